@@ -1,0 +1,36 @@
+"""Heart rate, single beats and breathing rate from a bedside radar. Not a medical device.
+
+The names here and in `vitalradar.events` and `vitalradar.stages` are the public interface.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from vitalradar.clients.client import Client
+    from vitalradar.config import load_settings
+    from vitalradar.errors import InputError
+    from vitalradar.lab.replay import Replay
+    from vitalradar.pipeline.pipeline import Pipeline
+    from vitalradar.samples import Gap, Stream
+
+__all__ = ["Client", "Gap", "InputError", "Pipeline", "Replay", "Stream", "load_settings"]
+
+_HOMES = {
+    "Client": "clients.client",
+    "Gap": "samples",
+    "InputError": "errors",
+    "Pipeline": "pipeline.pipeline",
+    "Replay": "lab.replay",
+    "Stream": "samples",
+    "load_settings": "config",
+}
+
+
+def __getattr__(name: str) -> object:
+    """Imports on first use, so that a subscriber does not load SciPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vitalradar' has no attribute {name!r}")
+    return getattr(import_module(f"vitalradar.{_HOMES[name]}"), name)

@@ -1,0 +1,3 @@
+from vitalradar.cli.main import main
+
+main()

@@ -1,0 +1,94 @@
+"""The commands that run until they are stopped, and the schema of what they exchange."""
+
+from __future__ import annotations
+
+import json
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+import click
+
+from vitalradar.cli.options import with_settings
+
+if TYPE_CHECKING:
+    from vitalradar.settings import Settings
+
+
+def _stop_on_signals() -> threading.Event:
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        # From a thread, since the signal may arrive while this one holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    return stop
+
+
+@click.command()
+@with_settings({})
+def run(settings: Settings) -> None:
+    """Run the daemon: read the source, and publish events over ZeroMQ."""
+    stop = _stop_on_signals()
+    from vitalradar.daemon.loop import Daemon
+
+    Daemon(settings).run(stop)
+
+
+@click.command()
+@click.argument("endpoints", nargs=-1, metavar="[ENDPOINT...]")
+@click.option("--json", "as_json", is_flag=True, help="Print the events, one a line.")
+def watch(endpoints: tuple[str, ...], as_json: bool) -> None:
+    """Show running daemons live. The default is tcp://127.0.0.1:5556."""
+    stop = _stop_on_signals()
+    from rich.console import Console
+
+    from vitalradar.clients import terminal
+    from vitalradar.clients.client import DEFAULT_ENDPOINT, Client
+    from vitalradar.events import encode
+
+    with ExitStack() as stack:
+        clients = [stack.enter_context(Client(endpoint)) for endpoint in endpoints or [DEFAULT_ENDPOINT]]
+        if not as_json:
+            terminal.watch(clients, stop, Console())
+            return
+        for _, event in terminal.follow(clients, stop):
+            if event is not None:
+                click.echo(encode(event))
+
+
+@click.command()
+@with_settings({})
+def demo(settings: Settings) -> None:
+    """Run the daemon on a simulated patient, and watch it."""
+    stop = _stop_on_signals()
+    from msgspec.structs import replace
+    from rich.console import Console
+
+    from vitalradar.clients import terminal
+    from vitalradar.clients.client import Client
+    from vitalradar.daemon.loop import Daemon
+    from vitalradar.settings import Publish
+
+    settings = replace(settings, source=replace(settings.source, driver="simulator"))
+    if settings.publish == Publish():
+        # A free port, so that a simulated patient never appears where a real bed is expected.
+        settings = replace(settings, publish=Publish(bind="tcp://127.0.0.1:*"))
+    daemon = Daemon(settings)
+    click.echo(f"A simulated patient on {daemon.endpoint}. The heart rate takes about 8 s, the breathing 15 s.")
+    with ThreadPoolExecutor(1) as pool, Client(daemon.endpoint) as client:
+        running = pool.submit(daemon.run, stop)
+        running.add_done_callback(lambda _: stop.set())
+        try:
+            terminal.watch([client], stop, Console())
+        finally:
+            stop.set()
+        running.result()
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of the events."""
+    from vitalradar.events import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=1))

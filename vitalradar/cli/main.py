@@ -1,0 +1,49 @@
+"""The `vitalradar` command. Commands import their heavy parts when they run, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+import click
+import structlog
+
+from vitalradar.cli.evaluate import evaluate
+from vitalradar.cli.live import demo, run, schema, watch
+from vitalradar.cli.replay import replay
+from vitalradar.cli.simulate import simulate
+from vitalradar.errors import InputError
+
+
+@click.group(
+    commands=[demo, run, replay, watch, simulate, evaluate, schema],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="vitalradar")
+def cli() -> None:
+    """Heart rate, single beats and breathing rate from a bedside radar.
+
+    Start with `vitalradar demo`. This is not a medical device.
+    """
+
+
+def main() -> None:
+    # The matrices are tiny, so more BLAS threads only burn processor time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso"),
+            structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), pad_event_to=0),
+        ],
+        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+    )
+    try:
+        cli()
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        click.echo(f"Error: {error}. Check the disk and its permissions.", err=True)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or flushing at exit fails once more
+        sys.exit(1)

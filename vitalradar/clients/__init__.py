@@ -1,0 +1,1 @@
+"""Subscribers. They see only events."""

@@ -1,0 +1,111 @@
+"""The live view of `watch` and `demo`."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from vitalradar.clients.client import Client
+from vitalradar.events import REASONS, BreathRate, Event, HeartRate, Rate, Status, Waveform
+
+TURN_S = 0.05
+REDRAW_S = 0.25
+TRACE_POINTS = 60
+BARS = "▁▂▃▄▅▆▇█"
+
+
+def follow(clients: list[Client], stop: threading.Event) -> Iterator[tuple[Client, Event | None]]:
+    """The events of all the clients, and None whenever one has nothing more."""
+    while not stop.wait(TURN_S):
+        for client in clients:
+            while (event := client.receive(0)) is not None:
+                yield client, event
+            yield client, None
+
+
+def watch(clients: list[Client], stop: threading.Event, console: Console) -> None:
+    """Panels on a terminal, and elsewhere a line a second."""
+    beds = {client: _Bed(client) for client in clients}
+    period_s = REDRAW_S if console.is_terminal else 1.0
+    due = time.monotonic() + period_s
+    with Live(console=console, auto_refresh=False) as live:
+        for client, event in follow(clients, stop):
+            if event is not None:
+                beds[client].take(event)
+            elif time.monotonic() >= due:
+                due = time.monotonic() + period_s
+                if console.is_terminal:
+                    live.update(Group(*(bed.panel() for bed in beds.values())), refresh=True)
+                else:
+                    console.print(*(bed.line() for bed in beds.values()), sep="\n", soft_wrap=True)
+
+
+def _plain(text: str) -> str:
+    """Text from the network must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+class _Bed:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._name = client.endpoint
+        self._heart: deque[float] = deque(maxlen=TRACE_POINTS * 2)
+        self._breath: deque[float] = deque(maxlen=TRACE_POINTS * 8)
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Status):
+            self._name = _plain(event.bed) + " (SIMULATED)" * event.simulated
+        elif isinstance(event, Waveform):
+            self._heart.extend(event.heart)
+            self._breath.extend(event.breath)
+
+    def line(self) -> Text:
+        heart, breath = (" ".join(self._reading(kind)) for kind in (HeartRate, BreathRate))
+        return Text(f"{self._name}: heart {heart} | breathing {breath} | ") + self._state()
+
+    def panel(self) -> RenderableType:
+        table = Table.grid(padding=(0, 2))
+        table.add_column(width=9)
+        table.add_column(justify="right", width=8)
+        table.add_column(no_wrap=True)
+        rows = (("Heart", HeartRate, self._heart, "green"), ("Breathing", BreathRate, self._breath, "cyan"))
+        for label, kind, trace, colour in rows:
+            value, note = self._reading(kind)
+            table.add_row(label, Text(value, f"bold {colour}"), Text(note))
+            table.add_row("", "", Text(_sparkline(trace) if self._client.latest(Waveform) else "", colour))
+        return Panel(
+            Group(table, self._state()), title=Text(self._name), subtitle="not a medical device · Ctrl-C to quit", width=88
+        )
+
+    def _reading(self, kind: type[Rate]) -> tuple[str, str]:
+        event = self._client.latest(kind)
+        if event is None:
+            return "--", "(no data)"
+        if event.value is None:
+            return "--", f"({_plain(REASONS.get(event.reason or '', event.reason or ''))})"
+        return f"{event.value:.0f} /min", f"(confidence {event.confidence:.2f})"
+
+    def _state(self) -> Text:
+        status = self._client.latest(Status)
+        if status is None:
+            return Text(f"nothing from {self._client.endpoint}; is the daemon running?", "yellow")
+        text = Text(status.presence.replace("_", " ") if status.source == "running" else f"source {_plain(status.source)}")
+        for name in status.alerts:
+            text.append(f"  ALERT {_plain(name)}", "bold red")
+        if self._client.lost or self._client.restarts:
+            text.append(f"  ({self._client.lost} events lost, {self._client.restarts} restarts)", "dim")
+        return text
+
+
+def _sparkline(trace: deque[float]) -> str:
+    points = list(trace)[:: (trace.maxlen or TRACE_POINTS) // TRACE_POINTS]
+    low, high = min(points, default=0), max(points, default=0)
+    return "".join(BARS[int((point - low) / (high - low) * (len(BARS) - 1))] for point in points) if high > low else ""

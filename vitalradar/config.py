@@ -1,0 +1,126 @@
+"""Reads settings from a TOML file and from `--set`, and names each mistake by its key."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from vitalradar.encoding import unicode_encoding
+from vitalradar.errors import InputError, excerpt, suggest
+from vitalradar.settings import Settings
+
+MAX_FILE_BYTES = 64 * 1024
+
+
+def load_settings(
+    path: Path | None = None, assignments: Iterable[str] = (), flags: Mapping[str, object] | None = None
+) -> Settings:
+    """The file's settings, overridden by `KEY=VALUE` assignments, and those by flags that are not None."""
+    values = _read_file(path) if path else {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {excerpt(assignment)} has no value. Write KEY=VALUE, as in alerts.pause_s=15.")
+        values[key.strip()] = _checked(key.strip(), text.strip())
+    values |= {key: _checked(key, value) for key, value in (flags or {}).items() if value is not None}
+    nested: dict[str, Any] = {}
+    for key, value in values.items():
+        section, _, name = key.rpartition(".")
+        (nested.setdefault(section, {}) if section else nested)[name] = value
+    try:
+        return msgspec.convert(nested, Settings)
+    except msgspec.ValidationError as error:
+        message, _, section = str(error).partition(" - at `$.")
+        raise InputError(f"{section.rstrip('`')}.{message}.".lstrip(".")) from None
+
+
+def setting_types(struct: type = Settings, prefix: str = "") -> dict[str, Any]:
+    """The annotation of every setting, by its dotted key."""
+    types: dict[str, Any] = {}
+    for field in msgspec.structs.fields(struct):
+        if isinstance(field.default, msgspec.Struct):
+            types |= setting_types(field.type, f"{field.name}.")
+        else:
+            types[prefix + field.name] = field.type
+    return types
+
+
+_TYPES = setting_types()
+
+
+def _read_file(path: Path) -> dict[str, object]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path after --config.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 1024} KiB. Is it a settings file?")
+    text = data.decode(unicode_encoding(data) or "ascii", errors="replace")
+    try:
+        document = tomllib.loads("\n".join(re.split(r"\r+\n?|\n", text.rstrip("\x1a"))))
+        values = {key: _checked(key, value) for key, value in _flatten(document)}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write key = value, with decimal points,"
+            " and text in straight quotes ('single' ones if it holds a backslash)."
+        ) from None
+    if "source.path" in values:
+        values["source.path"] = str(path.parent / Path(str(values["source.path"])).expanduser())
+    return values
+
+
+def _flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in table.items():
+        if isinstance(value, dict) and prefix + name not in _TYPES:
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _checked(key: str, value: object) -> object:
+    if key not in _TYPES:
+        name = key.rpartition(".")[2].lower()
+        related = [known for known in _TYPES if known.rpartition(".")[2] == name or known.startswith(f"{key}.")]
+        cure = f"Did you mean {' or '.join(related)}?" if related else suggest(key, _TYPES)
+        raise InputError(f"There is no setting {excerpt(key)}. {cure}")
+    kind = inspect.type_info(_TYPES[key])
+    kind = kind.types[0] if isinstance(kind, inspect.UnionType) else kind
+    if isinstance(kind, inspect.StrType):
+        if isinstance(value, list) and all(isinstance(part, str) for part in value):
+            value = ",".join(value)
+        elif type(value) is int:
+            value = str(value)
+    if isinstance(value, str) and ("\ufffd" in value or "\0" in value):
+        raise InputError(f"{key} holds characters that cannot be read. Save the file as UTF-8.")
+    try:
+        return msgspec.convert(value, _TYPES[key], strict=False)
+    except (msgspec.ValidationError, UnicodeError):
+        raise InputError(f"{key} cannot be {excerpt(str(value))}. It must be {_describe(kind)}.") from None
+
+
+def _describe(kind: inspect.Type) -> str:
+    match kind:
+        case inspect.IntType(ge=low, le=high) if low == high:
+            return f"{low} in this release"
+        case inspect.IntType(ge=low, le=None):
+            return f"a whole number from {low} up"
+        case inspect.IntType(ge=low, le=high):
+            return f"a whole number from {low} to {high}"
+        case inspect.FloatType(ge=low, le=high):
+            return f"a number from {low:g} to {high:g}"
+        case inspect.LiteralType(values=values):
+            return f"one of {', '.join(map(str, values))}"
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.StrType(max_length=int(longest)):
+            return f"text of 1 to {longest} characters"
+    return "text in quotes"

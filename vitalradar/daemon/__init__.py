@@ -1,0 +1,1 @@
+"""The loop that reads a source and publishes its events."""

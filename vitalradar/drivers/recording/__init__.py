@@ -1,0 +1,1 @@
+"""Recording files to a stream of blocks."""

@@ -1,0 +1,131 @@
+"""Opens a recording of any supported format as a stream of blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import cast, get_args
+
+import numpy as np
+import structlog
+
+from vitalradar.drivers.recording.arrays import read_mat, read_npy
+from vitalradar.drivers.recording.columns import assign, parse_roles, unit_of
+from vitalradar.drivers.recording.table import Table
+from vitalradar.drivers.recording.text import read_text
+from vitalradar.drivers.recording.timeline import MAX_RATE_CHANGE, Timeline
+from vitalradar.errors import InputError
+from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, Unit, mark_gaps
+from vitalradar.settings import Source
+
+USVS_RATE_HZ = 100.0
+MIN_SECONDS = 5.0
+# Columns and rate are judged by this many rows, so that a file cut short later reads the same.
+HEAD_ROWS = 2000
+
+log = structlog.get_logger()
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name on whatever goes wrong with it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions.") from None
+
+
+def read_table(path: Path, variable: str | None = None, columns: int | None = None) -> Table:
+    """Tells the format by the first bytes, and failing that by the name."""
+    if path.exists() and not path.is_file():
+        raise InputError("it is a folder, a pipe or a device. Name one recording file.")
+    with path.open("rb") as file:
+        magic = file.read(128)
+    if not magic:
+        raise InputError("it is empty.")
+    if magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI") or path.suffix.lower() == ".mat":
+        return read_mat(path, variable)
+    if variable:
+        raise InputError("--variable is for MATLAB files. Choose columns with --columns.")
+    return read_npy(path) if magic.startswith(b"\x93NUMPY") else read_text(path, columns)
+
+
+def peek(table: Table, rows: int = HEAD_ROWS) -> Array:
+    """The first rows of a table, which stay in it."""
+    taken = [np.empty((0, len(table.names)))]
+    while sum(map(len, taken)) < rows and (chunk := next(table.chunks, None)) is not None:
+        taken.append(chunk)
+    table.chunks = chain(taken[1:], table.chunks)
+    return np.concatenate(taken)[:rows]
+
+
+class Recording:
+    """A file as a `stream` and its `blocks()`, which can be read once. Raises `InputError`."""
+
+    def __init__(self, path: Path | str, source: Source | None = None) -> None:
+        self.path = Path(path)
+        source = source or Source()
+        roles = parse_roles(source.columns) if source.columns else None
+        with naming(self.path):
+            self._table = read_table(self.path, source.variable, len(roles) if roles else None)
+            head = peek(self._table)
+            if len(head) < MIN_SECONDS * MIN_RATE_HZ:
+                raise InputError(f"it is too short: {len(head)} sample(s). At least {MIN_SECONDS:g} s are needed.")
+            names = self._table.names
+            self._columns = assign(names, head, roles)
+            time = self._columns.time
+            self._timeline = None if time is None else Timeline(head[:, time].real, unit_of(names[time]))
+            named_unit = unit_of(names[self._columns.signal[0]])
+            self.stream = Stream(
+                self._columns.kind,
+                self._rate_hz(source),
+                unit=source.unit or (cast(Unit, named_unit) if named_unit in get_args(Unit) else None),
+                carrier_hz=source.carrier,
+                first_bin_m=source.first_bin,
+                bin_spacing_m=source.bin_spacing,
+                start_time=self._timeline.start_time if self._timeline else None,
+            )
+            needed = round(MIN_SECONDS * self.stream.rate_hz)
+            if (count := len(peek(self._table, needed))) < needed:
+                raise InputError(
+                    f"it is too short: {count} samples at {self.stream.rate_hz:g} Hz are"
+                    f" {count / self.stream.rate_hz:.2g} s. At least {MIN_SECONDS:g} s are needed."
+                )
+
+    @property
+    def progress(self) -> float:
+        return self._table.progress()
+
+    def blocks(self) -> Iterator[Block]:
+        with naming(self.path):
+            for chunk in self._table.chunks:
+                rows = chunk[:, self._columns.signal]
+                pieces: Iterator[Block] = iter([rows])
+                if self._timeline:
+                    pieces = self._timeline.split(chunk[:, self._columns.time].real, rows, self.stream.rate_hz)
+                for piece in pieces:
+                    yield from [piece] if isinstance(piece, Gap) else mark_gaps(piece)
+
+    def _rate_hz(self, source: Source) -> float:
+        stamped = self._timeline.rate_hz if self._timeline else None
+        own = self._table.rate_hz or stamped
+        if stamped and own and abs(own / stamped - 1) > MAX_RATE_CHANGE and not source.rate:
+            raise InputError(f"it states {own:g} Hz, but its time column shows {stamped:g} Hz. Give --rate HZ.")
+        if source.rate and own and abs(source.rate / own - 1) > MAX_RATE_CHANGE:
+            log.warning("the given rate overrides the file's own", given_hz=source.rate, file_hz=own)
+        rate_hz = source.rate or own
+        if rate_hz is None and self.path.suffix.lower() == ".usvs":
+            rate_hz = USVS_RATE_HZ
+        if rate_hz is None:
+            why = "its first column may be an index, or a time in any unit" if self._timeline else "it has no time column"
+            raise InputError(f"its sample rate is unknown: {why}. Give --rate HZ (source.rate).")
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise InputError(
+                f"it shows {rate_hz:g} samples a second, outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}."
+                " If that is wrong, give --rate HZ."
+            )
+        return rate_hz

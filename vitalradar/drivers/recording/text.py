@@ -1,0 +1,174 @@
+"""Streams a text file as a table, in constant memory."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import structlog
+
+from vitalradar.drivers.recording.dialect import COMMENT, Layout, sniff
+from vitalradar.drivers.recording.table import MAX_CHANNELS, Table
+from vitalradar.encoding import unicode_encoding
+from vitalradar.errors import InputError, excerpt
+from vitalradar.samples import Array
+
+CHUNK_CHARACTERS = 1 << 18
+# Past this many unreadable rows in a row, the file has changed its form.
+MAX_BAD_ROWS = 1000
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None})
+
+log = structlog.get_logger()
+
+
+def read_text(path: Path, columns: int | None) -> Table:
+    """`columns` is how many the user has named, if any."""
+    size = path.stat().st_size
+    file = path.open("rb")
+    encoding = unicode_encoding(file.read(CHUNK_CHARACTERS)) or "cp1252"  # digits are alike in all code pages
+    file.seek(0)
+    pieces = _pieces(io.TextIOWrapper(file, encoding, errors="replace"))
+    head = next(pieces, "")
+    if len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", head)) > 0.01 * len(head):
+        raise InputError("it is a binary file. Readable forms are text (.csv, .tsv, .txt, .usvs), .npy and .mat.")
+    if not head.strip():
+        raise InputError("it is empty.")
+    range_values = path.suffix.lower() == ".usvs"
+    lines = head.split("\n")
+    layout = sniff(lines, columns, range_values=range_values)
+    body = chain(["\n".join(lines[layout.first_line :])], pieces)
+
+    def progress() -> float:
+        return 1.0 if file.closed else file.tell() / max(size, 1)
+
+    if _is_run_of_values(lines, layout, range_values and columns is None) or (columns == 1 and layout.width > MAX_CHANNELS):
+        return Table([""] * (columns or 1), _runs(body, layout, columns or 1), progress, layout.rate_hz)
+    return Table(layout.names, _Rows(layout).chunks(body), progress, layout.rate_hz)
+
+
+def _pieces(file: io.TextIOWrapper) -> Iterator[str]:
+    """The text in pieces that end with a line or, where a line is longer than a piece, with a value."""
+    rest = ""
+    with file:
+        while read := file.read(CHUNK_CHARACTERS):
+            text = rest + (read if read.isascii() else read.translate(_LOOKALIKES))
+            end = len(text)
+            if len(read) == CHUNK_CHARACTERS:
+                ends = (text.rfind(mark, len(text) // 2) + 1 for mark in "\n;|\t ,")
+                end = next(filter(None, ends), end)
+            rest = text[end:]
+            yield text[:end].rstrip("\x1a\0")  # the end mark of DOS, and the filling after a crash
+    if rest:
+        yield rest
+
+
+def _is_run_of_values(lines: list[str], layout: Layout, may_wrap: bool) -> bool:
+    """Whether the values follow each other along the lines, all on one or wrapped."""
+    rows = [layout.dialect.parse(line) for line in lines[layout.first_line :][:200] if line.strip()]
+    full = [row for row in rows if len(row) == layout.width]
+    if layout.width > MAX_CHANNELS and len(full) == 1:
+        return True
+    if not may_wrap or layout.width == 1 or any(layout.names) or len(full) < 3:
+        return False
+    values = np.array(full, dtype=float)
+    values = values[:, ~np.isnan(values).all(axis=0)]
+    # In a wrapped signal a value is no further from the next in reading order than from the one below.
+    along, down = np.abs(np.diff(values.ravel())), np.abs(np.diff(values, axis=0))
+    return values.shape[1] > 1 and bool(np.nanmean(along) <= 1.2 * np.nanmean(down))
+
+
+def _runs(pieces: Iterator[str], layout: Layout, width: int) -> Iterator[Array]:
+    values: list[float] = []
+    for piece in pieces:
+        for line in piece.split("\n"):
+            line = line.strip().removesuffix(layout.dialect.delimiter or " ")
+            row = [] if COMMENT.match(line) or not line else layout.dialect.parse(line)
+            if any(value is not None for value in row):
+                values += [math.nan if value is None else value for value in row]
+        whole = len(values) // width * width
+        yield np.array(values[:whole]).reshape(-1, width)
+        del values[:whole]
+
+
+class _Rows:
+    """Parses lines of equal width. A row that cannot be read keeps its place, as missing values."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._dialect = layout.dialect
+        self._width = layout.width
+        self._line_number = layout.first_line
+        self._bad_in_a_row = 0
+        self._warned = False
+
+    def chunks(self, pieces: Iterator[str]) -> Iterator[Array]:
+        recent, unfinished = np.empty((0, self._width)), ""
+        for piece in pieces:
+            if len(unfinished) > CHUNK_CHARACTERS:
+                raise InputError(f"line {self._line_number + 1} is far longer than those before it. Split the file there.")
+            text, newline, unfinished = (unfinished + piece).rpartition("\n")
+            if newline:
+                rows = self._parse(text)
+                recent = np.concatenate([recent, rows])[-1000:]
+                yield rows
+        self._warned = True
+        last = self._parse(unfinished)
+        if len(last) and _continues(recent, last[0]):
+            yield last
+
+    def _parse(self, text: str) -> Array:
+        lines = text.split("\n")
+        rows = self._parse_clean(text) if text.strip() else None
+        if rows is None:
+            parsed = (self._parse_line(line, self._line_number + n) for n, line in enumerate(lines, 1))
+            rows = np.array([row for row in parsed if row is not None], dtype=float).reshape(-1, self._width)
+        self._line_number += len(lines)
+        return rows
+
+    def _parse_clean(self, text: str) -> Array | None:
+        """NumPy's reader is twenty times faster, but takes nothing out of the ordinary."""
+        if self._dialect.decimal == ",":
+            if "." in text:
+                return None
+            text = text.replace(",", ".")
+        try:
+            rows = np.loadtxt(text.split("\n"), delimiter=self._dialect.delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return rows if rows.shape[1] == self._width else None
+
+    def _parse_line(self, line: str, number: int) -> list[float | None] | None:
+        if not line.strip(" \t,;|") or COMMENT.match(line):
+            return None
+        row = self._dialect.parse(line)
+        while len(row) > self._width and row[-1] is not None and math.isnan(row[-1]):
+            row.pop()
+        if None in row and not re.match(r"\W*\d", line) and not any(v is not None and v == v for v in row[: self._width]):
+            return None  # a remark, or the header again
+        if len(row) <= self._width and any(value is not None for value in row):
+            if len(row) == self._width or self._dialect.delimiter:
+                self._bad_in_a_row = 0
+                return row + [None] * (self._width - len(row))
+        self._bad_in_a_row += 1
+        if self._bad_in_a_row > MAX_BAD_ROWS:
+            raise InputError(
+                f"line {number}, {excerpt(line)}, and the {MAX_BAD_ROWS} before it are not rows of {self._width}"
+                " number(s) like the first ones. Split the file where its form changes."
+            )
+        if not self._warned:
+            self._warned = True
+            log.warning("unreadable rows count as lost samples", first_line=number, text=excerpt(line))
+        return [None] * self._width
+
+
+def _continues(recent: Array, row: Array) -> bool:
+    """A last line with no line end may be cut in mid-number. It counts if it steps as the others do."""
+    used = np.isfinite(recent).any(axis=0)
+    if len(recent) < 3:
+        return True
+    largest_steps = np.nan_to_num(np.abs(np.diff(recent[:, used], axis=0)), posinf=0).max(axis=0)
+    return bool(np.all(np.abs(row - recent[-1])[used] <= 2 * largest_steps))

@@ -1,0 +1,20 @@
+"""The one error that users are meant to read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad usage, settings or input. The message names the cause and the cure."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The cure for a word that is not among the known ones."""
+    choices = list(known)
+    close = get_close_matches(word.lower()[:100], choices, n=1)
+    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(choices)}."
+
+
+def excerpt(text: str) -> str:
+    """A user's text, made short and safe for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

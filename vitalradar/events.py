@@ -1,0 +1,158 @@
+"""What the daemon publishes. docs/events.md explains every field."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Annotated, Any, Literal, TypeAlias
+
+import msgspec
+
+SCHEMA = 1
+
+PresenceState: TypeAlias = Literal["starting", "empty", "still", "moving", "no_signal"]
+Share: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1)]
+
+# Reasons and alert names travel as plain text, so that a client outlives the addition of one.
+REASONS = {
+    "starting": "collecting the first seconds",
+    "nobody_there": "no sign of a person",
+    "moving": "the person is moving",
+    "weak_signal": "too faint or too disturbed; aim at the chest, or move closer",
+    "clipping": "the receiver is saturated; lower its gain, or move it back",
+    "gap": "samples were lost; check the connection",
+    "no_signal": "the input is constant; check the radar's power and cables",
+    "sample_rate_too_low": "the source is too slow for this reading",
+    "breathing_pause": "no breathing movement",
+}
+
+
+class Event(msgspec.Struct, kw_only=True, tag_field="type"):
+    """The fields that all events share. A `Stamper` fills in all but `t`."""
+
+    schema: int = SCHEMA
+    bed: str = ""
+    run: str = ""
+    seq: int = 0
+    time: float | None = None
+    t: float
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+
+class Rate(Event, kw_only=True):
+    value: float | None
+    reason: str | None
+    confidence: Share
+    method: str
+    subject: int = 0
+    range_m: float | None = None
+
+
+class HeartRate(Rate, kw_only=True, tag="heart_rate"):
+    """Beats a minute, or null with a reason."""
+
+
+class BreathRate(Rate, kw_only=True, tag="breath_rate"):
+    """Breaths a minute, or null with a reason."""
+
+
+class Beat(Event, kw_only=True, tag="beat"):
+    """One heartbeat, at `at` on the scale of `t`."""
+
+    at: float
+    interval: float | None
+    subject: int = 0
+    range_m: float | None = None
+
+
+class Hrv(Event, kw_only=True, tag="hrv"):
+    """Variability of the trusted beat intervals."""
+
+    rmssd_ms: float | None
+    sdnn_ms: float | None
+    intervals: int
+    subject: int = 0
+
+
+class Presence(Event, kw_only=True, tag="presence"):
+    """Whether somebody is there, and lying still."""
+
+    state: PresenceState
+    subject: int = 0
+
+
+class Alert(Event, kw_only=True, tag="alert"):
+    """An alert was raised or cleared."""
+
+    name: str
+    active: bool
+    kind: Literal["physiological", "technical"]
+    priority: Literal["high", "medium", "low"]
+    subject: int = 0
+
+
+class Waveform(Event, kw_only=True, tag="waveform"):
+    """Traces for display. Their last samples are at `t`."""
+
+    rate_hz: float
+    unit: str | None
+    breath: list[float]
+    heart: list[float]
+    subject: int = 0
+
+
+class Status(Event, kw_only=True, tag="status"):
+    """The daemon's health, once a second of the clock."""
+
+    source: str
+    measured_rate_hz: float | None
+    gaps: int
+    lag_s: float
+    presence: PresenceState
+    alerts: list[str]
+    simulated: bool
+
+
+AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Hrv | Presence | Alert | Waveform | Status
+_decoder = msgspec.json.Decoder(AnyEvent)
+
+
+def encode(event: Event) -> bytes:
+    return msgspec.json.encode(event)
+
+
+def decode(payload: bytes) -> Event:
+    """Raises `msgspec.DecodeError` for anything but a known event."""
+    event: Event = _decoder.decode(payload)
+    return event
+
+
+def topic(event: Event) -> bytes:
+    """`TYPE/BED/`. A slash in the bed's name is escaped, so that no bed's topic starts with another's."""
+    bed = event.bed.replace("%", "%25").replace("/", "%2F")
+    return f"{event.type}/{bed}/".encode()
+
+
+def json_schema() -> dict[str, Any]:
+    schema = msgspec.json.schema(AnyEvent)
+    for definition in schema["$defs"].values():
+        definition["required"] = list(definition["properties"])
+        for field in definition["properties"].values():
+            field.pop("default", None)
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "vitalradar event", **schema}
+
+
+class Stamper:
+    """Gives events their bed, run, sequence number and time."""
+
+    def __init__(self, bed: str, run: str) -> None:
+        self._bed = bed
+        self._run = run
+        self._counts: Counter[str] = Counter()
+
+    def stamp(self, event: Event, time: float | None) -> Event:
+        seq = self._counts[event.type]
+        self._counts[event.type] += 1
+        return msgspec.structs.replace(event, bed=self._bed, run=self._run, seq=seq, time=time)

@@ -1,0 +1,82 @@
+"""Writes a simulated recording, and beside it the truth."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from vitalradar.errors import InputError
+from vitalradar.lab.simulator import SimulatedRadar
+from vitalradar.samples import CHANNELS, Array
+
+TRUTH_VERSION = 1
+DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".usvs": " "}
+ARRAY_FORMATS = (".npy", ".mat")
+# Arrays are written whole.
+MAX_ARRAY_SAMPLES = 1 << 26
+
+
+def truth_path(recording: Path) -> Path:
+    return recording.with_name(recording.name + ".truth.json")
+
+
+def write_recording(path: Path, radar: SimulatedRadar, seconds: int) -> None:
+    stream, suffix = radar.stream, path.suffix.lower()
+    if suffix not in (*DELIMITERS, *ARRAY_FORMATS):
+        raise InputError(f"Cannot tell a format from {path.name}. End it in {', '.join([*DELIMITERS, *ARRAY_FORMATS])}.")
+    if suffix == ".usvs" and stream.kind != "displacement":
+        raise InputError("A .usvs file holds displacement only. Leave out --kind, or write .csv.")
+    if stream.kind == "frames" and suffix not in ARRAY_FORMATS:
+        raise InputError("Frames are complex numbers. Write them to .npy or .mat.")
+    if suffix in ARRAY_FORMATS and seconds * stream.rate_hz * (100 if stream.kind == "frames" else 1) > MAX_ARRAY_SAMPLES:
+        raise InputError(f"That is too long for a {suffix} file. Lower --seconds, or write .csv.")
+    patient = radar.patient
+    truth: dict[str, Any] = {"version": TRUTH_VERSION, "simulated": True, "rate_hz": stream.rate_hz}
+    truth |= {"beats": [], "breaths": []}
+    for name, spans in (("pauses", patient.pauses), ("movements", patient.movements), ("absences", patient.absences)):
+        truth[name] = [[start, min(end, seconds)] for start, end in sorted(spans) if start < seconds]
+
+    def each_second() -> Iterator[tuple[Array, Array]]:
+        for _ in range(seconds):
+            rows, second = radar.next_second()
+            truth["beats"] += [round(at, 4) for at in second.beats]
+            truth["breaths"] += [round(at, 4) for at in second.breaths]
+            yield second.t, rows
+
+    try:
+        if suffix in ARRAY_FORMATS:
+            _write_array(path, radar, np.concatenate([rows for _, rows in each_second()]))
+        else:
+            _write_text(path, radar, each_second())
+        truth_path(path).write_text(json.dumps(truth) + "\n")
+    except OSError as error:
+        raise InputError(f"Cannot write {error.filename or path}: {error.strerror}. Choose another place.") from None
+
+
+def _write_text(path: Path, radar: SimulatedRadar, seconds: Iterator[tuple[Array, Array]]) -> None:
+    stream, delimiter = radar.stream, DELIMITERS[path.suffix.lower()]
+    timed = path.suffix.lower() != ".usvs"
+    with path.open("w") as file:
+        file.write(f"# Simulated by vitalradar. Sample rate: {stream.rate_hz:.10g} Hz\n")
+        if timed:
+            names = ["distance_mm"] if stream.kind == "displacement" else CHANNELS[stream.kind]
+            file.write(delimiter.join(["time", *names]) + "\n")
+        for t, rows in seconds:
+            np.savetxt(file, np.column_stack([t, rows]) if timed else rows, "%.11g", delimiter)
+
+
+def _write_array(path: Path, radar: SimulatedRadar, rows: Array) -> None:
+    stream = radar.stream
+    with path.open("wb") as file:
+        if path.suffix.lower() == ".mat":
+            named = {"frames": rows} if stream.kind == "frames" else dict(zip(CHANNELS[stream.kind], rows.T, strict=True))
+            savemat(file, {**named, "fs": stream.rate_hz})
+        elif stream.kind == "sixport":
+            np.save(file, np.rec.fromarrays(list(rows.T), names=",".join(CHANNELS["sixport"])))
+        else:
+            np.save(file, rows @ [1, 1j] if stream.kind == "quadrature" else np.squeeze(rows))

@@ -1,0 +1,1 @@
+"""Sample blocks to events, with no I/O, clock or thread."""

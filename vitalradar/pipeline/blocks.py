@@ -1,0 +1,193 @@
+"""Small streaming parts from which the stages are built.
+
+Each takes blocks of any size, with time along the first axis, and gives the same output.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from vitalradar.samples import Array
+
+TINY = 1e-300
+
+
+def butterworth(rate_hz: float, low_hz: float | None, high_hz: float | None, order: int = 2) -> Array:
+    """Second-order sections that pass what lies between the edges; None leaves a side open."""
+    if low_hz is None:
+        return np.asarray(signal.butter(order, high_hz, "lowpass", fs=rate_hz, output="sos"))
+    if high_hz is None:
+        return np.asarray(signal.butter(order, low_hz, "highpass", fs=rate_hz, output="sos"))
+    return np.asarray(signal.butter(order, [low_hz, high_hz], "bandpass", fs=rate_hz, output="sos"))
+
+
+def peak_offset(before: Array, at: Array, after: Array) -> Array:
+    """Where a parabola through three neighbours peaks, in samples from the middle one."""
+    bend = np.minimum(before - 2 * at + after, -TINY)
+    return np.asarray(np.clip(0.5 * (before - after), 0.5 * bend, -0.5 * bend) / bend)
+
+
+def local_maxima(values: Array) -> Array:
+    return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+
+
+def lagged_products(values: Array) -> Array:
+    """Sums of x[n]·x[n + lag] for every lag from 0, down each column."""
+    size = 1 << (2 * len(values) - 1).bit_length()
+    spectrum = np.fft.rfft(values, size, axis=0)
+    return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size, axis=0)[: len(values)]
+
+
+class Filter:
+    """An IIR filter. With `settled` it starts as if its first sample had always been there."""
+
+    def __init__(self, sections: Array, *, settled: bool = False) -> None:
+        self._sections = sections
+        self._settled = settled
+        self._state: Array | None = None
+
+    def process(self, block: Array) -> Array:
+        if not len(block):
+            return block
+        if self._state is None:
+            self._state = np.multiply.outer(signal.sosfilt_zi(self._sections), block[0] * self._settled)
+        output, self._state = signal.sosfilt(self._sections, block, axis=0, zi=self._state)
+        return np.asarray(output)
+
+
+def leaky_sum(rate_hz: float, corner_hz: float) -> Filter:
+    """Steps to a position that forgets whatever is slower than `corner_hz`."""
+    return Filter(np.array([[1, 0, 0, 1, -math.exp(-2 * math.pi * corner_hz / rate_hz), 0]]))
+
+
+class MovingMean:
+    """The mean of the last `seconds`. Unlike an IIR average, it forgets a burst completely."""
+
+    def __init__(self, rate_hz: float, seconds: float) -> None:
+        self._length = max(1, round(rate_hz * seconds))
+        self._past: Array | None = None
+        self._seen = 0
+
+    def process(self, block: Array) -> Array:
+        if not len(block):
+            return block
+        if self._past is None:
+            self._past = np.zeros((self._length - 1, *block.shape[1:]))
+        joined = np.concatenate([self._past, block])
+        self._past = joined[len(block) :]
+        # Each window is summed afresh: a running sum would keep the rounding error of a huge burst.
+        sums = sliding_window_view(joined, self._length, axis=0).sum(axis=-1)
+        counts = np.minimum(np.arange(1, len(block) + 1) + self._seen, self._length)
+        self._seen += len(block)
+        return np.asarray((sums.T / counts).T)
+
+
+class Difference:
+    """Each sample less the one before; the first gives zero."""
+
+    def __init__(self) -> None:
+        self._last: Array | None = None
+
+    def process(self, block: Array) -> Array:
+        if not len(block):
+            return block
+        steps = np.diff(block, axis=0, prepend=block[:1] if self._last is None else self._last)
+        self._last = block[-1:].copy()
+        return steps
+
+
+class Decimator:
+    """Lowers the rate by the largest whole factor that leaves at least `min_rate_hz`."""
+
+    def __init__(self, rate_hz: float, min_rate_hz: float) -> None:
+        self._factor = max(1, int(rate_hz / min_rate_hz))
+        self.rate_hz = rate_hz / self._factor
+        self._filter = Filter(butterworth(rate_hz, None, 0.38 * self.rate_hz, order=8), settled=True)
+        self._skip = 0
+
+    def process(self, block: Array) -> Array:
+        if self._factor == 1:
+            return block
+        kept = self._filter.process(block)[self._skip :: self._factor]
+        self._skip = (self._skip - len(block)) % self._factor
+        return kept
+
+
+class Regridder:
+    """Interpolates a signal that is already smooth onto another rate."""
+
+    def __init__(self, rate_hz: float, new_rate_hz: float) -> None:
+        self._stride = rate_hz / new_rate_hz
+        self._taken = 0
+        self._given = 0
+        self._last: Array | None = None
+
+    def process(self, block: Array) -> Array:
+        if not len(block):
+            return block
+        joined = np.concatenate([block[:1] if self._last is None else self._last, block])
+        first = self._taken - 1
+        self._taken += len(block)
+        self._last = block[-1:].copy()
+        due = math.floor((self._taken - 1) / self._stride) + 1
+        places = np.arange(self._given, due) * self._stride - first
+        self._given = due
+        left = np.clip(places.astype(int), 0, len(joined) - 2)
+        share = places - left
+        return np.asarray((joined[left].T * (1 - share) + joined[left + 1].T * share).T)
+
+
+class History:
+    """The newest `seconds` of a signal, and a count of all that it has seen."""
+
+    def __init__(self, rate_hz: float, seconds: float) -> None:
+        self._rate_hz = rate_hz
+        self._length = max(1, round(rate_hz * seconds))
+        self.values: Array = np.empty(0)
+        self.count = 0
+
+    def push(self, block: Array) -> None:
+        joined = np.concatenate([self.values, block]) if len(self.values) else block.copy()
+        self.values = joined[-self._length :]
+        self.count += len(block)
+
+    def last(self, seconds: float) -> Array:
+        return self.values[-max(1, round(self._rate_hz * seconds)) :]
+
+    def keep(self, seconds: float) -> None:
+        """Forget all but the newest `seconds`."""
+        self.values = self.last(seconds) if seconds else self.values[:0]
+
+    @property
+    def seconds(self) -> float:
+        return len(self.values) / self._rate_hz
+
+    @property
+    def full(self) -> bool:
+        return len(self.values) == self._length
+
+
+class Ticker:
+    """Cuts blocks wherever another `period_s` of signal is complete."""
+
+    def __init__(self, rate_hz: float, period_s: float) -> None:
+        self._period = rate_hz * period_s
+        self.count = 0
+        self.ticks = 0
+
+    def cut(self, length: int) -> Iterator[tuple[slice, bool]]:
+        """The pieces of a block of that length, each with whether it ends on a tick."""
+        start = 0
+        while start < length:
+            # The margin keeps rounding from moving a tick that falls exactly on a sample.
+            due = math.ceil((self.ticks + 1) * self._period - 1e-4) - self.count
+            size = min(max(due, 1), length - start)
+            self.count += size
+            self.ticks += size >= due
+            yield slice(start, start + size), size >= due
+            start += size

@@ -1,0 +1,1 @@
+"""From a radar's samples to the motion of a chest."""

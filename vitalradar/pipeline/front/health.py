@@ -1,0 +1,46 @@
+"""Checks a second of raw samples for a dead or saturated receiver."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Literal
+
+import numpy as np
+
+from vitalradar.samples import Array
+
+RECENT_S = 5
+RAIL_MEMORY_S = 60
+# A sine spends this share of its time within a 400th of its swing from a crest, so less proves nothing.
+CLIPPING_SHARE = 0.08
+SATURATED_SHARE = 0.5
+# A faint signal in a coarse converter also rests on its few levels.
+MIN_LEVELS = 30
+FLAT_SAMPLES = 10
+
+
+class SignalHealth:
+    """A saturated converter repeats its extreme value exactly, which no live signal does."""
+
+    def __init__(self) -> None:
+        self._extremes: deque[Array] = deque(maxlen=RAIL_MEMORY_S)
+        self._shares: deque[float] = deque(maxlen=RECENT_S)
+        self._resolution: Array | float = np.inf
+        self._flat_samples = 0
+
+    def check(self, rows: Array) -> Literal["ok", "clipping", "saturated", "flat"]:
+        steps = np.abs(np.diff(rows, axis=0))
+        stuck = ~steps.any(axis=0)
+        self._flat_samples = self._flat_samples + len(rows) if stuck.all() else 0
+        if self._flat_samples >= FLAT_SAMPLES:
+            return "flat"
+        if rows.shape[1] > 4 or np.iscomplexobj(rows):
+            return "ok"  # a frame's near bins may saturate without harm
+        self._resolution = np.minimum(self._resolution, np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf))
+        self._extremes.append(np.array([rows.min(axis=0), rows.max(axis=0)]))
+        low, high = np.min(self._extremes, axis=(0, 1)), np.max(self._extremes, axis=(0, 1))
+        at_rail = ((rows[1:] == low) | (rows[1:] == high)) & (steps == 0)
+        telling = ((high - low) > MIN_LEVELS * self._resolution) | (high == low)
+        self._shares.append(float((at_rail.sum(axis=0) * telling).max()) / len(rows))
+        share = sum(self._shares) / RECENT_S
+        return "saturated" if share > SATURATED_SHARE else "clipping" if share > CLIPPING_SHARE else "ok"

@@ -1,0 +1,64 @@
+"""Any kind of stream to the one description of chest motion that all later stages read."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vitalradar.pipeline.blocks import Decimator, Difference
+from vitalradar.pipeline.front.demodulator import Demodulator, sixport_to_iq
+from vitalradar.samples import Array, Stream
+
+# Heart sounds reach 80 Hz; faster sampling only costs time.
+WORK_RATE_HZ = 200.0
+
+
+class Motion(NamedTuple):
+    """Steps from sample to sample. Unlike a position, they cannot drift out of range."""
+
+    step: Array  # of the chest, in the stream's own unit
+    step_mm: Array  # the same in millimetres; NaN where the scale is unknown
+    # Where I and Q draw no arc, `step` is a poor guess, and these two complex columns say more.
+    cloud: Array  # true at such samples
+    raw_step: Array  # of I + jQ there, and `step` again elsewhere
+    echo_step: Array  # of log(I + jQ): the echo's strength and phase. Zero for displacement
+
+    @classmethod
+    def of_displacement(cls, step: Array, mm_per_unit: float = np.nan) -> Motion:
+        return cls(step, step * mm_per_unit, np.zeros(len(step), bool), step.astype(complex), np.zeros(len(step), complex))
+
+    @classmethod
+    def join(cls, parts: list[Motion]) -> Motion:
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+class FrontEnd:
+    """Rows of samples to `Motion` at `rate_hz`, which is below 400 Hz."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._kind = stream.kind
+        self._mm_per_unit = stream.mm_per_unit or np.nan
+        self.range_m: float | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """The next sample does not continue the last."""
+        self._decimator = Decimator(self._stream.rate_hz, WORK_RATE_HZ)
+        self.rate_hz = self._decimator.rate_hz
+        self._difference = Difference()
+        self._demodulator = Demodulator(self.rate_hz)
+
+    def process(self, rows: Array) -> Motion:
+        if self._kind == "displacement":
+            step = self._difference.process(self._decimator.process(rows[:, 0]))
+            return Motion.of_displacement(step, self._mm_per_unit)
+        iq = sixport_to_iq(rows) if self._kind == "sixport" else rows[:, 0] + 1j * rows[:, 1]
+        iq = self._decimator.process(iq)
+        step, turn_rad = self._demodulator.process(iq).T
+        cloud, raw_step = np.isnan(turn_rad), self._difference.process(iq)
+        before = iq - raw_step
+        visible = (iq != 0) & (before != 0)
+        echo_step = np.log(np.divide(iq, before, out=np.ones(len(iq), complex), where=visible))
+        return Motion(step, turn_rad * self._mm_per_unit, cloud, np.where(cloud, raw_step, step), echo_step)

@@ -1,0 +1,1 @@
+"""The default heart method: many views of one heartbeat, under one tracker."""

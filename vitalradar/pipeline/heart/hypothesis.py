@@ -1,0 +1,118 @@
+"""One account of the window: a run of beats, refined against their own template and then judged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vitalradar.pipeline.blocks import peak_offset
+from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, Rhythm, best_sequence, chance_gains
+from vitalradar.pipeline.heart.template import Match, match
+from vitalradar.pipeline.heart.views import GRID_HZ
+from vitalradar.pipeline.heart.window import SHORTEST_INTERVAL, Window
+from vitalradar.samples import Array
+
+MIN_BEATS = 4
+RATE_WINDOW = 8 * GRID_HZ
+# Only beats this clear may claim an irregular rhythm. With that freedom, noise fits anything.
+CLEAR = 8.0
+# Jolts of a restless body do not resemble each other this well.
+UNMISTAKABLE = 18.0
+# Rustling also repeats its shape, so shape counts for less than keeping time does.
+SHAPE_WEIGHT = 0.3
+# Random jolts keep some distance too, which leaves this share of the time free for one.
+FREE_TIME = 0.7
+ALIKE = 0.7
+LANDMARK_REACH = 6
+
+
+@dataclass
+class Hypothesis:
+    window: Window
+    beats: Array
+    gains: Array  # the log likelihood ratio that each beat adds
+    match: Match
+
+    @cached_property
+    def interval(self) -> float:
+        return float(np.median(np.diff(self.beats[-9:])))
+
+    @cached_property
+    def times(self) -> Array:
+        """The beats, between samples."""
+        score, beats = self.match.score, self.beats
+        return np.asarray(beats + peak_offset(score[beats - 1], score[beats], score[beats + 1]))
+
+    @cached_property
+    def per_minute(self) -> float:
+        recent = self.times[-max(3, int(np.sum(self.beats > self.window.length - RATE_WINDOW + 8))) :]
+        intervals = np.diff(recent)
+        if self.match.clarity < UNMISTAKABLE and Rhythm.of(self.beats).spread < 2 * STEADY_SPREAD:
+            # In a steady rhythm, a far longer interval more likely hides a beat than lacks one.
+            plausible = intervals < 1.5 * self.interval
+            intervals = intervals[plausible] if plausible.any() else intervals
+        return 60 * GRID_HZ / float(intervals.mean())
+
+    @cached_property
+    def evidence(self) -> float:
+        return self.evidence_of_last(self.window.length + 1)
+
+    def evidence_of_last(self, samples: int) -> float:
+        """The log likelihood ratio against jolts at random times, plus some of that against noise."""
+        start = self.window.length - samples
+        against_noise = float(self.gains[self.beats > start].sum())
+        peaks, gains = self._chance
+        expected_jolts = FREE_TIME * min(samples, self.window.length) / np.diff(self.beats).mean()
+        by_chance = max(0.0, float(gains[peaks > start].sum() - expected_jolts))
+        return against_noise - by_chance + SHAPE_WEIGHT * against_noise
+
+    @property
+    def timekeeping(self) -> float:
+        """The part of the evidence that comes from the rhythm."""
+        return self.evidence - SHAPE_WEIGHT * float(self.gains.sum())
+
+    @cached_property
+    def _chance(self) -> tuple[Array, Array]:
+        return chance_gains(self.match.score, float(np.diff(self.beats).mean()))
+
+    @cached_property
+    def skips_beats(self) -> bool:
+        """Whether the same beat shows again a half or a third of the way to the next."""
+        return any(self._likeness(parts) > ALIKE for parts in (2, 3) if self.interval / parts > SHORTEST_INTERVAL + 2)
+
+    def _likeness(self, parts: int) -> float:
+        intervals = np.diff(self.beats)
+        length = int(np.median(intervals) / parts)
+        offsets = np.arange(length) - length // 4
+        means = [self.window.around(self.beats[:-1] + intervals * k // parts, offsets).mean(axis=0) for k in range(parts)]
+        alike = parts * (means[0] * means[1]).sum(axis=0) / (np.square(means).sum(axis=(0, 1)) + 1e-12)
+        return float(alike @ self.match.shares / self.match.shares.sum())
+
+
+def refine(window: Window, beats: Array, rhythm: Rhythm | None = None) -> Hypothesis | None:
+    """Learns a template and a rhythm from the beats, and finds the beats again with them."""
+    if len(beats) < MIN_BEATS or (matched := match(window, beats)) is None:
+        return None
+    rhythm = rhythm or Rhythm.of(beats)
+    if matched.clarity < CLEAR:
+        rhythm = rhythm._replace(spread=min(rhythm.spread, STEADY_SPREAD))
+    beats, gains = best_sequence(matched.score, rhythm)
+    return Hypothesis(window, beats, gains, matched) if len(beats) >= MIN_BEATS else None
+
+
+def on_landmark(window: Window, beats: Array, loyalty: float = 1.0) -> Array:
+    """Shifts all beats to the loudest moment of their cycle, which is the first heart sound.
+
+    With `loyalty` below one they stay, while they have that share of the loudest moment's height.
+    """
+    if len(beats) < 2:
+        return beats
+    interval = int(np.median(np.diff(beats)))
+    offsets = np.arange(interval) - interval // 2
+    cycle = window.around(beats, offsets).mean(axis=0)
+    profile = cycle[:, window.is_envelope].sum(axis=1)
+    if loyalty < 1 and profile[np.abs(offsets) <= LANDMARK_REACH].max() > loyalty * profile.max():
+        return beats
+    return window.inside(beats + offsets[profile.argmax()])

@@ -1,0 +1,168 @@
+"""Keeps the best account of the heartbeat from second to second, and speaks when it is proven."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.heart.hypothesis import RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
+from vitalradar.pipeline.heart.proposals import grow, likely_intervals
+from vitalradar.pipeline.heart.sequence import sharpness
+from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
+from vitalradar.pipeline.heart.views import GRID_HZ, Views
+from vitalradar.pipeline.heart.window import SHORTEST_INTERVAL, Window
+from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Reading, confidence_of
+
+WINDOW_S = 20.0
+SETTLING_S = 1.0  # of the filters
+MIN_WINDOW_S = 5.0
+STARTING_S = 12.0
+RANGE_BPM = (27.0, 240.0)
+
+# Evidence is a log likelihood ratio. docs/method.md gives what noise reaches.
+TO_SPEAK = 38.0
+TO_GO_ON = 28.0
+MIN_TIMEKEEPING = 12.0
+MIN_RECENT = 3.0
+MIN_LEAD = 5.0
+UNCHALLENGED = 70.0
+RECORD_KEPT_PER_S = 0.92
+MAX_RECORD_PER_BEAT = 6.0
+SAME_RATE = 0.08
+# Searching costs five times as much as following, and an empty bed may last all day.
+IDLE_SEARCH_EVERY_S = 3
+
+# A beat is announced once the next has had time to confirm it, and within 2.5 s.
+ANNOUNCE_AGE_S = (1.2, 2.45)
+VIEW_DELAY_S = 0.06
+MIN_BEAT_SCORE = -1.0
+PRECISE_SCORE = 5.0
+PRECISE_S = 0.006
+
+# Rules out a hypothesis, given its rate and the share of sounds in its evidence.
+Veto: TypeAlias = Callable[[float, float], bool]
+
+
+class HeartTracker:
+    def __init__(self, rate_hz: float) -> None:
+        self._views = Views(rate_hz)
+        self._history = History(GRID_HZ, WINDOW_S)
+        self._is_breathing: Veto | None = None
+        self._held: Hypothesis | None = None
+        self._start = 0  # of the held hypothesis's window, from the first sample
+        # How well the held hypothesis has foreseen beats that it was not fitted to.
+        self._record = 0.0
+        self._recorded_until = 0
+        self._silent_s = 1
+        self._announced_s = -math.inf
+
+    def push(self, motion: Motion) -> None:
+        self._history.push(self._views.process(motion))
+
+    def read(self, is_breathing: Veto | None = None) -> Reading:
+        """Call once a second."""
+        self._is_breathing = is_breathing
+        seconds = self._history.count / GRID_HZ
+        if seconds < SETTLING_S + MIN_WINDOW_S - 0.2:
+            return STARTING
+        window = Window(self._history.last(seconds - SETTLING_S), self._views.is_envelope)
+        held = self._carry_on(window)
+        field = [h for h in [held, *self._challengers(window, held)] if h is not None and self._may_be_heart(h)]
+        self._held = best = self._choose(held, field)
+        surplus = -1.0 if best is None else self._surplus(best, field)
+        self._silent_s = 0 if surplus >= 0 else self._silent_s + 1
+        if best is None or self._silent_s:
+            return STARTING if seconds < STARTING_S else WEAK
+        return Reading(best.per_minute, confidence_of(surplus, 25), beats=self._announce(best))
+
+    def _carry_on(self, window: Window) -> Hypothesis | None:
+        start = self._history.count - window.length
+        shift, self._start = self._start - start, start
+        if self._held is None:
+            return None
+        held = refine(window, on_landmark(window, window.inside(self._held.beats + shift), loyalty=0.6))
+        if held is not None:
+            unseen = (held.beats + start > self._recorded_until + held.interval / 2) & (held.beats < _complete(held))
+            self._record *= RECORD_KEPT_PER_S
+            self._record += float(np.minimum(held.gains[unseen], MAX_RECORD_PER_BEAT).sum())
+            self._recorded_until = int(held.beats[unseen].max(initial=self._recorded_until - start)) + start
+        return held
+
+    def _challengers(self, window: Window, held: Hypothesis | None) -> list[Hypothesis]:
+        if held is not None and not self._silent_s and held.evidence > UNCHALLENGED and self._may_be_heart(held):
+            # A strong hypothesis needs a rival only where the autocorrelation disagrees with it.
+            return grow(window, [lag for lag in likely_intervals(window)[:1] if not _is_multiple(lag, held.interval)])
+        if self._silent_s > WINDOW_S and self._silent_s % IDLE_SEARCH_EVERY_S and self._proof(held) < TO_GO_ON:
+            return []
+        return grow(window, likely_intervals(window))
+
+    def _proof(self, hypothesis: Hypothesis | None) -> float:
+        return 0.0 if hypothesis is None else hypothesis.evidence + self._record
+
+    def _may_be_heart(self, hypothesis: Hypothesis) -> bool:
+        shares = hypothesis.match.shares
+        sounds = float(shares[self._views.is_sound].sum() / shares.sum())
+        breathing = self._is_breathing is not None and self._is_breathing(hypothesis.per_minute, sounds)
+        return not (breathing or hypothesis.skips_beats)
+
+    def _choose(self, held: Hypothesis | None, field: list[Hypothesis]) -> Hypothesis | None:
+        if not field:
+            return None
+        best = max(field, key=lambda h: h.evidence + (h is held) * (2 + self._record / 2 + abs(h.evidence) / 20))
+        if best is held:
+            return best
+        if held is not None and abs(math.log(best.interval / held.interval)) < 0.1:
+            # The same beats, found afresh, keep the moment of the cycle by which they were timed.
+            offsets = held.beats[np.abs(best.beats[:, None] - held.beats).argmin(axis=1)] - best.beats
+            usual = int(np.median(offsets))
+            if np.mean(np.abs(offsets - usual) < 5) > 0.6:
+                return refine(best.window, best.window.inside(best.beats + usual)) or best
+        self._record, self._silent_s = 0.0, max(self._silent_s, 1)
+        self._recorded_until = self._start + int(_complete(best) - best.interval / 2)
+        return best
+
+    def _surplus(self, best: Hypothesis, field: list[Hypothesis]) -> float:
+        """By how much the weakest of the tests is passed."""
+        if not RANGE_BPM[0] <= best.per_minute <= RANGE_BPM[1]:
+            return -1.0
+        rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]
+        proof = self._proof(best)
+        if proof < (TO_SPEAK if self._silent_s else TO_GO_ON):
+            return -1.0
+        if best.timekeeping < MIN_TIMEKEEPING and best.match.clarity < UNMISTAKABLE:
+            return -1.0
+        return min(
+            proof - TO_GO_ON,
+            3 * (best.evidence_of_last(RATE_WINDOW) - MIN_RECENT),
+            2 * (proof - max(rivals, default=0) - MIN_LEAD),
+        )
+
+    def _announce(self, best: Hypothesis) -> tuple[FoundBeat, ...]:
+        now_s = self._history.count / GRID_HZ
+        times_s = (best.times + self._start) / GRID_HZ - VIEW_DELAY_S
+        scores = best.match.score[best.beats]
+        precise = (scores > PRECISE_SCORE) & (sharpness(best.match.score, best.beats) > (PRECISE_S * GRID_HZ) ** -2)
+        nearest_s = max(SHORTEST_INTERVAL, best.interval / 2) / GRID_HZ - 0.02
+        found = []
+        for n, at_s in enumerate(times_s.tolist()):
+            due = ANNOUNCE_AGE_S[0] < now_s - at_s <= ANNOUNCE_AGE_S[1]
+            if due and at_s > self._announced_s + nearest_s and scores[n] > MIN_BEAT_SCORE:
+                follows = n > 0 and abs(times_s[n - 1] - self._announced_s) < 0.05
+                interval_s = at_s - float(times_s[n - 1]) if follows else None
+                found.append(FoundBeat(at_s, interval_s, bool(follows and precise[n] and precise[n - 1])))
+                self._announced_s = at_s
+        return tuple(found)
+
+
+def _complete(hypothesis: Hypothesis) -> float:
+    """Beats before this sample have shown most of their shape."""
+    return hypothesis.window.length - 0.6 * min(hypothesis.interval, LONGEST_TEMPLATE)
+
+
+def _is_multiple(lag: float, interval: float) -> bool:
+    return abs(lag / interval / max(1, round(lag / interval)) - 1) < SAME_RATE

@@ -1,0 +1,134 @@
+"""Chest motion to many views of the heartbeat, all of about unit size and on one time grid."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import signal
+
+from vitalradar.pipeline.blocks import TINY, Decimator, Filter, MovingMean, Regridder, butterworth
+from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.papers.acf import centre_clip
+from vitalradar.pipeline.papers.canceller import BreathingRemover
+from vitalradar.pipeline.papers.lattice import LatticeDetector
+from vitalradar.pipeline.papers.rls import RlsDetector
+from vitalradar.samples import Array
+
+GRID_HZ = 100
+# The pulse's shape repeats from beat to beat up to about 20 Hz. Above that only the loudness does.
+WAVE_BANDS_HZ = ((0.9, 2), (2, 4), (4, 7), (7, 12), (12, 20))
+ENVELOPE_BANDS_HZ = ((3, 7), (6, 13), (12, 22), (20, 40), (35, 80))
+# No harmonic of breathing reaches this far.
+SOUND_HZ = 3.0
+MAINS_HZ = (50, 60)
+GAIN_CONTROL_S = 0.5
+ENVELOPE_SMOOTHING_S = (0.02, 0.015)
+ENVELOPE_BASELINE_S = 0.6
+# Limiting at twice the usual size keeps one jolt from outweighing many beats.
+SOFT_LIMIT = 2.0
+ENVELOPE_LIMIT = 2.0
+DETECTOR_RATE_HZ = 50.0
+
+
+class Views:
+    """Gives a column per view, and last the loudness: the mean log power of the envelope bands.
+
+    `is_envelope` marks the views that peak when the heart sounds, and `is_sound` those above `SOUND_HZ`.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        def fitting(bands: tuple[tuple[float, float], ...]) -> list[tuple[float, float]]:
+            return [(low, min(high, 0.45 * rate_hz)) for low, high in bands if low < 0.32 * rate_hz]
+
+        waves, envelopes = fitting(WAVE_BANDS_HZ), fitting(ENVELOPE_BANDS_HZ)
+        self._waves = [_Wave(rate_hz, *band) for band in waves]
+        self._gain_control = _GainControl(rate_hz)
+        notches = [np.concatenate(signal.iirnotch(hz, 15, rate_hz))[None] for hz in MAINS_HZ if hz < 0.45 * rate_hz]
+        self._bands = [Filter(np.vstack([butterworth(rate_hz, *band, order=3), *notches])) for band in envelopes]
+        self._envelopes = _Envelopes(rate_hz)
+        self._loudness = MovingMean(rate_hz, 0.12)
+        self._grid = Regridder(rate_hz, GRID_HZ)
+        self._papers = _PaperViews(rate_hz)
+        self._waiting = (np.empty((0, len(waves) + len(envelopes) + 1)), np.empty((0, 3)))
+        self.is_envelope = np.array([False] * (3 + len(waves)) + [True] * len(envelopes))
+        self.is_sound = np.array([False] * 3 + [low >= SOUND_HZ for low, _ in waves + envelopes])
+
+    def process(self, motion: Motion) -> Array:
+        waves = self._gain_control.process(np.column_stack([wave.process(motion) for wave in self._waves]))
+        power = np.column_stack([np.abs(band.process(motion.raw_step)) ** 2 for band in self._bands])
+        envelopes, log_power = self._envelopes.process(power)
+        loudness = self._loudness.process(log_power.mean(axis=1))
+        own = np.concatenate([self._waiting[0], self._grid.process(np.column_stack([waves, envelopes, loudness]))])
+        papers = np.concatenate([self._waiting[1], self._papers.process(motion.step)])
+        count = min(len(own), len(papers))  # the two reach the grid by different rates
+        self._waiting = own[count:], papers[count:]
+        return np.hstack([papers[:count], own[:count]])
+
+
+class _GainControl:
+    def __init__(self, rate_hz: float) -> None:
+        self._power = MovingMean(rate_hz, GAIN_CONTROL_S)
+
+    def process(self, block: Array) -> Array:
+        size = np.sqrt(np.maximum(self._power.process(block**2), TINY))
+        return np.asarray(np.tanh(block / size / SOFT_LIMIT))
+
+
+class _Wave:
+    """The velocity in one band.
+
+    Without an arc its sign flips as the chest drifts through the wavelength. Its magnitude does
+    not, so there the view is the ripple of the magnitude, which times a beat just as sharply.
+    """
+
+    def __init__(self, rate_hz: float, low_hz: float, high_hz: float) -> None:
+        self._band = Filter(butterworth(rate_hz, low_hz, high_hz))
+        self._mean = MovingMean(rate_hz, 1.5 / low_hz)
+        self._ripple = Filter(butterworth(rate_hz, 1.3 * low_hz, min(2 * high_hz, 0.45 * rate_hz), order=1))
+
+    def process(self, motion: Motion) -> Array:
+        band = self._band.process(motion.raw_step)
+        magnitude = np.abs(band)
+        mean = np.maximum(self._mean.process(magnitude), TINY)
+        ripple = self._ripple.process(np.minimum(magnitude, 100 * mean) / mean)
+        return np.where(motion.cloud, ripple, band.real)
+
+
+class _Envelopes:
+    """Power to its short-lived rises, on a log scale so that gain does not matter."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._smoothers = [MovingMean(rate_hz, seconds) for seconds in ENVELOPE_SMOOTHING_S]
+        self._baseline = MovingMean(rate_hz, ENVELOPE_BASELINE_S)
+        self._bias = MovingMean(rate_hz, 2.0)
+        self._slow = MovingMean(rate_hz, 0.2)
+
+    def process(self, power: Array) -> tuple[Array, Array]:
+        """The envelopes, and the log power that they come from."""
+        for smoother in self._smoothers:
+            power = smoother.process(power)
+        log_power = np.log(np.maximum(power, TINY))
+        rise = np.tanh((log_power - self._baseline.process(log_power)) / ENVELOPE_LIMIT)
+        rise -= self._bias.process(rise)
+        # Rustling and breath noise swell slowly; a beat sets in at once.
+        return rise - 0.7 * self._slow.process(rise), log_power
+
+
+class _PaperViews:
+    """The canceller's residual as Will would clip it, and both adaptive detectors run on it."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._decimator = Decimator(rate_hz, DETECTOR_RATE_HZ)
+        rate_hz = self._decimator.rate_hz
+        self._remover = BreathingRemover(rate_hz)
+        self._pulse_band = Filter(butterworth(rate_hz, 0.7, 2.5))
+        self._gain_control = _GainControl(rate_hz)
+        self._detectors = (RlsDetector(rate_hz), LatticeDetector(rate_hz))
+        self._envelopes = _Envelopes(rate_hz)
+        self._grid = Regridder(rate_hz, GRID_HZ)
+
+    def process(self, step: Array) -> Array:
+        residual = self._remover.process(self._decimator.process(step))
+        pulse = centre_clip(self._gain_control.process(self._pulse_band.process(residual)), 0.25)
+        # The detectors' output spans many decades; its root behaves like a power.
+        surprise = np.column_stack([np.sqrt(np.abs(detector.process(residual))) for detector in self._detectors])
+        return self._grid.process(np.column_stack([pulse, self._envelopes.process(surprise)[0]]))

@@ -1,0 +1,1 @@
+"""The published stages and methods, each as its paper gives it."""

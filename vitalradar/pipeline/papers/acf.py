@@ -1,0 +1,81 @@
+"""Will's centre-clipped autocorrelation (section III): `--method acf`."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import signal
+
+from vitalradar.pipeline.blocks import History, butterworth, lagged_products, local_maxima, peak_offset
+from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.readings import STARTING, WEAK, Reading
+from vitalradar.samples import Array
+
+BAND_HZ = (0.7, 2.5)
+MIN_PEAK_DISTANCE_S = 1 / BAND_HZ[1]
+# The paper always answers. Peak distances that spread more than this share are no rhythm.
+MAX_SPREAD = 0.2
+
+
+def centre_clip(values: Array, margin: float) -> Array:
+    """Eq. 7."""
+    return np.where(np.abs(values) > margin, values, 0.0)
+
+
+def pick_peaks(acf: Array, min_distance: float) -> list[int]:
+    """Lag zero, and each maximum that is far enough from the last and at least half as high.
+
+    Height is measured above the greater of the two neighbouring minima (figure 4).
+    """
+    minima = np.concatenate([local_maxima(-acf), [len(acf) - 1]])
+    peaks, last_height = [0], 0.0
+    for lag in local_maxima(acf):
+        after = int(np.searchsorted(minima, lag))
+        height = acf[lag] - max(acf[minima[max(after - 1, 0)]], acf[minima[after]])
+        if len(peaks) == 1:
+            # Lag zero has a minimum on one side only. The deepest before this peak serves.
+            last_height = acf[0] - acf[:lag].min()
+            height = max(height, 0.0)
+        if height >= last_height / 2 and lag - peaks[-1] >= min_distance:
+            peaks.append(int(lag))
+            last_height = height
+    return peaks
+
+
+class AcfMethod:
+    """`peak_amplitude` is the paper's a_max. It suits one set-up, so by default the window gives it."""
+
+    def __init__(
+        self,
+        rate_hz: float,
+        *,
+        window_s: float = 8.0,
+        clipping: float = 0.4,
+        peak_amplitude: float | None = None,
+        distances: int = 5,
+    ) -> None:
+        self._rate_hz = rate_hz
+        self._steps = History(rate_hz, window_s)
+        self._band = butterworth(rate_hz, *BAND_HZ, order=4)
+        self._clipping = clipping
+        self._peak_amplitude = peak_amplitude
+        self._distances = distances
+
+    def push(self, motion: Motion) -> None:
+        self._steps.push(motion.step)
+
+    def read(self) -> Reading:
+        if not self._steps.full:
+            return STARTING
+        position = np.cumsum(self._steps.values)
+        pulse = signal.sosfiltfilt(self._band, position, padlen=len(position) - 1)
+        # The very largest values are the filter's ringing at the window's ends.
+        amplitude = self._peak_amplitude or float(np.quantile(np.abs(pulse), 0.95))
+        acf = lagged_products(centre_clip(pulse, self._clipping * amplitude))
+        acf[np.abs(acf) < 1e-9 * acf[0]] = 0  # rounding would make peaks where the clipped signal has none
+        lags = np.array(pick_peaks(acf, MIN_PEAK_DISTANCE_S * self._rate_hz)[1 : self._distances + 1], int)
+        if len(lags) < 2:
+            return WEAK
+        distances = np.diff(lags + peak_offset(acf[lags - 1], acf[lags], acf[lags + 1]), prepend=0)
+        if np.ptp(distances) > MAX_SPREAD * distances.mean():
+            return WEAK
+        return Reading(float(60 * self._rate_hz / distances.mean()), float(np.clip(acf[lags[0]] / acf[0], 0, 1)))

@@ -1,0 +1,77 @@
+"""The two published chains that find single beats: `--method harmonic-rls` and `lattice`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vitalradar.pipeline.blocks import Decimator, Filter, butterworth, leaky_sum
+from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.papers.canceller import BreathingRemover
+from vitalradar.pipeline.papers.lattice import LatticeDetector
+from vitalradar.pipeline.papers.pickers import SearchRangePicker, ThresholdPicker
+from vitalradar.pipeline.papers.rls import RlsDetector
+from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Reading
+from vitalradar.samples import Array
+
+PAPER_RATE_HZ = 100.0
+RATE_WINDOW_S = 8.0
+MAX_INTERVAL_S = 2.2
+# The papers always answer. A false or missed beat moves an interval by more than this share.
+MAX_DEVIATION = 0.15
+
+
+class BeatChain:
+    """Filters in a row, then a picker; the rate is the mean of the recent intervals if they agree."""
+
+    def __init__(self, rate_hz: float, filters: list[Callable[[Array], Array]], pick: Callable[[Array], list[float]]) -> None:
+        self._rate_hz = rate_hz
+        self._filters = filters
+        self._pick = pick
+        self._count = 0
+        self._beats: list[float] = []
+        self._read_until_s = 0.0
+
+    def push(self, motion: Motion) -> None:
+        block = motion.step
+        self._count += len(block)
+        for step in self._filters:
+            block = step(block)
+        start_s = self._count / self._rate_hz - RATE_WINDOW_S
+        self._beats = [at for at in self._beats + self._pick(block) if at > start_s]
+
+    def read(self) -> Reading:
+        now_s, read_until_s = self._count / self._rate_hz, self._read_until_s
+        self._read_until_s = self._beats[-1] if self._beats else read_until_s
+        if now_s < RATE_WINDOW_S:
+            return STARTING
+        intervals = np.diff(self._beats)
+        if len(intervals) < 3 or now_s - self._beats[-1] > MAX_INTERVAL_S:
+            return WEAK
+        deviation = float(np.abs(intervals / np.median(intervals) - 1).max())
+        if deviation > MAX_DEVIATION:
+            return WEAK
+        pairs = zip(self._beats[1:], intervals.tolist(), strict=True)
+        beats = tuple(FoundBeat(at, interval, precise=False) for at, interval in pairs if at > read_until_s)
+        return Reading(60 / float(intervals.mean()), 1 - deviation / (2 * MAX_DEVIATION), beats=beats)
+
+
+def harmonic_rls(rate_hz: float) -> BeatChain:
+    """Kvalvaag: the 10 Hz low-pass of section 3.2.3 keeps noise from the canceller and detector."""
+    decimator = Decimator(rate_hz, PAPER_RATE_HZ)
+    slow_hz = decimator.rate_hz
+    stages = (decimator, _noise_filter(slow_hz), BreathingRemover(slow_hz), RlsDetector(slow_hz))
+    return BeatChain(rate_hz, [stage.process for stage in stages], ThresholdPicker(slow_hz).process)
+
+
+def lattice(rate_hz: float) -> BeatChain:
+    """Byrne. The lattice has no constant term, so the position is first freed of its slow part."""
+    decimator = Decimator(rate_hz, PAPER_RATE_HZ)
+    slow_hz = decimator.rate_hz
+    stages = (decimator, Filter(butterworth(slow_hz, 1.0, None)), leaky_sum(slow_hz, 1.0), LatticeDetector(slow_hz))
+    return BeatChain(rate_hz, [stage.process for stage in stages], SearchRangePicker(slow_hz).process)
+
+
+def _noise_filter(rate_hz: float) -> Filter:
+    return Filter(butterworth(rate_hz, None, min(10.0, 0.45 * rate_hz)))

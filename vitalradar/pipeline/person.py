@@ -1,0 +1,137 @@
+"""Everything that is said about one person, second by second."""
+
+from __future__ import annotations
+
+from vitalradar.events import Beat, BreathRate, Event, HeartRate, Presence, PresenceState
+from vitalradar.pipeline import variability
+from vitalradar.pipeline.alerts import Findings, PersonAlerts
+from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.movement import MovementDetector
+from vitalradar.pipeline.pauses import PauseDetector
+from vitalradar.pipeline.presence import PresenceTracker
+from vitalradar.pipeline.readings import STARTING, WEAK, Reading
+from vitalradar.pipeline.vitals import TOO_SLOW, Signs, Vitals
+from vitalradar.settings import Settings
+
+MAX_BEAT_DELAY_S = 2.5
+MIN_PAUSE_S = 6.0
+
+
+class Person:
+    def __init__(self, rate_hz: float, settings: Settings) -> None:
+        self._rate_hz = rate_hz
+        self._settings = settings
+        self._movement = MovementDetector(rate_hz)
+        self._pauses = PauseDetector(rate_hz)
+        self._vitals: Vitals | None = None
+        self._variability = variability.Variability()
+        self._breath_s = 0.0  # the length of a breath, as last measured
+        self._had_heartbeat = False
+        self._announced: PresenceState | None = None
+        self.presence = PresenceTracker()
+        self.alerts = PersonAlerts(settings.alerts)
+
+    def lose_signal(self, t: float) -> list[Event]:
+        self._interrupt()
+        self.presence.interrupt()
+        return self._announce_presence(t)
+
+    def _interrupt(self) -> None:
+        self._vitals = None
+        self._pauses.interrupt()
+
+    def missed(self, t: float, reason: str) -> list[Event]:
+        """A second without usable signal."""
+        return self.lose_signal(t) + self._report(t, Reading(reason=reason), Reading(reason=reason), Findings())
+
+    def observe(self, t: float, motion: Motion, end_s: float, *, clipping: bool, range_m: float | None) -> list[Event]:
+        """A second of motion, whose last step ends at `end_s`."""
+        self._movement.update(motion, learn=not self._pauses.quiet_s)
+        if self._movement.moving:
+            self._interrupt()
+            self.presence.update(moving=True, signs_of_life=False)
+            return self._report(t, Reading(reason="moving"), Reading(reason="moving"), Findings(), range_m)
+
+        if self._vitals is None:
+            self._vitals = Vitals(self._rate_hz, self._settings.pipeline.method, end_s - len(motion.step) / self._rate_hz)
+        signs = self._vitals.update(motion, paused=self._pauses.quiet_s > 0)
+        breath = self._follow_pauses(self._vitals, motion, signs)
+        alive = signs.heartbeat or breath.per_minute is not None or self._pauses.breath_sized
+        self.presence.update(moving=False, signs_of_life=alive or (self.presence.occupied and self._pauses.as_before))
+        if self.presence.state == "empty":
+            self._pauses.disarm()
+            self._had_heartbeat = False
+        self._had_heartbeat |= signs.heartbeat
+
+        heart, breath = (self._gated(reading, clipping) for reading in (signs.heart, breath))
+        findings = Findings(
+            heart.per_minute,
+            breath.per_minute,
+            paused=self._paused(),
+            heartbeat_lost=not signs.heartbeat if self._had_heartbeat else None,
+            left=self.presence.left if self.presence.state != "starting" else None,
+        )
+        return self._beats(t, heart, self._vitals.start_s, range_m) + self._report(t, heart, breath, findings, range_m)
+
+    def _follow_pauses(self, vitals: Vitals, motion: Motion, signs: Signs) -> Reading:
+        """The breathing rate, which must not outlast the breathing."""
+        pauses, breath = self._pauses, signs.breath
+        was_paused = self._in_pause()
+        if breath.per_minute:
+            self._breath_s = 60 / breath.per_minute
+            if was_paused:  # measured within the pause, so this is shallow breathing
+                pauses.disarm()
+        pauses.push(motion)
+        pauses.update(breath.per_minute)
+        if self._in_pause():
+            vitals.breathing.forget_before(pauses.quiet_s - 2)
+            return Reading(reason="breathing_pause")
+        if was_paused and not breath.per_minute:
+            vitals.breathing.forget_before(1)
+        return breath
+
+    def _in_pause(self) -> bool:
+        return self.presence.confirmed and self._pauses.quiet_s > max(MIN_PAUSE_S, self._breath_s)
+
+    def _paused(self) -> bool | None:
+        if self.presence.confirmed and self._pauses.quiet_s >= self._settings.alerts.pause_s:
+            return True
+        return False if self._pauses.as_before else None
+
+    def _gated(self, reading: Reading, clipping: bool) -> Reading:
+        if reading is TOO_SLOW:
+            return reading
+        if clipping and reading.per_minute is None and reading is not STARTING:
+            return Reading(reason="clipping")
+        if self.presence.state == "empty":
+            return Reading(reason="nobody_there")
+        return reading if self.presence.confirmed or reading is WEAK else STARTING
+
+    def _beats(self, t: float, heart: Reading, start_s: float, range_m: float | None) -> list[Event]:
+        events: list[Event] = []
+        for beat in heart.beats:
+            if t - (at := round(start_s + beat.at_s, 3)) <= MAX_BEAT_DELAY_S:
+                self._variability.add(at, beat.interval_s if beat.precise else None)
+                events.append(Beat(t=t, at=at, interval=beat.interval_s and round(beat.interval_s, 3), range_m=range_m))
+        return events
+
+    def _announce_presence(self, t: float) -> list[Event]:
+        changed, self._announced = self.presence.state != self._announced, self.presence.state
+        return [Presence(t=t, state=self.presence.state)] if changed else []
+
+    def _report(self, t: float, heart: Reading, breath: Reading, findings: Findings, range_m: float | None = None) -> list[Event]:
+        events = self._announce_presence(t)
+        for kind, reading in ((HeartRate, heart), (BreathRate, breath)):
+            events.append(
+                kind(
+                    t=t,
+                    value=reading.per_minute and round(reading.per_minute, 2),
+                    reason=reading.reason,
+                    confidence=round(reading.confidence, 2),
+                    method=self._settings.pipeline.method,
+                    range_m=range_m,
+                )
+            )
+        if t % variability.EVERY_S == 0:
+            events.append(self._variability.read(t, measuring=heart.per_minute is not None))
+        return [*events, *self.alerts.update(t, findings)]
