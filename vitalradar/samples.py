@@ -69,7 +69,7 @@ Block: TypeAlias = Array | Gap
 
 def mark_gaps(rows: Array) -> Iterator[Block]:
     """The rows in runs, with a gap in place of those that hold NaN or infinity."""
-    good = (np.abs(rows) < MAX_MAGNITUDE).all(axis=1)
+    good = np.asarray((np.abs(rows) < MAX_MAGNITUDE).all(axis=1))
     edges = [0, *(np.flatnonzero(np.diff(good)) + 1).tolist(), len(rows)] if len(rows) else []
     for start, stop in itertools.pairwise(edges):
         yield rows[start:stop] if good[start] else Gap(stop - start)

@@ -48,4 +48,6 @@ def simulate(file: Path, seconds: int, kind: Kind | None, force: bool, settings:
     kind = kind or ("displacement" if file.suffix.lower() == ".usvs" else "quadrature")
     radar = SimulatedRadar(settings.simulator, kind, settings.source.rate or RATES_HZ[kind], settings.source.carrier)
     write_recording(file, radar, seconds)
-    click.echo(f"Wrote {seconds} s of simulated {kind} at {radar.stream.rate_hz:g} Hz to {file}, and {truth_path(file)}.")
+    click.echo(
+        f"Wrote {seconds} s of simulated {kind} at {radar.stream.rate_hz:g} Hz to {file}, and {truth_path(file)}."
+    )

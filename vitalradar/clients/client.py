@@ -41,7 +41,7 @@ class Client:
         self._heard_at = time.monotonic()
         self._idle_since: float | None = None
         self._behind = False
-        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_EVENT_BYTES)
         self._socket.setsockopt(zmq.IPV6, "[" in endpoint)

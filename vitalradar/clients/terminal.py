@@ -82,7 +82,10 @@ class _Bed:
             table.add_row(label, Text(value, f"bold {colour}"), Text(note))
             table.add_row("", "", Text(_sparkline(trace) if self._client.latest(Waveform) else "", colour))
         return Panel(
-            Group(table, self._state()), title=Text(self._name), subtitle="not a medical device · Ctrl-C to quit", width=88
+            Group(table, self._state()),
+            title=Text(self._name),
+            subtitle="not a medical device · Ctrl-C to quit",
+            width=88,
         )
 
     def _reading(self, kind: type[Rate]) -> tuple[str, str]:
@@ -97,7 +100,9 @@ class _Bed:
         status = self._client.latest(Status)
         if status is None:
             return Text(f"nothing from {self._client.endpoint}; is the daemon running?", "yellow")
-        text = Text(status.presence.replace("_", " ") if status.source == "running" else f"source {_plain(status.source)}")
+        text = Text(
+            status.presence.replace("_", " ") if status.source == "running" else f"source {_plain(status.source)}"
+        )
         for name in status.alerts:
             text.append(f"  ALERT {_plain(name)}", "bold red")
         if self._client.lost or self._client.restarts:

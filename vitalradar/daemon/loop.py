@@ -37,7 +37,9 @@ class Daemon:
     def run(self, stop: threading.Event) -> None:
         """Returns when `stop` is set or the source ends."""
         stream = self._driver.stream
-        log.info("started", endpoint=self.endpoint, kind=stream.kind, rate_hz=stream.rate_hz, simulated=stream.simulated)
+        log.info(
+            "started", endpoint=self.endpoint, kind=stream.kind, rate_hz=stream.rate_hz, simulated=stream.simulated
+        )
         reader = Reader(self._driver)
         status_due = time.monotonic()
         try:

@@ -28,12 +28,17 @@ def truth_path(recording: Path) -> Path:
 def write_recording(path: Path, radar: SimulatedRadar, seconds: int) -> None:
     stream, suffix = radar.stream, path.suffix.lower()
     if suffix not in (*DELIMITERS, *ARRAY_FORMATS):
-        raise InputError(f"Cannot tell a format from {path.name}. End it in {', '.join([*DELIMITERS, *ARRAY_FORMATS])}.")
+        raise InputError(
+            f"Cannot tell a format from {path.name}. End it in {', '.join([*DELIMITERS, *ARRAY_FORMATS])}."
+        )
     if suffix == ".usvs" and stream.kind != "displacement":
         raise InputError("A .usvs file holds displacement only. Leave out --kind, or write .csv.")
     if stream.kind == "frames" and suffix not in ARRAY_FORMATS:
         raise InputError("Frames are complex numbers. Write them to .npy or .mat.")
-    if suffix in ARRAY_FORMATS and seconds * stream.rate_hz * (100 if stream.kind == "frames" else 1) > MAX_ARRAY_SAMPLES:
+    if (
+        suffix in ARRAY_FORMATS
+        and seconds * stream.rate_hz * (100 if stream.kind == "frames" else 1) > MAX_ARRAY_SAMPLES
+    ):
         raise InputError(f"That is too long for a {suffix} file. Lower --seconds, or write .csv.")
     patient = radar.patient
     truth: dict[str, Any] = {"version": TRUTH_VERSION, "simulated": True, "rate_hz": stream.rate_hz}
@@ -74,9 +79,11 @@ def _write_array(path: Path, radar: SimulatedRadar, rows: Array) -> None:
     stream = radar.stream
     with path.open("wb") as file:
         if path.suffix.lower() == ".mat":
-            named = {"frames": rows} if stream.kind == "frames" else dict(zip(CHANNELS[stream.kind], rows.T, strict=True))
+            named = (
+                {"frames": rows} if stream.kind == "frames" else dict(zip(CHANNELS[stream.kind], rows.T, strict=True))
+            )
             savemat(file, {**named, "fs": stream.rate_hz})
         elif stream.kind == "sixport":
-            np.save(file, np.rec.fromarrays(list(rows.T), names=",".join(CHANNELS["sixport"])))
+            np.save(file, np.rec.fromarrays(list(rows.T), dtype=[(name, float) for name in CHANNELS["sixport"]]))
         else:
             np.save(file, rows @ [1, 1j] if stream.kind == "quadrature" else np.squeeze(rows))

@@ -38,7 +38,9 @@ def summarise(played: Replay, events: Iterable[Event]) -> str:
         "Breathing": _rate_lines(values["breath_rate"], reasons["breath_rate"]),
         "Alerts": alerts or ["none"],
     }
-    return "\n".join(f"{title * (n == 0):12}{line}" for title, lines in sections.items() for n, line in enumerate(lines))
+    return "\n".join(
+        f"{title * (n == 0):12}{line}" for title, lines in sections.items() for n, line in enumerate(lines)
+    )
 
 
 def _rate_lines(values: Counter[float], reasons: Counter[str]) -> list[str]:

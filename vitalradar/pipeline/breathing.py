@@ -22,7 +22,7 @@ MIN_BREATHS = 2.8
 TOP_HZ = 4.2
 RESOLUTION_HZ = 0.005
 GAIN_CONTROL_S = 6.0
-SOFT_LIMIT = 1.2
+SOFT_LIMIT = 1.0
 FLOOR_AT_HZ = np.array([0.1, 0.3, 0.5, 0.75, 1.0, 1.4, 1.8, 2.4, 3.2])
 FLOOR_QUANTILE = 0.4
 
@@ -30,9 +30,8 @@ FLOOR_QUANTILE = 0.4
 TO_SPEAK = 20.0
 TO_GO_ON = 9.0
 MIN_LEAD = 1.5
-THIRD = 0.5
-SUB = 3
-KEEP = 1
+# Taking an overtone for the breathing doubles the rate, so a faint line below it suffices.
+MIN_FUNDAMENTAL = 2.5
 # The third harmonic of a breath's velocity has a few per cent of the first's power; a pulse's has most.
 PULSE_OVERTONE = 0.15
 SLOWEST_HEART_HZ = 0.45
@@ -128,7 +127,7 @@ class BreathingRate:
         excess = np.maximum(power / _floor(frequencies, power), 1)
         alone = (excess - 1 - np.log(excess)).sum(axis=1)
         second, third = (np.interp(order * frequencies, frequencies, alone, right=0) for order in (2, 3))
-        evidence = alone + np.minimum(second + THIRD * third, 2 * alone + 1)
+        evidence = alone + np.minimum(second + third / 2, 2 * alone + 1)
         peaks = local_maxima(evidence)
         peaks = peaks[(frequencies[peaks] > RANGE_HZ[0]) & (frequencies[peaks] < RANGE_HZ[1])]
         if not len(peaks):
@@ -140,14 +139,16 @@ class BreathingRate:
         for order in (2, 3, 4, 5):  # that line may be an overtone
             under = peaks[np.abs(order * peaks / top - 1) < 0.07]
             support = alone[under] + (third[under] if order == 2 else 0)
-            if len(under) and support.max() > max(SUB, 0.5 * alone[top] / order**2):
+            if len(under) and support.max() > max(MIN_FUNDAMENTAL, 0.5 * alone[top] / order**2):
                 best = under[support.argmax()]
         ratios = peaks / best
         unrelated = np.abs(ratios - np.maximum(np.round(ratios), 1)) > 0.15
         rival = evidence[peaks[unrelated & (swing > 0.1 * swing[peaks == best])]].max(initial=0)
         hz = float(best + peak_offset(*evidence[best - 1 : best + 2])) * frequencies[1]
         sharp_enough = views.shape[1] == 1 and third[best] > TO_GO_ON
-        return _Line(float(hz), float(max(evidence[best], KEEP*evidence[top])), float(rival), bool(sharp_enough), frequencies, plain)
+        return _Line(
+            float(hz), float(max(evidence[best], evidence[top])), float(rival), bool(sharp_enough), frequencies, plain
+        )
 
 
 def _floor(frequencies: Array, power: Array) -> Array:

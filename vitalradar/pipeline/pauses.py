@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.blocks import Decimator, History
+from vitalradar.pipeline.blocks import TINY, Decimator, History
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.samples import Array
 
@@ -15,11 +15,12 @@ RATE_HZ = 9.0
 SPAN_S = 5.0
 MEMORY_S = 30.0
 SMOOTHING_S = 0.8
-USUAL_QUANTILE = 0.5
-SETTLING = 0.0
+USUAL_QUANTILE = 0.7
 QUIET_SHARE = 0.35
+STILL_SHARE = 0.15
 # Three breaths have five turning points between their first rise and last fall.
 TURNS_TO_ARM = 5
+MIN_ARMING_S = 12.0
 # The chest of a resting adult moves by 1 to 12 mm, the heart moves it by up to half of one.
 MIN_BREATH_MM = 0.6
 # The usual depth may sink by half in two minutes. A faster fade is a pause.
@@ -36,27 +37,33 @@ class PauseDetector:
         self._decimator = Decimator(rate_hz, RATE_HZ)
         self._rate_hz = self._decimator.rate_hz
         self._steps = History(self._rate_hz, MEMORY_S)
-        self._depths: deque[Array] = deque(maxlen=int(MEMORY_S))
+        self._activities: deque[Array] = deque(maxlen=int(MEMORY_S))
         self._smoothing_s = SMOOTHING_S
-        self._usual_depth: Array | None = None
+        self._usual: Array | None = None  # reach and speed, by view
         self.quiet_s = 0.0
         self.breath_sized = False  # the chest has swung three times by as many millimetres as a breath does
         self.as_before = False  # it swings about as far as it used to
 
     def push(self, motion: Motion) -> None:
-        columns = [motion.step, motion.echo_step.real, motion.echo_step.imag, np.nan_to_num(motion.step_mm), motion.cloud]
+        columns = [
+            motion.step,
+            motion.echo_step.real,
+            motion.echo_step.imag,
+            np.nan_to_num(motion.step_mm),
+            motion.cloud,
+        ]
         self._steps.push(self._decimator.process(np.column_stack(columns)))
 
     def interrupt(self) -> None:
         """After movement or a gap the count starts anew, against the same depth."""
         self._steps.keep(0)
-        self._depths.clear()
+        self._activities.clear()
         self.quiet_s, self.breath_sized, self.as_before = 0.0, False, False
 
     def disarm(self) -> None:
-        if self._usual_depth is not None:
-            self._usual_depth, self.quiet_s = None, 0.0
-            self._depths.clear()
+        if self._usual is not None:
+            self._usual, self.quiet_s = None, 0.0
+            self._activities.clear()
 
     def update(self, breath_rate: float | None) -> None:
         """Call once a second, with the rate where one is known."""
@@ -70,26 +77,33 @@ class PauseDetector:
         swings = smooth - ndimage.uniform_filter1d(smooth, span, axis=0, mode="nearest")
         self.breath_sized = _turns(swings[:, 3], MIN_BREATH_MM / 2) >= TURNS_TO_ARM
 
-        depth = _depth(smooth[-span:, :3])
+        activity = np.array([_reach(smooth[-span:, :3]), np.abs(self._steps.values[-span:, :3]).mean(axis=0)])
         views = 3 if self._steps.values[-span:, 4].mean() > 0.5 else 1
-        usual = self._usual_depth
-        self.as_before = usual is not None and bool(np.any((depth >= QUIET_SHARE * usual)[:views]))
+        usual = self._usual
+        self.as_before = usual is not None and not _is_quiet(activity[:, :views] / (usual[:, :views] + TINY))
         if usual is not None and not self.as_before:
             self.quiet_s = max(self.quiet_s + 1, SPAN_S)
             return
         self.quiet_s = 0.0
-        self._depths.append(depth)
-        lately = np.quantile(self._depths, USUAL_QUANTILE, axis=0)
-        if usual is not None and len(self._depths) == self._depths.maxlen and views == 1:
-            self._usual_depth = np.maximum(lately, MAX_SINKING_PER_S * usual)
-        elif usual is not None or breath_rate or _turns(swings[:, 0], 0.1 * lately[0]) >= TURNS_TO_ARM:
-            self._usual_depth = lately
+        self._activities.append(activity)
+        lately = np.quantile(self._activities, USUAL_QUANTILE, axis=0)
+        three_breaths = self._steps.seconds >= MIN_ARMING_S and _turns(swings[:, 0], 0.1 * lately[0, 0]) >= TURNS_TO_ARM
+        if usual is not None and len(self._activities) == self._activities.maxlen and views == 1:
+            self._usual = np.maximum(lately, MAX_SINKING_PER_S * usual)
+        elif usual is not None or breath_rate or three_breaths:
+            self._usual = lately
 
 
-def _depth(positions: Array) -> Array:
+def _reach(positions: Array) -> Array:
     """The range of each column, apart from the slow settling of a chest that is held."""
     ramp = np.linspace(-1, 1, len(positions))
-    return np.asarray(np.ptp(positions - SETTLING * np.outer(ramp, ramp @ positions / (ramp @ ramp)), axis=0))
+    return np.asarray(np.ptp(positions - np.outer(ramp, ramp @ positions / (ramp @ ramp)), axis=0))
+
+
+def _is_quiet(shares: Array) -> bool:
+    """Shallow breaths still keep the chest busy. Noise and the pulse do too, so a tiny reach decides alone."""
+    reach, speed = shares
+    return bool(np.all((np.sqrt(reach * speed) < QUIET_SHARE) | (reach < STILL_SHARE)))
 
 
 def _turns(values: Array, size: float) -> int:

@@ -36,6 +36,12 @@ class Person:
         self.presence.interrupt()
         return self._announce_presence(t)
 
+    def relocate(self) -> None:
+        """The motion comes from another echo from here on, so its scale is new."""
+        self._interrupt()
+        self._movement = MovementDetector(self._rate_hz)
+        self._pauses.disarm()
+
     def _interrupt(self) -> None:
         self._vitals = None
         self._pauses.interrupt()
@@ -53,7 +59,9 @@ class Person:
             return self._report(t, Reading(reason="moving"), Reading(reason="moving"), Findings(), range_m)
 
         if self._vitals is None:
-            self._vitals = Vitals(self._rate_hz, self._settings.pipeline.method, end_s - len(motion.step) / self._rate_hz)
+            self._vitals = Vitals(
+                self._rate_hz, self._settings.pipeline.method, end_s - len(motion.step) / self._rate_hz
+            )
         signs = self._vitals.update(motion, paused=self._pauses.quiet_s > 0)
         breath = self._follow_pauses(self._vitals, motion, signs)
         alive = signs.heartbeat or breath.per_minute is not None or self._pauses.breath_sized
@@ -119,7 +127,9 @@ class Person:
         changed, self._announced = self.presence.state != self._announced, self.presence.state
         return [Presence(t=t, state=self.presence.state)] if changed else []
 
-    def _report(self, t: float, heart: Reading, breath: Reading, findings: Findings, range_m: float | None = None) -> list[Event]:
+    def _report(
+        self, t: float, heart: Reading, breath: Reading, findings: Findings, range_m: float | None = None
+    ) -> list[Event]:
         events = self._announce_presence(t)
         for kind, reading in ((HeartRate, heart), (BreathRate, breath)):
             events.append(

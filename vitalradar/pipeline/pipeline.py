@@ -33,7 +33,9 @@ class Pipeline:
         self._waveforms = waveforms
         self._clock = Ticker(stream.rate_hz, 1.0)
         self._health = SignalHealth()
-        self._sensor_lost = Latch("sensor_lost", "medium", settings.alerts.sensor_lost_s, settings.alerts.clear_s, "technical")
+        self._sensor_lost = Latch(
+            "sensor_lost", "medium", settings.alerts.sensor_lost_s, settings.alerts.clear_s, "technical"
+        )
         self._front = FrontEnd(stream)
         self._traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
         self._person = Person(self._front.rate_hz, settings)
@@ -126,5 +128,7 @@ class Pipeline:
         else:
             motion = Motion.join(self._motion)
             events = self._person.observe(t, motion, self.t, clipping=health == "clipping", range_m=self._front.range_m)
+            if self._front.retarget():
+                self._person.relocate()
         self._begin_second()
         return [*events, *self._sensor_lost.update(t, fault is not None)]

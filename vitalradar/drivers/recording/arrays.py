@@ -52,6 +52,10 @@ def read_mat(path: Path, variable: str | None) -> Table:
     return table
 
 
+def array_names(path: Path) -> list[str]:
+    return [name for name, value in _load_mat(path).items() if value.size > 1]
+
+
 def _load_mat(path: Path) -> dict[str, Array]:
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -92,7 +96,9 @@ def _table(arrays: dict[str, Array]) -> Table:
     for name, array in arrays.items():
         array = np.atleast_1d(np.squeeze(array))
         if array.dtype.kind not in "iufc" or array.ndim > 2:
-            raise InputError(f"it holds {array.dtype} in the shape {array.shape}. Expected numbers in 1 or 2 dimensions.")
+            raise InputError(
+                f"it holds {array.dtype} in the shape {array.shape}. Expected numbers in 1 or 2 dimensions."
+            )
         if not array.size:
             raise InputError("it is empty.")
         array = array.reshape(len(array), -1)

@@ -64,10 +64,14 @@ def assign(names: list[str], head: Array, given: list[str] | None) -> Columns:
     filled = [n for n in range(len(names)) if not np.isnan(head[:, n]).all()]
     if given is not None:
         if not max(filled, default=0) < len(given) <= len(names):
-            raise InputError(f"it has {len(names)} column(s), but --columns names {len(given)}. Name each; use skip for the rest.")
+            raise InputError(
+                f"it has {len(names)} column(s), but --columns names {len(given)}. Name each; use skip for the rest."
+            )
         if columns := _from_roles(list(given), exact=True):
             return columns
-        raise InputError("--columns must name one signal: distance, or i and q, or b3 to b6, each once, and at most one time.")
+        raise InputError(
+            "--columns must name one signal: distance, or i and q, or b3 to b6, each once, and at most one time."
+        )
 
     roles = [role_of(name) for name in names]
     if "time" not in roles:

@@ -57,7 +57,10 @@ def sniff(lines: list[str], columns: int | None, *, range_values: bool) -> Layou
     longest = max(len(lines[n]) for n in numeric)
     # Titles may start with a digit too, so judge by the later lines, or by the one long line.
     judged = [n for n in numeric if len(lines[n]) > longest / 2] if longest > 200 else numeric[len(numeric) // 10 :]
-    body = [_TRAILING_COMMENT.sub("", lines[n]).strip(" ") for n in judged[:: 1 + len(judged) * longest // SAMPLED_CHARACTERS]]
+    body = [
+        _TRAILING_COMMENT.sub("", lines[n]).strip(" ")
+        for n in judged[:: 1 + len(judged) * longest // SAMPLED_CHARACTERS]
+    ]
     dialect = _dialect(body, lines[: numeric[0]], columns, range_values)
 
     rows = [dialect.parse(line) for line in body]
@@ -77,7 +80,9 @@ def _is_data(line: str, dialect: Dialect, width: int, usual: int) -> bool:
     row = dialect.parse(line)
     readable = [value for value in row if value is not None]
     named_missing = "nan" in line.lower()
-    return len(row) == width and len(readable) >= max(usual, 1) and (named_missing or not all(map(math.isnan, readable)))
+    return (
+        len(row) == width and len(readable) >= max(usual, 1) and (named_missing or not all(map(math.isnan, readable)))
+    )
 
 
 def _dialect(body: list[str], preamble: list[str], columns: int | None, range_values: bool) -> Dialect:

@@ -36,22 +36,32 @@ def naming(path: Path) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions.") from None
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions."
+        ) from None
+
+
+def _first_bytes(path: Path) -> bytes:
+    if path.exists() and not path.is_file():
+        raise InputError("it is a folder, a pipe or a device. Name one file.")
+    with path.open("rb") as file:
+        if magic := file.read(128):
+            return magic
+    raise InputError("it is empty.")
+
+
+def is_matlab(path: Path) -> bool:
+    magic = _first_bytes(path)
+    return (magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")) or path.suffix.lower() == ".mat"
 
 
 def read_table(path: Path, variable: str | None = None, columns: int | None = None) -> Table:
     """Tells the format by the first bytes, and failing that by the name."""
-    if path.exists() and not path.is_file():
-        raise InputError("it is a folder, a pipe or a device. Name one recording file.")
-    with path.open("rb") as file:
-        magic = file.read(128)
-    if not magic:
-        raise InputError("it is empty.")
-    if magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI") or path.suffix.lower() == ".mat":
+    if is_matlab(path):
         return read_mat(path, variable)
     if variable:
         raise InputError("--variable is for MATLAB files. Choose columns with --columns.")
-    return read_npy(path) if magic.startswith(b"\x93NUMPY") else read_text(path, columns)
+    return read_npy(path) if _first_bytes(path).startswith(b"\x93NUMPY") else read_text(path, columns)
 
 
 def peek(table: Table, rows: int = HEAD_ROWS) -> Array:
@@ -121,7 +131,9 @@ class Recording:
         if rate_hz is None and self.path.suffix.lower() == ".usvs":
             rate_hz = USVS_RATE_HZ
         if rate_hz is None:
-            why = "its first column may be an index, or a time in any unit" if self._timeline else "it has no time column"
+            why = (
+                "its first column may be an index, or a time in any unit" if self._timeline else "it has no time column"
+            )
             raise InputError(f"its sample rate is unknown: {why}. Give --rate HZ (source.rate).")
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise InputError(

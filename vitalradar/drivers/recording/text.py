@@ -46,7 +46,9 @@ def read_text(path: Path, columns: int | None) -> Table:
     def progress() -> float:
         return 1.0 if file.closed else file.tell() / max(size, 1)
 
-    if _is_run_of_values(lines, layout, range_values and columns is None) or (columns == 1 and layout.width > MAX_CHANNELS):
+    if _is_run_of_values(lines, layout, range_values and columns is None) or (
+        columns == 1 and layout.width > MAX_CHANNELS
+    ):
         return Table([""] * (columns or 1), _runs(body, layout, columns or 1), progress, layout.rate_hz)
     return Table(layout.names, _Rows(layout).chunks(body), progress, layout.rate_hz)
 
@@ -109,7 +111,9 @@ class _Rows:
         recent, unfinished = np.empty((0, self._width)), ""
         for piece in pieces:
             if len(unfinished) > CHUNK_CHARACTERS:
-                raise InputError(f"line {self._line_number + 1} is far longer than those before it. Split the file there.")
+                raise InputError(
+                    f"line {self._line_number + 1} is far longer than those before it. Split the file there."
+                )
             text, newline, unfinished = (unfinished + piece).rpartition("\n")
             if newline:
                 rows = self._parse(text)
@@ -147,12 +151,17 @@ class _Rows:
         row = self._dialect.parse(line)
         while len(row) > self._width and row[-1] is not None and math.isnan(row[-1]):
             row.pop()
-        if None in row and not re.match(r"\W*\d", line) and not any(v is not None and v == v for v in row[: self._width]):
+        if (
+            None in row
+            and not re.match(r"\W*\d", line)
+            and not any(v is not None and v == v for v in row[: self._width])
+        ):
             return None  # a remark, or the header again
-        if len(row) <= self._width and any(value is not None for value in row):
-            if len(row) == self._width or self._dialect.delimiter:
-                self._bad_in_a_row = 0
-                return row + [None] * (self._width - len(row))
+        # Between blanks, nothing shows which value of a short row is the missing one.
+        fits = len(row) == self._width or (len(row) < self._width and self._dialect.delimiter)
+        if fits and any(value is not None for value in row):
+            self._bad_in_a_row = 0
+            return row + [None] * (self._width - len(row))
         self._bad_in_a_row += 1
         if self._bad_in_a_row > MAX_BAD_ROWS:
             raise InputError(

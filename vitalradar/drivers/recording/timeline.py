@@ -46,10 +46,13 @@ class Timeline:
 
     def _evident_unit(self, stamps: Array) -> float | None:
         for seconds in SECONDS_PER_UNIT.values():
-            if YEAR_2000 < self._first * seconds < YEAR_2100 and MIN_RATE_HZ <= 1 / (self._step * seconds) <= MAX_RATE_HZ:
+            if (
+                YEAR_2000 < self._first * seconds < YEAR_2100
+                and MIN_RATE_HZ <= 1 / (self._step * seconds) <= MAX_RATE_HZ
+            ):
                 return seconds
         # Whole numbers may be an index, or milliseconds, or ticks.
-        return 1.0 if self._step <= 1 / MIN_RATE_HZ and np.any(stamps % 1) or self._step < 0.2 else None
+        return 1.0 if (self._step <= 1 / MIN_RATE_HZ and np.any(stamps % 1)) or self._step < 0.2 else None
 
     @property
     def rate_hz(self) -> float | None:

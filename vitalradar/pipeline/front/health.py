@@ -16,7 +16,8 @@ CLIPPING_SHARE = 0.08
 SATURATED_SHARE = 0.5
 # A faint signal in a coarse converter also rests on its few levels.
 MIN_LEVELS = 30
-FLAT_SAMPLES = 10
+# A slow sensor may repeat a value while it finds its target again.
+FLAT_SAMPLES = 40
 
 
 class SignalHealth:

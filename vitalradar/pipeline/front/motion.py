@@ -8,6 +8,7 @@ import numpy as np
 
 from vitalradar.pipeline.blocks import Decimator, Difference
 from vitalradar.pipeline.front.demodulator import Demodulator, sixport_to_iq
+from vitalradar.pipeline.front.echo import EchoTracker
 from vitalradar.samples import Array, Stream
 
 # Heart sounds reach 80 Hz; faster sampling only costs time.
@@ -26,7 +27,9 @@ class Motion(NamedTuple):
 
     @classmethod
     def of_displacement(cls, step: Array, mm_per_unit: float = np.nan) -> Motion:
-        return cls(step, step * mm_per_unit, np.zeros(len(step), bool), step.astype(complex), np.zeros(len(step), complex))
+        return cls(
+            step, step * mm_per_unit, np.zeros(len(step), bool), step.astype(complex), np.zeros(len(step), complex)
+        )
 
     @classmethod
     def join(cls, parts: list[Motion]) -> Motion:
@@ -40,11 +43,25 @@ class FrontEnd:
         self._stream = stream
         self._kind = stream.kind
         self._mm_per_unit = stream.mm_per_unit or np.nan
-        self.range_m: float | None = None
         self.restart()
 
     def restart(self) -> None:
         """The next sample does not continue the last."""
+        self._echo = EchoTracker(self._stream) if self._kind == "frames" else None
+        self._restart_signal()
+
+    @property
+    def range_m(self) -> float | None:
+        return self._echo.range_m if self._echo else None
+
+    def retarget(self) -> bool:
+        """Call once a second. True if the motion now comes from another place."""
+        moved = self._echo is not None and self._echo.look_again()
+        if moved:
+            self._restart_signal()
+        return moved
+
+    def _restart_signal(self) -> None:
         self._decimator = Decimator(self._stream.rate_hz, WORK_RATE_HZ)
         self.rate_hz = self._decimator.rate_hz
         self._difference = Difference()
@@ -54,7 +71,10 @@ class FrontEnd:
         if self._kind == "displacement":
             step = self._difference.process(self._decimator.process(rows[:, 0]))
             return Motion.of_displacement(step, self._mm_per_unit)
-        iq = sixport_to_iq(rows) if self._kind == "sixport" else rows[:, 0] + 1j * rows[:, 1]
+        if self._echo:
+            iq = self._echo.process(rows)
+        else:
+            iq = sixport_to_iq(rows) if self._kind == "sixport" else rows[:, 0] + 1j * rows[:, 1]
         iq = self._decimator.process(iq)
         step, turn_rad = self._demodulator.process(iq).T
         cloud, raw_step = np.isnan(turn_rad), self._difference.process(iq)

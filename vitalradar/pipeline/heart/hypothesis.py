@@ -86,7 +86,9 @@ class Hypothesis:
         intervals = np.diff(self.beats)
         length = int(np.median(intervals) / parts)
         offsets = np.arange(length) - length // 4
-        means = [self.window.around(self.beats[:-1] + intervals * k // parts, offsets).mean(axis=0) for k in range(parts)]
+        means = [
+            self.window.around(self.beats[:-1] + intervals * k // parts, offsets).mean(axis=0) for k in range(parts)
+        ]
         alike = parts * (means[0] * means[1]).sum(axis=0) / (np.square(means).sum(axis=(0, 1)) + 1e-12)
         return float(alike @ self.match.shares / self.match.shares.sum())
 

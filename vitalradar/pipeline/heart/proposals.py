@@ -16,7 +16,6 @@ ACF_WINDOW = 10 * GRID_HZ
 # Over longer than this, a real heart drifts off an even grid.
 EVEN_FOR = 6 * GRID_HZ
 TOP = 3
-TAPER = 0.5
 SURVIVORS = (3, 2)
 
 
@@ -24,7 +23,7 @@ def likely_intervals(window: Window) -> list[int]:
     """The highest peaks of the views' pooled autocorrelation, and fractions of the best."""
     recent = window.views[-ACF_WINDOW:]
     acf = lagged_products(recent)[:LONGEST_INTERVAL]
-    acf /= (acf[0] + 1e-12) * ((1 - np.arange(len(acf)) / len(recent)) ** TAPER)[:, None]
+    acf /= acf[0] + 1e-12
     # A narrow, slow view resembles itself by chance, and so counts for less.
     roughness = np.sqrt(np.clip(1 - acf[2], 0.01, 0.5))
     pooled = acf @ (roughness * (0.1 + np.maximum(acf[SHORTEST_INTERVAL:].max(axis=0), 0)))

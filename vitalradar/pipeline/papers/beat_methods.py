@@ -25,7 +25,9 @@ MAX_DEVIATION = 0.15
 class BeatChain:
     """Filters in a row, then a picker; the rate is the mean of the recent intervals if they agree."""
 
-    def __init__(self, rate_hz: float, filters: list[Callable[[Array], Array]], pick: Callable[[Array], list[float]]) -> None:
+    def __init__(
+        self, rate_hz: float, filters: list[Callable[[Array], Array]], pick: Callable[[Array], list[float]]
+    ) -> None:
         self._rate_hz = rate_hz
         self._filters = filters
         self._pick = pick

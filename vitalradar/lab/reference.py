@@ -1,0 +1,122 @@
+"""Reads the truth that a recording is measured against."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vitalradar.drivers.recording.arrays import array_names
+from vitalradar.drivers.recording.columns import role_of, unit_of
+from vitalradar.drivers.recording.reader import HEAD_ROWS, is_matlab, naming, read_table
+from vitalradar.drivers.recording.timeline import SECONDS_PER_UNIT, YEAR_2000, Timeline
+from vitalradar.encoding import unicode_encoding
+from vitalradar.errors import InputError, excerpt, suggest
+from vitalradar.lab.ecg import r_peaks
+from vitalradar.lab.recordings import TRUTH_VERSION
+from vitalradar.samples import Array, Gap, Stream
+
+INTERVALS_S = {"beats": (0.2, 2.5), "breaths": (0.6, 20.0)}
+
+
+@dataclass(frozen=True)
+class ReferenceOptions:
+    kind: str | None = None  # what a list of times holds: beats or breaths
+    ecg: str | None = None
+    ecg_rate_hz: float | None = None
+    offset_s: float = 0.0
+
+
+def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own_file: bool) -> dict[str, Array]:
+    """Times of `beats`, of `breaths` or of both, in seconds from the recording's start.
+
+    With `own_file`, an ECG lies in the recording itself, and so may share its rate.
+    """
+    with naming(path):
+        if path.suffix.lower() == ".json":
+            found = _from_json(path)
+        else:
+            found = _from_table(path, options, stream.rate_hz if own_file else None)
+        return {kind: _checked(kind, times, stream) + options.offset_s for kind, times in found.items()}
+
+
+def _from_json(path: Path) -> dict[str, Array]:
+    data = path.read_bytes()
+    try:
+        truth = json.loads(data.decode(unicode_encoding(data) or "cp1252"))
+        if truth.get("version", TRUTH_VERSION) != TRUTH_VERSION:
+            raise InputError("it is of a newer version. Upgrade vitalradar.")
+        found = {kind: np.array(truth[kind], float).ravel() for kind in INTERVALS_S if truth.get(kind)}
+    except InputError:
+        raise
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
+        found = {}
+    if not found:
+        raise InputError('it holds no times. Write {"beats": [0.4, 1.3, ...]} or "breaths", in seconds.')
+    return found
+
+
+def _from_table(path: Path, options: ReferenceOptions, shared_rate_hz: float | None) -> dict[str, Array]:
+    variable = None
+    if is_matlab(path):
+        variables = array_names(path)
+        variable = options.ecg or _ecg_among(variables) or (variables[0] if len(variables) == 1 else None)
+        if variable is None:
+            raise InputError(f"it holds several arrays: {', '.join(variables)}. Name the ECG with --ecg.")
+    table = read_table(path, variable, 1 if options.kind else None)
+    rows = np.concatenate([np.empty((0, len(table.names))), *table.chunks]).real
+    ecg = options.ecg or _ecg_among(table.names)
+    if ecg is None and options.ecg_rate_hz is None:
+        return _from_times(table.names, rows, options.kind)
+
+    timed = next((n for n, name in enumerate(table.names) if role_of(name) == "time"), None)
+    others = [n for n in range(len(table.names)) if n != timed]
+    column = others[0] if len(others) == 1 and (variable or ecg is None) else _column(table.names, ecg or "ecg")
+    timeline = None if timed is None else Timeline(rows[:HEAD_ROWS, timed], unit_of(table.names[timed]))
+    rate_hz = options.ecg_rate_hz or table.rate_hz or (timeline and timeline.rate_hz) or shared_rate_hz
+    if not rate_hz:
+        raise InputError("the ECG's sample rate is unknown. Give --ecg-rate HZ.")
+    blocks = timeline.split(rows[:, timed], rows[:, column], rate_hz) if timeline else [rows[:, column]]
+    samples = np.concatenate([np.full(block.samples, np.nan) if isinstance(block, Gap) else block for block in blocks])
+    return {"beats": r_peaks(samples, rate_hz)}
+
+
+def _ecg_among(names: list[str]) -> str | None:
+    return next((name for name in names if "ecg" in name.lower() or "ekg" in name.lower()), None)
+
+
+def _column(names: list[str], wanted: str) -> int:
+    lowered = [name.lower() for name in names]
+    if wanted.lower() in lowered:
+        return lowered.index(wanted.lower())
+    if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(names):
+        return int(wanted) - 1
+    choices = [name or str(n) for n, name in enumerate(names, 1)]
+    raise InputError(f"it has no column {excerpt(wanted)} for --ecg. {suggest(wanted, choices)}")
+
+
+def _from_times(names: list[str], rows: Array, kind: str | None) -> dict[str, Array]:
+    filled = [n for n in range(len(names)) if np.isfinite(rows[:, n]).any()]
+    if len(filled) == 2 and np.all(np.diff(rows[:, filled[0]]) == 1):
+        del filled[0]  # an index
+    if len(filled) != 1:
+        raise InputError("it is neither one column of times nor has a column named ECG. Name the ECG with --ecg.")
+    name = names[filled[0]]
+    times = rows[:, filled[0]] * SECONDS_PER_UNIT.get(unit_of(name) or "s", 1)
+    times = times[np.isfinite(times)]
+    slow = len(times) > 1 and INTERVALS_S["beats"][1] < np.median(np.diff(times)) <= INTERVALS_S["breaths"][1]
+    return {kind or ("breaths" if slow or "breath" in name.lower() else "beats"): times}
+
+
+def _checked(kind: str, times: Array, stream: Stream) -> Array:
+    intervals = np.diff(times)
+    if len(times) < 3 or not np.all(intervals > 0):
+        raise InputError(f"its {kind} are not three or more rising times. If it is an ECG, give --ecg-rate HZ.")
+    shortest, longest = INTERVALS_S[kind]
+    if not shortest <= np.median(intervals) <= longest:
+        raise InputError(
+            f"its {kind} lie {np.median(intervals):g} apart. Give them in seconds, and say what they are with --kind."
+        )
+    return times - stream.start_time if stream.start_time and times[0] > YEAR_2000 else times

@@ -1,0 +1,119 @@
+"""Compares the events of a replay with reference times. docs/evaluate.md defines each figure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vitalradar.events import Beat, Event, Rate
+from vitalradar.samples import Array
+
+
+class Rule(NamedTuple):
+    reference: str
+    from_s: int
+    window_s: int
+    allowed: float  # per minute, or a tenth of the rate if that is more
+
+
+RULES = {"heart_rate": Rule("beats", 12, 8, 5.0), "breath_rate": Rule("breaths", 30, 30, 2.0)}
+BEAT_TOLERANCE_S = 0.075
+BEAT_DELAY_S = 2.5
+# From the R peak to the chest, and whatever the two clocks differ by.
+LAGS_S = np.arange(-0.15, 0.45, 0.005)
+
+
+@dataclass
+class Comparison:
+    """What was measured, before it is summed up, so that recordings can be pooled."""
+
+    # By type of rate: a row per second of t, reference, reading or NaN, and confidence.
+    seconds: dict[str, Array] = field(default_factory=dict)
+    beat_counts: Array = field(default_factory=lambda: np.zeros(3, int))  # matched, reference, reported
+    interval_errors_s: Array = field(default_factory=lambda: np.empty(0))
+
+
+def compare(events: Iterable[Event], reference: dict[str, Array]) -> Comparison:
+    readings: dict[str, list[tuple[float, float, float]]] = {name: [] for name in RULES}
+    beats = []
+    for event in events:
+        if isinstance(event, Rate):
+            readings[event.type].append((event.t, np.nan if event.value is None else event.value, event.confidence))
+        elif isinstance(event, Beat):
+            beats.append(event.at)
+    comparison = Comparison()
+    for name, rule in RULES.items():
+        if rule.reference in reference:
+            comparison.seconds[name] = _beside_reference(
+                np.reshape(readings[name], (-1, 3)), reference[rule.reference], rule
+            )
+    if "beats" in reference:
+        end_s = min(len(readings["heart_rate"]), reference["beats"][-1]) - BEAT_DELAY_S
+        true = reference["beats"][(reference["beats"] > RULES["heart_rate"].from_s) & (reference["beats"] < end_s)]
+        comparison.beat_counts, comparison.interval_errors_s = _match_beats(true, np.sort(beats))
+    return comparison
+
+
+def pool(comparisons: list[Comparison]) -> Comparison:
+    names = {name: None for comparison in comparisons for name in comparison.seconds}
+    return Comparison(
+        {name: np.concatenate([c.seconds[name] for c in comparisons if name in c.seconds]) for name in names},
+        np.sum([comparison.beat_counts for comparison in comparisons], axis=0),
+        np.concatenate([comparison.interval_errors_s for comparison in comparisons]),
+    )
+
+
+def figures(comparison: Comparison) -> dict[str, Any]:
+    """Plain numbers, and None where there is nothing to compute one from."""
+    result: dict[str, Any] = {name: rate_figures(rows, RULES[name]) for name, rows in comparison.seconds.items()}
+    matched, true, reported = comparison.beat_counts.tolist()
+    if true:
+        errors_ms = 1000 * comparison.interval_errors_s
+        result["beats"] = {
+            "reference": true,
+            "reported": reported,
+            "matched": matched,
+            "f1": round(2 * matched / (true + reported), 4),
+            "interval_rmse_ms": round(float(np.sqrt(np.mean(errors_ms**2))), 2) if len(errors_ms) else None,
+        }
+    return result
+
+
+def rate_figures(rows: Array, rule: Rule) -> dict[str, Any]:
+    read = rows[np.isfinite(rows[:, 2])]
+    errors = read[:, 2] - read[:, 1]
+    wrong = np.abs(errors) > np.maximum(rule.allowed, 0.1 * read[:, 1])
+    limits = errors.mean() + 1.96 * errors.std(ddof=1) * np.array([-1, 1]) if len(errors) > 1 else None
+    return {
+        "seconds": len(rows),
+        "coverage": round(len(read) / len(rows), 4) if len(rows) else None,
+        "wrong": round(float(wrong.sum() / len(rows)), 4) if len(rows) else None,
+        "mae": round(float(np.abs(errors).mean()), 3) if len(errors) else None,
+        "bias": round(float(errors.mean()), 3) if len(errors) else None,
+        "limits_of_agreement": None if limits is None else np.round(limits, 3).tolist(),
+    }
+
+
+def _beside_reference(readings: Array, times: Array, rule: Rule) -> Array:
+    t = readings[:, 0]
+    first, last = np.searchsorted(times, t - rule.window_s, "right"), np.searchsorted(times, t, "right") - 1
+    known = (t >= rule.from_s) & (t <= times[-1]) & (last > first)
+    first, last = first[known], last[known]
+    return np.column_stack([t[known], 60 * (last - first) / (times[last] - times[first]), readings[known, 1:]])
+
+
+def _match_beats(true: Array, reported: Array) -> tuple[Array, Array]:
+    if not len(true) or len(reported) < 2:
+        return np.array([0, len(true), len(reported)]), np.empty(0)
+
+    def errors(lag_s: float) -> Array:
+        nearest = np.searchsorted((reported[1:] + reported[:-1]) / 2, true + lag_s)
+        return np.asarray(reported[nearest] - true - lag_s)
+
+    lag_s = min(LAGS_S, key=lambda lag_s: float(np.minimum(np.abs(errors(lag_s)), BEAT_TOLERANCE_S).sum()))
+    matched = np.abs(errors(lag_s)) <= BEAT_TOLERANCE_S
+    in_span = np.abs(reported - lag_s - (true[0] + true[-1]) / 2) <= (true[-1] - true[0]) / 2 + BEAT_TOLERANCE_S
+    return np.array([matched.sum(), len(true), in_span.sum()]), np.diff(errors(lag_s))[matched[1:] & matched[:-1]]
