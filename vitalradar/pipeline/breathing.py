@@ -84,18 +84,22 @@ class BreathingRate:
                 return Reading(60 * line.hz, confidence_of(surplus, 20))
         return STARTING if seconds < WINDOW_S else WEAK
 
-    def explains(self, per_minute: float, sounds: float) -> bool:
+    def explains(self, per_minute: float, sounds: float, clear: bool) -> bool:
         """Whether a would-be heartbeat is the breathing last found, or one of its harmonics.
 
-        `sounds` is the share of its evidence that lies above the reach of those harmonics.
+        `sounds` is the share of its evidence that lies above the usual reach of those harmonics,
+        and `clear` says that its beats are much alike, as the parts of one breath are not.
         """
         if (line := self._line) is None or line.is_sharp:
             return False
         order = round(per_minute / 60 / line.hz)
-        if order < 1 or abs(per_minute / 60 / line.hz - order) > 0.1 + 0.02 * order:
+        if order < 1 or abs(per_minute / 60 / line.hz - order) > 0.1 + 0.03 * order:
             return False
+        if order == 1:
+            return True
         # The harmonics of breathing fall off, so a line above the one before it is something else.
-        return order == 1 or (sounds < 0.3 and line.harmonic(order) < 2 * line.harmonic(order - 1))
+        stands_out = line.harmonic(order) > 2 * line.harmonic(order - 1)
+        return not stands_out and (sounds < 0.3 or (order <= 3 and not clear))
 
     def is_pulse(self, heart_per_minute: float | None) -> bool:
         """Whether the line last found is a heartbeat, as it is when breathing has stopped."""
@@ -141,6 +145,8 @@ class BreathingRate:
             support = alone[under] + (third[under] if order == 2 else 0)
             if len(under) and support.max() > max(MIN_FUNDAMENTAL, 0.5 * alone[top] / order**2):
                 best = under[support.argmax()]
+        if views.shape[1] == 1 and power[1 : int(0.7 * best), 0].max() > 2 * power[best, 0]:
+            return None  # something slower and larger, of which the window holds too little
         ratios = peaks / best
         unrelated = np.abs(ratios - np.maximum(np.round(ratios), 1)) > 0.15
         rival = evidence[peaks[unrelated & (swing > 0.1 * swing[peaks == best])]].max(initial=0)

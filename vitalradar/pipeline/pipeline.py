@@ -19,6 +19,9 @@ from vitalradar.settings import Settings
 # A gap up to this long hides at most part of one beat, and keeps its time as a straight line.
 MAX_BRIDGED_S = 0.11
 MAX_BRIDGED_PER_SECOND_S = 0.2
+# A longer line leaves a mark in the sounds, and marks as frequent as beats would pass for beats.
+UNNOTICED_S = 0.011
+BETWEEN_MARKS_S = 2.5
 
 
 class Pipeline:
@@ -42,6 +45,7 @@ class Pipeline:
         self._last_row: Array | None = None  # None after a break
         self._missing = 0  # samples since that row, which may yet be bridged
         self._in_gap = False
+        self._marked_at = -np.inf
         self._begin_second()
         self.gaps = 0
 
@@ -85,7 +89,8 @@ class Pipeline:
         self.gaps += gap.samples > 0 and not self._in_gap
         self._in_gap |= gap.samples > 0
         self._missing += gap.samples
-        if self._last_row is not None and self._missing <= MAX_BRIDGED_S * self._stream.rate_hz:
+        bridgeable_s = MAX_BRIDGED_S if self.t - self._marked_at > BETWEEN_MARKS_S else UNNOTICED_S
+        if self._last_row is not None and self._missing <= bridgeable_s * self._stream.rate_hz:
             return []
         events = []
         for _, tick in self._clock.cut(self._missing):
@@ -99,6 +104,8 @@ class Pipeline:
         if self._last_row is None:
             self._front.restart()
         bridge = self._missing if self._last_row is not None else 0
+        if bridge > UNNOTICED_S * self._stream.rate_hz:
+            self._marked_at = self.t
         if self._last_row is not None and bridge:
             rows = np.concatenate([np.linspace(self._last_row, rows[0], bridge + 2)[1:-1], rows])
         self._last_row, self._missing, self._in_gap = rows[-1], 0, False

@@ -31,8 +31,9 @@ class SignalHealth:
 
     def check(self, rows: Array) -> Literal["ok", "clipping", "saturated", "flat"]:
         steps = np.abs(np.diff(rows, axis=0))
-        stuck = ~steps.any(axis=0)
-        self._flat_samples = self._flat_samples + len(rows) if stuck.all() else 0
+        # A straight line counts as flat: all that varies in it is rounding.
+        straight = np.all(np.abs(np.diff(rows, 2, axis=0)) <= 1e-14 * np.abs(rows).max())
+        self._flat_samples = self._flat_samples + len(rows) if straight and (len(rows) > 2 or not steps.any()) else 0
         if self._flat_samples >= FLAT_SAMPLES:
             return "flat"
         if rows.shape[1] > 4 or np.iscomplexobj(rows):

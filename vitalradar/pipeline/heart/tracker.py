@@ -10,7 +10,7 @@ import numpy as np
 
 from vitalradar.pipeline.blocks import History
 from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.heart.hypothesis import RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
+from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.proposals import grow, likely_intervals
 from vitalradar.pipeline.heart.sequence import sharpness
 from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
@@ -44,8 +44,8 @@ MIN_BEAT_SCORE = -1.0
 PRECISE_SCORE = 5.0
 PRECISE_S = 0.006
 
-# Rules out a hypothesis, given its rate and the share of sounds in its evidence.
-Veto: TypeAlias = Callable[[float, float], bool]
+# Rules out a hypothesis, given its rate, the share of sounds in its evidence, and whether it is clear.
+Veto: TypeAlias = Callable[[float, float, bool], bool]
 
 
 class HeartTracker:
@@ -107,7 +107,8 @@ class HeartTracker:
     def _may_be_heart(self, hypothesis: Hypothesis) -> bool:
         shares = hypothesis.match.shares
         sounds = float(shares[self._views.is_sound].sum() / shares.sum())
-        breathing = self._is_breathing is not None and self._is_breathing(hypothesis.per_minute, sounds)
+        clear = hypothesis.match.clarity > CLEAR
+        breathing = self._is_breathing is not None and self._is_breathing(hypothesis.per_minute, sounds, clear)
         return not (breathing or hypothesis.skips_beats)
 
     def _choose(self, held: Hypothesis | None, field: list[Hypothesis]) -> Hypothesis | None:

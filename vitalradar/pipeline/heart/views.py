@@ -27,6 +27,7 @@ ENVELOPE_BASELINE_S = 0.6
 SOFT_LIMIT = 2.0
 ENVELOPE_LIMIT = 2.0
 DETECTOR_RATE_HZ = 50.0
+PAPER_VIEWS = 3  # the first columns
 
 
 class Views:
@@ -48,9 +49,9 @@ class Views:
         self._loudness = MovingMean(rate_hz, 0.12)
         self._grid = Regridder(rate_hz, GRID_HZ)
         self._papers = _PaperViews(rate_hz)
-        self._waiting = (np.empty((0, len(waves) + len(envelopes) + 1)), np.empty((0, 3)))
-        self.is_envelope = np.array([False] * (3 + len(waves)) + [True] * len(envelopes))
-        self.is_sound = np.array([False] * 3 + [low >= SOUND_HZ for low, _ in waves + envelopes])
+        self._waiting = (np.empty((0, len(waves) + len(envelopes) + 1)), np.empty((0, PAPER_VIEWS)))
+        self.is_envelope = np.array([False] * (PAPER_VIEWS + len(waves)) + [True] * len(envelopes))
+        self.is_sound = np.array([False] * PAPER_VIEWS + [low >= SOUND_HZ for low, _ in waves + envelopes])
 
     def process(self, motion: Motion) -> Array:
         waves = self._gain_control.process(np.column_stack([wave.process(motion) for wave in self._waves]))

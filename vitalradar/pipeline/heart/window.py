@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from vitalradar.pipeline.blocks import TINY
-from vitalradar.pipeline.heart.views import GRID_HZ
+from vitalradar.pipeline.heart.views import GRID_HZ, PAPER_VIEWS
 from vitalradar.samples import Array
 
 # All times in this package are in samples of the views' grid.
@@ -27,6 +27,7 @@ class Window:
         self.fft_size = fft.next_fast_len(self.length + MARGIN, real=True)
         spectra = fft.rfft(views.T.astype(np.float32), self.fft_size)
         usable = ~self._holds_tone(np.abs(spectra) ** 2)
+        usable[:PAPER_VIEWS] &= usable.all()  # the detectors fold a tone down among the heart rates
         self.spectra = spectra * usable[:, None]
         self.power = np.abs(self.spectra) ** 2
         self._padded = np.zeros((self.length + 2 * MARGIN, views.shape[1]), np.float32)

@@ -20,10 +20,11 @@ RATE_WINDOW_S = 8.0
 MAX_INTERVAL_S = 2.2
 # The papers always answer. A false or missed beat moves an interval by more than this share.
 MAX_DEVIATION = 0.15
+MIN_AGREEMENT = 0.7
 
 
 class BeatChain:
-    """Filters in a row, then a picker; the rate is the mean of the recent intervals if they agree."""
+    """Filters in a row, then a picker; the rate is the mean of the recent intervals that agree."""
 
     def __init__(
         self, rate_hz: float, filters: list[Callable[[Array], Array]], pick: Callable[[Array], list[float]]
@@ -51,12 +52,13 @@ class BeatChain:
         intervals = np.diff(self._beats)
         if len(intervals) < 3 or now_s - self._beats[-1] > MAX_INTERVAL_S:
             return WEAK
-        deviation = float(np.abs(intervals / np.median(intervals) - 1).max())
-        if deviation > MAX_DEVIATION:
+        agree = np.abs(intervals / np.median(intervals) - 1) < MAX_DEVIATION
+        agreement = float(intervals[agree].sum() / intervals.sum())
+        if agreement < MIN_AGREEMENT:
             return WEAK
-        pairs = zip(self._beats[1:], intervals.tolist(), strict=True)
+        pairs = zip(np.array(self._beats[1:])[agree].tolist(), intervals[agree].tolist(), strict=True)
         beats = tuple(FoundBeat(at, interval, precise=False) for at, interval in pairs if at > read_until_s)
-        return Reading(60 / float(intervals.mean()), 1 - deviation / (2 * MAX_DEVIATION), beats=beats)
+        return Reading(60 / float(intervals[agree].mean()), agreement, beats=beats)
 
 
 def harmonic_rls(rate_hz: float) -> BeatChain:

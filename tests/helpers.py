@@ -1,0 +1,67 @@
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+
+from vitalradar import Pipeline, Stream, load_settings
+from vitalradar.lab.scoring import compare, figures
+from vitalradar.lab.simulator import SimulatedRadar
+from vitalradar.settings import Simulator
+
+COMMAND = [sys.executable, "-m", "vitalradar"]
+
+
+def cli(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+
+
+@dataclass
+class Scene:
+    stream: Stream
+    rows: np.ndarray
+    truth: dict
+
+    def span(self, start_s, end_s):
+        return slice(round(start_s * self.stream.rate_hz), round(end_s * self.stream.rate_hz))
+
+    def play(self, *settings):
+        return play(self.stream, self.rows, *settings)
+
+    def figures(self, *settings):
+        return figures(compare(self.play(*settings), self.truth))
+
+
+def scene(seconds, kind="displacement", rate_hz=100.0, **patient):
+    radar = SimulatedRadar(Simulator(**patient), kind, rate_hz)
+    rows, truths = zip(*(radar.next_second() for _ in range(seconds)), strict=True)
+    truth = {name: np.concatenate([getattr(second, name) for second in truths]) for name in ("beats", "breaths")}
+    return Scene(radar.stream, np.concatenate(rows), truth)
+
+
+def play(stream, rows, *settings):
+    return Pipeline(stream, load_settings(None, settings)).process(rows)
+
+
+def of(events, kind, start_s=0, end_s=np.inf):
+    return [event for event in events if event.type == kind and start_s <= event.t <= end_s]
+
+
+def values(events, kind, start_s=0, end_s=np.inf):
+    """The readings of a span, with NaN for null. A span without events is a mistake in the test."""
+    found = of(events, kind, start_s, end_s)
+    assert found
+    return np.array([event.value for event in found], dtype=float)
+
+
+def reasons(events, kind, start_s=0, end_s=np.inf):
+    return {event.reason for event in of(events, kind, start_s, end_s)}
+
+
+def alerts(events):
+    return [(event.name, event.active) for event in of(events, "alert")]
+
+
+def claims(events, start_s=0):
+    numbers = [e for e in events if getattr(e, "value", None) or getattr(e, "rmssd_ms", None) or e.type == "beat"]
+    return [event for event in numbers if event.t >= start_s]

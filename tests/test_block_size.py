@@ -1,0 +1,143 @@
+"""However a signal is cut into blocks, every stage gives the same output."""
+
+import functools
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from helpers import scene
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from vitalradar import Pipeline, load_settings
+from vitalradar.pipeline import blocks
+from vitalradar.pipeline.breathing import BreathingRate
+from vitalradar.pipeline.front.echo import EchoTracker
+from vitalradar.pipeline.front.motion import FrontEnd, Motion
+from vitalradar.pipeline.heart.tracker import HeartTracker
+from vitalradar.pipeline.heart.views import Views
+from vitalradar.pipeline.methods import METHODS
+from vitalradar.pipeline.papers.canceller import BreathingRemover
+from vitalradar.pipeline.papers.pickers import SearchRangePicker, ThresholdPicker
+from vitalradar.pipeline.pauses import PauseDetector
+from vitalradar.stages import Demodulator, HarmonicCanceller, LatticeDetector, RlsDetector
+
+RATE, SECONDS = 130.0, 18
+COUNT = int(RATE * SECONDS)
+IQ = scene(SECONDS, "quadrature", RATE)
+POSITION = scene(SECONDS, "displacement", RATE, noise_mm=0.0005).rows[:, 0] - 800
+MOTION = FrontEnd(IQ.stream).process(IQ.rows)
+SPIKES = np.where(np.arange(COUNT) % 111 == 50, 1, 1e-3)
+
+# Repeated places make empty blocks.
+cuts = st.lists(st.integers(0, COUNT), max_size=12).map(sorted)
+SINGLES = [0, 0, *range(1, 300), *range(1200, 1400)]
+
+
+def pieces(signal, places):
+    spans = [slice(start, stop) for start, stop in pairwise([0, *places, COUNT])]
+    if isinstance(signal, Motion):
+        return [Motion(*(column[span] for column in signal)) for span in spans]
+    return [signal[span] for span in spans]
+
+
+STAGES = {
+    "filter": (lambda: blocks.Filter(blocks.butterworth(RATE, 1, 9), settled=True), IQ.rows),
+    "moving mean": (lambda: blocks.MovingMean(RATE, 0.3), IQ.rows),
+    "difference": (blocks.Difference, POSITION),
+    "decimator": (lambda: blocks.Decimator(RATE, 17), IQ.rows),
+    "regridder": (lambda: blocks.Regridder(RATE, 100), IQ.rows),
+    "demodulator": (lambda: Demodulator(RATE), IQ.rows @ [1, 1j]),
+    "front end": (lambda: FrontEnd(IQ.stream), IQ.rows),
+    "canceller": (lambda: HarmonicCanceller(RATE), POSITION),
+    "breathing remover": (lambda: BreathingRemover(RATE), MOTION.step),
+    "rls": (lambda: RlsDetector(RATE), POSITION),
+    "lattice": (lambda: LatticeDetector(RATE, order=2), POSITION),
+    "threshold picker": (lambda: ThresholdPicker(RATE), SPIKES),
+    "range picker": (lambda: SearchRangePicker(RATE), SPIKES),
+    "views": (lambda: Views(RATE), MOTION),
+}
+
+
+@pytest.mark.parametrize("name", STAGES)
+@given(cuts)
+@example(SINGLES)
+@settings(max_examples=10)
+def test_streaming_stages(name, places):
+    build, signal = STAGES[name]
+
+    def run(places):
+        stage = build()
+        outputs = [stage.process(piece) for piece in pieces(signal, places)]
+        return np.column_stack(Motion.join(outputs)) if name == "front end" else np.concatenate(outputs)
+
+    whole = run([])
+    assert np.nanstd(whole) > 0
+    np.testing.assert_allclose(run(places), whole, rtol=1e-6, atol=1e-6 if name == "views" else 1e-9)
+
+
+ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker, **{k: v for k, v in METHODS.items() if v}}
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+@given(cuts)
+@example(SINGLES)
+@settings(max_examples=5)
+def test_estimators(name, places):
+    t = np.arange(COUNT) / RATE
+    motion = Motion.of_displacement(np.gradient(np.sin(2 * t) + 0.3 * np.exp(-12 * (t % 0.85)) * (t % 0.85) * 30))
+
+    def run(places):
+        stage = ESTIMATORS[name](RATE)
+        for piece in pieces(motion, places):
+            stage.push(piece)
+        return stage.read().per_minute
+
+    assert run([]) is not None
+    assert run(places) == pytest.approx(run([]), rel=1e-4)
+
+
+@given(cuts)
+def test_pause_detector(places):
+    def run(places):
+        stage = PauseDetector(RATE)
+        for piece in pieces(MOTION, places):
+            stage.push(piece)
+        stage.update(14.0)
+        return stage._usual
+
+    np.testing.assert_allclose(run(places), run([]))
+
+
+@given(cuts)
+@settings(max_examples=5)
+def test_echo_tracker(places):
+    frames = scene(SECONDS, "frames", RATE)
+
+    def run(places):
+        stage = EchoTracker(frames.stream)
+        for piece in pieces(frames.rows, places):
+            stage.process(piece)
+        assert stage.look_again()
+        return np.concatenate([stage.process(piece) for piece in pieces(frames.rows, places)])
+
+    np.testing.assert_allclose(run(places), run([]))
+
+
+@functools.cache
+def pipeline_events(kind, method, places):
+    """Covers movement, presence, alerts and the other stages that are only ever fed whole seconds."""
+    whole = scene(SECONDS, kind, RATE, movements="15-17")
+    whole.rows[[700, 701]] = whole.rows[-40:-10] = np.nan
+    pipeline = Pipeline(whole.stream, load_settings(None, [f"pipeline.method={method}"]))
+    return [event for piece in pieces(whole.rows, places) for event in pipeline.process(piece)]
+
+
+@pytest.mark.parametrize(("kind", "method"), [("quadrature", "fused"), ("frames", "fused"), ("displacement", "acf")])
+@given(cuts)
+@example([700, 701, 702, *SINGLES[-200:]])
+@settings(max_examples=4)
+def test_the_pipeline_gives_identical_events(kind, method, places):
+    whole = pipeline_events(kind, method, ())
+    assert any(getattr(event, "value", None) for event in whole)
+    assert pipeline_events(kind, method, tuple(places)) == whole

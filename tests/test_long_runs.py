@@ -1,0 +1,148 @@
+"""Faults of the signal must be named while they last, and leave nothing behind."""
+
+import pickle
+
+import numpy as np
+import pytest
+from helpers import alerts, of, reasons, scene, values
+
+from vitalradar import Gap, InputError, Pipeline, Stream
+from vitalradar.lab.scoring import compare, figures
+from vitalradar.pipeline.blocks import Regridder, Ticker
+
+MONTH_S = 30 * 86_400
+
+
+def spoil(recording, fault):
+    rows, span = recording.rows, recording.span(20, 30)
+    if fault == "offset step":
+        rows[span.start :] += 400
+    elif fault == "spike":
+        rows[span.start] = 1e25
+    else:
+        rows[span] = {
+            "nan": np.nan,
+            "infinity": np.inf,
+            "overflow": 1e308,
+            "flat": rows[span.start],
+            "saturated": 4095,
+        }[fault]
+
+
+@pytest.mark.parametrize("kind", ["quadrature", "displacement"])
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ("nan", "gap"),
+        ("infinity", "gap"),
+        ("overflow", "gap"),
+        ("flat", "no_signal"),
+        ("saturated", "no_signal"),
+        ("offset step", None),
+        ("spike", None),
+    ],
+)
+def test_recovery(kind, fault, reason):
+    recording = scene(65, kind, 200.0)
+    spoil(recording, fault)
+    events = recording.play()
+    assert [event.t for event in of(events, "heart_rate")] == list(range(1, 66))
+    if reason:
+        assert reasons(events, "heart_rate", 22, 30) == reasons(events, "breath_rate", 22, 30) == {reason}
+    assert alerts(events) == [("sensor_lost", True), ("sensor_lost", False)] * bool(reason)
+    assert values(events, "heart_rate", 45) == pytest.approx(68, abs=2.5)
+    assert values(events, "breath_rate", 60) == pytest.approx(14, abs=0.7)
+    result = figures(compare(events, recording.truth))
+    assert result["heart_rate"]["wrong"] == result["breath_rate"]["wrong"] == 0
+
+
+def test_one_channel_at_its_rail():
+    recording = scene(60, "quadrature", 200.0)
+    recording.rows[recording.span(20, 35), 1] = 4095
+    events = recording.play()
+    assert reasons(events, "heart_rate", 25, 35) == reasons(events, "breath_rate", 25, 35) == {"clipping"}
+    assert values(events, "heart_rate", 52) == pytest.approx(68, abs=2.5)
+
+
+def test_single_lost_samples_keep_the_time_and_the_reading():
+    recording = scene(40)
+    recording.rows[1000:3900:333] = np.nan
+    pipeline = Pipeline(recording.stream)
+    result = figures(compare(pipeline.process(recording.rows[:-1]), recording.truth))
+    assert pipeline.gaps == 9
+    assert result["heart_rate"]["coverage"] == 1
+    assert result["beats"]["f1"] == 1
+
+
+def test_samples_lost_in_a_rhythm_are_no_heartbeat():
+    rows = np.random.default_rng(0).normal(size=6000)
+    rows[np.arange(6000) % 80 < 8] = np.nan
+    assert np.isnan(values(Pipeline(Stream("displacement", 100.0)).process(rows), "heart_rate")).all()
+
+
+def test_a_silent_source_is_a_break():
+    recording = scene(30)
+    pipeline = Pipeline(recording.stream)
+    pipeline.process(recording.rows[:1500])
+    assert alerts(pipeline.interrupt()) == [("sensor_lost", True)]
+    assert (pipeline.presence, pipeline.active_alerts) == ("no_signal", ["sensor_lost"])
+    events = pipeline.process(recording.rows[1500:])
+    assert alerts(events) == [("sensor_lost", False)]
+    assert of(events, "beat")[0].interval is None
+
+
+def test_a_month_old_stream_is_as_precise_as_a_new_one():
+    """Ages every counter of samples in place, since nothing else in the stages grows."""
+    recording = scene(45, "quadrature", 500.0)
+    young, old = Pipeline(recording.stream), Pipeline(recording.stream)
+    for pipeline in (young, old):
+        pipeline.process(recording.rows[:10_000])
+
+    tracker = old._person._vitals._tracker
+    tracker._history.count += 100 * MONTH_S
+    tracker._start += 100 * MONTH_S
+    tracker._recorded_until += 100 * MONTH_S
+    tracker._announced_s += MONTH_S
+    aged = 0
+    for part in parts_of(old):
+        if isinstance(part, Ticker):
+            ticks = MONTH_S if part in (old._clock, old._front._demodulator._ticker) else MONTH_S // 10
+            part.count, part.ticks = part.count + round(ticks * part._period), part.ticks + ticks
+        elif isinstance(part, Regridder):
+            part._given, part._taken = part._given + 100 * MONTH_S, part._taken + round(100 * MONTH_S * part._stride)
+        aged += isinstance(part, Ticker | Regridder)
+    assert aged >= 5
+
+    new, month_old = (pipeline.process(recording.rows[10_000:]) for pipeline in (young, old))
+    assert values(month_old, "heart_rate") == pytest.approx(values(new, "heart_rate"), abs=0.011)
+    assert [beat.at - MONTH_S for beat in of(month_old, "beat")] == pytest.approx(
+        [b.at for b in of(new, "beat")], abs=0.0011
+    )
+
+
+def parts_of(stage):
+    for part in getattr(stage, "__dict__", {}).values():
+        if type(part).__module__.startswith("vitalradar.pipeline"):
+            yield part
+            yield from parts_of(part)
+
+
+def test_state_does_not_grow():
+    recording = scene(260, rate_hz=50.0)
+    pipeline = Pipeline(recording.stream)
+    sizes = []
+    for half in np.split(recording.rows, 2):
+        pipeline.process(half)
+        sizes.append(len(pickle.dumps(pipeline)))
+    assert sizes[1] < 1.02 * sizes[0]
+
+
+def test_time_passes_over_a_gap():
+    pipeline = Pipeline(Stream("displacement", 100.0))
+    assert [event.t for event in of(pipeline.process(Gap(350)), "breath_rate")] == [1, 2, 3]
+    assert pipeline.t == 3.5
+
+
+def test_a_block_of_the_wrong_shape_is_named():
+    with pytest.raises(InputError, match=r"\(i, q\)"):
+        Pipeline(Stream("quadrature", 100.0)).process(np.zeros((5, 3)))

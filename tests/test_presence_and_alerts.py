@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from helpers import alerts, claims, of, play, reasons, scene, values
+
+from vitalradar import Stream
+from vitalradar.pipeline.alerts import Findings, PersonAlerts
+from vitalradar.settings import Alerts
+
+UNSCALED = Stream("displacement", 100.0)
+
+
+def states(events):
+    return [event.state for event in of(events, "presence")]
+
+
+@pytest.mark.parametrize("kind", ["quadrature", "displacement", "unscaled", "frames"])
+def test_readings_stop_during_movement_and_return(kind):
+    recording = scene(65, kind.replace("unscaled", "displacement"), movements="25-35")
+    events = play(UNSCALED, recording.rows) if kind == "unscaled" else recording.play()
+    assert states(events) == ["starting", "still", "moving", "still"]
+    assert reasons(events, "heart_rate", 27, 35) == reasons(events, "breath_rate", 27, 35) == {"moving"}
+    assert values(events, "heart_rate", 48) == pytest.approx(68, abs=3)
+    assert values(events, "breath_rate", 60) == pytest.approx(14, abs=1)
+    assert alerts(events) == []
+
+
+@pytest.mark.parametrize("kind", ["quadrature", "displacement", "frames"])
+def test_leaving_the_bed_and_coming_back(kind):
+    events = scene(120, kind, absences="30-80").play()
+    assert alerts(events) == [("bed_exit", True), ("bed_exit", False)]
+    assert [claim for claim in claims(events, 29) if claim.t < 82] == []
+    assert reasons(events, "heart_rate", 62, 79) == {"nobody_there"}
+    assert values(events, "heart_rate", 105) == pytest.approx(68, abs=3)
+    assert states(events)[-1] == "still"
+
+
+@pytest.mark.parametrize("pause_s", [8, 20])
+def test_a_pause_is_raised_once_and_cleared_once(pause_s):
+    events = scene(95, pauses="35-65").play(f"alerts.pause_s={pause_s}")
+    assert alerts(events) == [("breathing_pause", True), ("breathing_pause", False)]
+    raised, cleared = of(events, "alert")
+    assert raised.t == pytest.approx(33 + pause_s, abs=3)
+    assert 65 < cleared.t < 72
+    assert reasons(events, "breath_rate", 42, 65) == {"breathing_pause"}
+    assert values(events, "heart_rate", 12) == pytest.approx(68, abs=3)
+    assert values(events, "breath_rate", 90) == pytest.approx(14, abs=1)
+
+
+def test_a_short_pause_raises_nothing():
+    assert alerts(scene(60, pauses="35-46").play()) == []
+
+
+def test_the_pause_alert_needs_three_breaths():
+    assert alerts(scene(45, pauses="8-99", breath_rate=12).play("alerts.pause_s=8")) == []
+    assert alerts(scene(45, pauses="22-99", breath_rate=12).play("alerts.pause_s=8")) == [("breathing_pause", True)]
+
+
+def test_a_pause_straight_after_a_turn():
+    assert alerts(scene(70, movements="30-35", pauses="35-99").play()) == [("breathing_pause", True)]
+
+
+@pytest.mark.parametrize("fade_s", [0.5, 40])
+def test_signs_that_fade_are_no_empty_bed(fade_s):
+    t = np.arange(14_000) / 100
+    rows = (scene(140, noise_mm=0).rows[:, 0] - 800) * np.clip((30 + fade_s - t) / fade_s, 0, 1)
+    events = play(UNSCALED, rows + np.random.default_rng(0).normal(0, 0.004, len(t)))
+    assert states(events) == ["starting", "still"]
+    assert sorted(alerts(events)) == [("breathing_pause", True), ("heartbeat_lost", True)]
+    assert claims(events, 30 + fade_s + 7) == []
+
+
+def test_rate_alerts_from_a_real_signal():
+    events = scene(40, heart_rate=150, breath_rate=40).play()
+    assert alerts(events) == [("heart_rate_high", True), ("breath_rate_high", True)]
+
+
+@pytest.mark.parametrize(
+    ("name", "beyond", "within_hysteresis", "normal"),
+    [
+        ("heart_rate_high", 131, 127, 120),
+        ("heart_rate_low", 39, 43, 50),
+        ("breath_rate_high", 31, 29, 20),
+        ("breath_rate_low", 5, 7, 9),
+    ],
+)
+def test_delay_and_hysteresis(name, beyond, within_hysteresis, normal):
+    readings = [beyond] * 9 + [normal] + [beyond] * 10 + [within_hysteresis, None] * 10 + [normal] * 5
+    latches, sign = PersonAlerts(Alerts()), name.rpartition("_")[0]
+    events = [alert for t, value in enumerate(readings, 1) for alert in latches.update(t, Findings(**{sign: value}))]
+    assert [(alert.t, alert.name, alert.active) for alert in events] == [(20, name, True), (43, name, False)]
