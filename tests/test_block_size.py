@@ -84,8 +84,7 @@ ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker, **{k: v for k, 
 @example(SINGLES)
 @settings(max_examples=5)
 def test_estimators(name, places):
-    t = np.arange(COUNT) / RATE
-    motion = Motion.of_displacement(np.gradient(np.sin(2 * t) + 0.3 * np.exp(-12 * (t % 0.85)) * (t % 0.85) * 30))
+    motion = Motion.of_displacement(np.diff(POSITION, prepend=POSITION[0]))
 
     def run(places):
         stage = ESTIMATORS[name](RATE)

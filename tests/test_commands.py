@@ -15,10 +15,10 @@ ROOT = Path(__file__).parents[1]
 
 def read_terminal(terminal, pattern):
     seen = b""
-    while not re.search(pattern, seen.decode(errors="ignore"), re.DOTALL):
+    while not re.search(pattern, seen[-3000:].decode(errors="ignore"), re.DOTALL):
         assert select.select([terminal], [], [], 30)[0], seen[-500:]
         seen += os.read(terminal, 65536)
-        assert len(seen) < 1e6
+        assert len(seen) < 2e5
 
 
 @pytest.fixture

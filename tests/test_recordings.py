@@ -185,6 +185,7 @@ def test_context_settles_a_comma(read, content, source, width):
         (lines("{};{}", range(0, 10 * COUNT, 10), X), {}, "--rate"),
         (COMMAS, {"rate": 100}, "--columns distance for one, or --columns i,q for two"),
         (lines("{},{},{}", T, *IQ.T), {}, "--columns time,i,q"),
+        ("time,range\n" + lines("{},{} mm", T, X), {}, "column 2 holds no plain number"),
         (TIMED, {"columns": "i,q"}, "3 column"),
         (TIMED, {"columns": "time,i,i"}, "one signal"),
         (TIMED, {"columns": "tim,i,q"}, "Did you mean time"),

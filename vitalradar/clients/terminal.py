@@ -18,7 +18,7 @@ from vitalradar.events import REASONS, BreathRate, Event, HeartRate, Rate, Statu
 
 TURN_S = 0.05
 REDRAW_S = 0.25
-TRACE_POINTS = 60
+TRACE_POINTS = 52
 BARS = "▁▂▃▄▅▆▇█"
 
 
@@ -72,20 +72,20 @@ class _Bed:
         return Text(f"{self._name}: heart {heart} | breathing {breath} | ") + self._state()
 
     def panel(self) -> RenderableType:
-        table = Table.grid(padding=(0, 2))
-        table.add_column(width=9)
-        table.add_column(justify="right", width=8)
-        table.add_column(no_wrap=True)
+        table = Table.grid(padding=(0, 2), expand=True)
+        table.add_column(width=9, no_wrap=True)
+        table.add_column(justify="right", width=8, no_wrap=True)
+        table.add_column(ratio=1)
         rows = (("Heart", HeartRate, self._heart, "green"), ("Breathing", BreathRate, self._breath, "cyan"))
         for label, kind, trace, colour in rows:
             value, note = self._reading(kind)
             table.add_row(label, Text(value, f"bold {colour}"), Text(note))
-            table.add_row("", "", Text(_sparkline(trace) if self._client.latest(Waveform) else "", colour))
+            table.add_row("", "", Text(_sparkline(trace) if self._client.latest(Waveform) else "", colour, overflow="crop", no_wrap=True))
         return Panel(
             Group(table, self._state()),
             title=Text(self._name),
             subtitle="not a medical device · Ctrl-C to quit",
-            width=88,
+            width=80,
         )
 
     def _reading(self, kind: type[Rate]) -> tuple[str, str]:

@@ -46,11 +46,13 @@ def _from_json(path: Path) -> dict[str, Array]:
     data = path.read_bytes()
     try:
         truth = json.loads(data.decode(unicode_encoding(data) or "cp1252"))
-        if truth.get("version", TRUTH_VERSION) != TRUTH_VERSION:
+        if float(truth.get("version", TRUTH_VERSION)) > TRUTH_VERSION:
             raise InputError("it is of a newer version. Upgrade vitalradar.")
         found = {kind: np.array(truth[kind], float).ravel() for kind in INTERVALS_S if truth.get(kind)}
     except InputError:
         raise
+    except json.JSONDecodeError as error:
+        raise InputError(f"it is not valid JSON: {error}. Mend that, or give a text file of times.") from None
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
         found = {}
     if not found:

@@ -156,6 +156,6 @@ def _header(preamble: list[str], dialect: Dialect, width: int) -> list[str]:
     if not rows:
         return [""] * width
     best = max(reversed(range(len(rows))), key=lambda n: sum(role_of(name) is not None for name in rows[n]))
-    if best + 1 < len(rows):
+    if best + 1 < len(rows) and not re.search(r"\d", "".join(rows[best + 1])):
         return [f"{name} ({unit.strip('()[]')})" for name, unit in zip(rows[best], rows[best + 1], strict=True)]
     return rows[best]

@@ -105,6 +105,17 @@ class Recording:
                     f"it is too short: {count} samples at {self.stream.rate_hz:g} Hz are"
                     f" {count / self.stream.rate_hz:.2g} s. At least {MIN_SECONDS:g} s are needed."
                 )
+            self._check_filled(peek(self._table, max(needed, HEAD_ROWS)))
+
+    def _check_filled(self, head: Array) -> None:
+        """A column that is empty while others are not was chosen wrongly, or is not plain numbers."""
+        filled = ~np.isnan(head).all(axis=0)
+        for column in self._columns.signal:
+            if filled.any() and not filled[column]:
+                raise InputError(
+                    f"column {column + 1} holds no plain number in its first {len(head)} rows."
+                    " Remove any units from its cells, or choose other columns with --columns."
+                )
 
     @property
     def progress(self) -> float:

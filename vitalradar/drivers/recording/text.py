@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -21,7 +22,7 @@ from vitalradar.samples import Array
 CHUNK_CHARACTERS = 1 << 18
 # Past this many unreadable rows in a row, the file has changed its form.
 MAX_BAD_ROWS = 1000
-_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None})
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None})
 
 log = structlog.get_logger()
 
@@ -58,7 +59,7 @@ def _pieces(file: io.TextIOWrapper) -> Iterator[str]:
     rest = ""
     with file:
         while read := file.read(CHUNK_CHARACTERS):
-            text = rest + (read if read.isascii() else read.translate(_LOOKALIKES))
+            text = rest + (read if read.isascii() else unicodedata.normalize("NFKC", read).translate(_LOOKALIKES))
             end = len(text)
             if len(read) == CHUNK_CHARACTERS:
                 ends = (text.rfind(mark, len(text) // 2) + 1 for mark in "\n;|\t ,")

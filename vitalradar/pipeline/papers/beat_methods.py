@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import Decimator, Filter, butterworth, leaky_sum
+from vitalradar.pipeline.blocks import Decimator, Filter, butterworth
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.papers.canceller import BreathingRemover
 from vitalradar.pipeline.papers.lattice import LatticeDetector
@@ -16,6 +16,7 @@ from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Reading
 from vitalradar.samples import Array
 
 PAPER_RATE_HZ = 100.0
+NOISE_ABOVE_HZ = 10.0
 RATE_WINDOW_S = 8.0
 MAX_INTERVAL_S = 2.2
 # The papers always answer. A false or missed beat moves an interval by more than this share.
@@ -65,17 +66,15 @@ def harmonic_rls(rate_hz: float) -> BeatChain:
     """Kvalvaag: the 10 Hz low-pass of section 3.2.3 keeps noise from the canceller and detector."""
     decimator = Decimator(rate_hz, PAPER_RATE_HZ)
     slow_hz = decimator.rate_hz
-    stages = (decimator, _noise_filter(slow_hz), BreathingRemover(slow_hz), RlsDetector(slow_hz))
+    low_pass = Filter(butterworth(slow_hz, None, min(NOISE_ABOVE_HZ, 0.45 * slow_hz), order=4))
+    stages = (decimator, low_pass, BreathingRemover(slow_hz), RlsDetector(slow_hz))
     return BeatChain(rate_hz, [stage.process for stage in stages], ThresholdPicker(slow_hz).process)
 
 
 def lattice(rate_hz: float) -> BeatChain:
-    """Byrne. The lattice has no constant term, so the position is first freed of its slow part."""
+    """Byrne, on the velocity: his Doppler module senses movement, not position."""
     decimator = Decimator(rate_hz, PAPER_RATE_HZ)
     slow_hz = decimator.rate_hz
-    stages = (decimator, Filter(butterworth(slow_hz, 1.0, None)), leaky_sum(slow_hz, 1.0), LatticeDetector(slow_hz))
+    pulse_band = Filter(butterworth(slow_hz, 1.0, min(NOISE_ABOVE_HZ, 0.45 * slow_hz)))
+    stages = (decimator, pulse_band, LatticeDetector(slow_hz))
     return BeatChain(rate_hz, [stage.process for stage in stages], SearchRangePicker(slow_hz).process)
-
-
-def _noise_filter(rate_hz: float) -> Filter:
-    return Filter(butterworth(rate_hz, None, min(10.0, 0.45 * rate_hz)))
