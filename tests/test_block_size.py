@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from vitalradar import Pipeline, load_settings
 from vitalradar.pipeline import blocks
-from vitalradar.pipeline.breathing import BreathingRate
+from vitalradar.pipeline.breath.pauses import PauseDetector
+from vitalradar.pipeline.breath.rate import BreathingRate
 from vitalradar.pipeline.front.echo import EchoTracker
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
 from vitalradar.pipeline.heart.tracker import HeartTracker
@@ -19,7 +20,6 @@ from vitalradar.pipeline.heart.views import Views
 from vitalradar.pipeline.methods import METHODS
 from vitalradar.pipeline.papers.canceller import BreathingRemover
 from vitalradar.pipeline.papers.pickers import SearchRangePicker, ThresholdPicker
-from vitalradar.pipeline.pauses import PauseDetector
 from vitalradar.stages import Demodulator, HarmonicCanceller, LatticeDetector, RlsDetector
 
 RATE, SECONDS = 130.0, 18
@@ -84,7 +84,9 @@ ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker, **{k: v for k, 
 @example(SINGLES)
 @settings(max_examples=5)
 def test_estimators(name, places):
-    motion = Motion.of_displacement(np.diff(POSITION, prepend=POSITION[0]))
+    age = np.arange(COUNT) / RATE % 0.85
+    pulse = np.exp(-8 * age) * np.sin(15 * age) + np.random.default_rng(0).normal(0, 0.001, COUNT)
+    motion = MOTION if name == "breathing" else Motion.of_displacement(np.diff(pulse, prepend=0))
 
     def run(places):
         stage = ESTIMATORS[name](RATE)

@@ -49,6 +49,12 @@ class Stream:
     start_time: float | None = None  # Unix seconds of the first sample
     simulated: bool = False
 
+    def __post_init__(self) -> None:
+        # A NumPy scalar would spread to the events, which JSON cannot then encode.
+        for name in ("rate_hz", "carrier_hz", "first_bin_m", "bin_spacing_m", "start_time"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, float(value))
+
     @property
     def mm_per_unit(self) -> float | None:
         """Millimetres per unit of displacement, or per radian of I/Q phase, where that is known."""

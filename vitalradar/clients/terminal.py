@@ -80,7 +80,11 @@ class _Bed:
         for label, kind, trace, colour in rows:
             value, note = self._reading(kind)
             table.add_row(label, Text(value, f"bold {colour}"), Text(note))
-            table.add_row("", "", Text(_sparkline(trace) if self._client.latest(Waveform) else "", colour, overflow="crop", no_wrap=True))
+            table.add_row(
+                "",
+                "",
+                Text(_sparkline(trace) if self._client.latest(Waveform) else "", colour, overflow="crop", no_wrap=True),
+            )
         return Panel(
             Group(table, self._state()),
             title=Text(self._name),

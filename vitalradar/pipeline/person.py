@@ -5,9 +5,9 @@ from __future__ import annotations
 from vitalradar.events import Beat, BreathRate, Event, HeartRate, Presence, PresenceState
 from vitalradar.pipeline import variability
 from vitalradar.pipeline.alerts import Findings, PersonAlerts
+from vitalradar.pipeline.breath.pauses import PauseDetector
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.movement import MovementDetector
-from vitalradar.pipeline.pauses import PauseDetector
 from vitalradar.pipeline.presence import PresenceTracker
 from vitalradar.pipeline.readings import STARTING, WEAK, Reading
 from vitalradar.pipeline.vitals import TOO_SLOW, Signs, Vitals
@@ -15,6 +15,7 @@ from vitalradar.settings import Settings
 
 MAX_BEAT_DELAY_S = 2.5
 MIN_PAUSE_S = 6.0
+HEARTBEAT_TO_ARM_S = 5
 
 
 class Person:
@@ -26,7 +27,7 @@ class Person:
         self._vitals: Vitals | None = None
         self._variability = variability.Variability()
         self._breath_s = 0.0  # the length of a breath, as last measured
-        self._had_heartbeat = False
+        self._heartbeat_s = 0  # how long a heartbeat has been seen since the bed was empty
         self._announced: PresenceState | None = None
         self.presence = PresenceTracker()
         self.alerts = PersonAlerts(settings.alerts)
@@ -55,28 +56,30 @@ class Person:
         self._movement.update(motion, learn=not self._pauses.quiet_s)
         if self._movement.moving:
             self._interrupt()
-            self.presence.update(moving=True, signs_of_life=False)
+            self.presence.move()
             return self._report(t, Reading(reason="moving"), Reading(reason="moving"), Findings(), range_m)
 
         if self._vitals is None:
             self._vitals = Vitals(
                 self._rate_hz, self._settings.pipeline.method, end_s - len(motion.step) / self._rate_hz
             )
-        signs = self._vitals.update(motion, paused=self._pauses.quiet_s > 0)
+        sceptical = self.presence.state == "empty" or ("heartbeat_lost" in self.alerts.active and self._in_pause())
+        signs = self._vitals.update(motion, paused=self._pauses.quiet_s > 0, sceptical=sceptical)
         breath = self._follow_pauses(self._vitals, motion, signs)
         alive = signs.heartbeat or breath.per_minute is not None or self._pauses.breath_sized
-        self.presence.update(moving=False, signs_of_life=alive or (self.presence.occupied and self._pauses.as_before))
+        alive |= self.presence.occupied and self._pauses.as_before
+        self.presence.update(signs_of_life=alive, stirring=self._pauses.stirring)
         if self.presence.state == "empty":
             self._pauses.disarm()
-            self._had_heartbeat = False
-        self._had_heartbeat |= signs.heartbeat
+            self._heartbeat_s = 0
+        self._heartbeat_s += signs.heartbeat
 
         heart, breath = (self._gated(reading, clipping) for reading in (signs.heart, breath))
         findings = Findings(
             heart.per_minute,
             breath.per_minute,
             paused=self._paused(),
-            heartbeat_lost=not signs.heartbeat if self._had_heartbeat else None,
+            heartbeat_lost=not signs.heartbeat if self._heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
             left=self.presence.left if self.presence.state != "starting" else None,
         )
         return self._beats(t, heart, self._vitals.start_s, range_m) + self._report(t, heart, breath, findings, range_m)

@@ -21,15 +21,15 @@ class PresenceTracker:
     def interrupt(self) -> None:
         self.state, self._searched_s = "no_signal", 0
 
-    def update(self, *, moving: bool, signs_of_life: bool) -> None:
-        """Call once a second."""
-        if moving:
-            self.state, self.confirmed, self._searched_s = "moving", False, 0
-            return
+    def move(self) -> None:
+        self.state, self.confirmed, self._searched_s = "moving", False, 0
+
+    def update(self, *, signs_of_life: bool, stirring: bool) -> None:
+        """Call once a still second. `stirring` proves no life, but forbids calling the bed empty."""
         if signs_of_life:
             self.occupied, self.confirmed, self.left = True, True, False
         self._searched_s += 1
-        if not self.confirmed and self._searched_s > SEARCH_S:
+        if not self.confirmed and self._searched_s > SEARCH_S and not stirring:
             self.left |= self.occupied
             self.state, self.occupied = "empty", False
         else:

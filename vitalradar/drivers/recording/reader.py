@@ -109,7 +109,7 @@ class Recording:
 
     def _check_filled(self, head: Array) -> None:
         """A column that is empty while others are not was chosen wrongly, or is not plain numbers."""
-        filled = ~np.isnan(head).all(axis=0)
+        filled = np.asarray(~np.isnan(head).all(axis=0))
         for column in self._columns.signal:
             if filled.any() and not filled[column]:
                 raise InputError(

@@ -24,6 +24,7 @@ UNMISTAKABLE = 18.0
 SHAPE_WEIGHT = 0.3
 # Random jolts keep some distance too, which leaves this share of the time free for one.
 FREE_TIME = 0.7
+STEP, STEP_INTERVALS = 0.3, 3
 ALIKE = 0.7
 LANDMARK_REACH = 6
 
@@ -49,7 +50,9 @@ class Hypothesis:
     def per_minute(self) -> float:
         recent = self.times[-max(3, int(np.sum(self.beats > self.window.length - RATE_WINDOW + 8))) :]
         intervals = np.diff(recent)
-        if self.match.clarity < UNMISTAKABLE and Rhythm.of(self.beats).spread < 2 * STEADY_SPREAD:
+        if self.match.clarity >= UNMISTAKABLE:
+            intervals = intervals[-_since_step(np.diff(self.times), len(intervals)) :]
+        elif Rhythm.of(self.beats).spread < 2 * STEADY_SPREAD:
             # In a steady rhythm, a far longer interval more likely hides a beat than lacks one.
             plausible = intervals < 1.5 * self.interval
             intervals = intervals[plausible] if plausible.any() else intervals
@@ -91,6 +94,17 @@ class Hypothesis:
         ]
         alike = parts * (means[0] * means[1]).sum(axis=0) / (np.square(means).sum(axis=(0, 1)) + 1e-12)
         return float(alike @ self.match.shares / self.match.shares.sum())
+
+
+def _since_step(intervals: Array, most: int) -> int:
+    """How many of the newest intervals follow a jump from one steady rate to another; else `most`."""
+    for count in range(STEP_INTERVALS, min(most, len(intervals) - STEP_INTERVALS)):
+        # The interval between the two runs may belong to either.
+        after, before = intervals[-count:], intervals[-count - 1 - STEP_INTERVALS : -count - 1]
+        steady = all(np.ptp(run) < 2 * STEADY_SPREAD * run.mean() for run in (after, before))
+        if steady and abs(np.log(after.mean() / before.mean())) > STEP:
+            return count
+    return most
 
 
 def refine(window: Window, beats: Array, rhythm: Rhythm | None = None) -> Hypothesis | None:

@@ -12,7 +12,7 @@ from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL
 from vitalradar.samples import Array
 
 # Intervals spread by a few per cent in sinus rhythm, and by a fifth in atrial fibrillation.
-MIN_SPREAD, STEADY_SPREAD, MAX_SPREAD = 0.035, 0.05, 0.2
+MIN_SPREAD, STEADY_SPREAD, MAX_SPREAD = 0.04, 0.06, 0.2
 # The chance of an interval that has nothing to do with its neighbours: a premature or dropped beat.
 SURPRISE = 0.003
 NEIGHBOURS = 7

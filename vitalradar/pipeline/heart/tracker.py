@@ -18,17 +18,18 @@ from vitalradar.pipeline.heart.views import GRID_HZ, Views
 from vitalradar.pipeline.heart.window import SHORTEST_INTERVAL, Window
 from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Reading, confidence_of
 
-WINDOW_S = 20.0
+WINDOW_S = 24.0
 SETTLING_S = 1.0  # of the filters
 MIN_WINDOW_S = 5.0
 STARTING_S = 12.0
 RANGE_BPM = (27.0, 240.0)
 
-# Evidence is a log likelihood ratio. docs/method.md gives what noise reaches.
+# Evidence is a log likelihood ratio. docs/method.md explains the three levels.
 TO_SPEAK = 38.0
+# Noise gets a new chance every second, for days. Where no life is expected, more is asked.
+TO_SPEAK_SCEPTICALLY = 62.0
 TO_GO_ON = 28.0
 MIN_TIMEKEEPING = 12.0
-MIN_RECENT = 3.0
 MIN_LEAD = 5.0
 UNCHALLENGED = 70.0
 RECORD_KEPT_PER_S = 0.92
@@ -40,7 +41,7 @@ IDLE_SEARCH_EVERY_S = 3
 # A beat is announced once the next has had time to confirm it, and within 2.5 s.
 ANNOUNCE_AGE_S = (1.2, 2.45)
 VIEW_DELAY_S = 0.06
-MIN_BEAT_SCORE = -1.0
+MIN_BEAT_SCORE = -2.0  # a masked beat passes, one that is plainly absent does not
 PRECISE_SCORE = 5.0
 PRECISE_S = 0.006
 
@@ -64,7 +65,7 @@ class HeartTracker:
     def push(self, motion: Motion) -> None:
         self._history.push(self._views.process(motion))
 
-    def read(self, is_breathing: Veto | None = None) -> Reading:
+    def read(self, is_breathing: Veto | None = None, *, sceptical: bool = False) -> Reading:
         """Call once a second."""
         self._is_breathing = is_breathing
         seconds = self._history.count / GRID_HZ
@@ -74,7 +75,8 @@ class HeartTracker:
         held = self._carry_on(window)
         field = [h for h in [held, *self._challengers(window, held)] if h is not None and self._may_be_heart(h)]
         self._held = best = self._choose(held, field)
-        surplus = -1.0 if best is None else self._surplus(best, field)
+        needed = (TO_SPEAK_SCEPTICALLY if sceptical else TO_SPEAK) if self._silent_s else TO_GO_ON
+        surplus = self._surplus(best, field) if best is not None and self._proof(best) >= needed else -1.0
         self._silent_s = 0 if surplus >= 0 else self._silent_s + 1
         if best is None or self._silent_s:
             return STARTING if seconds < STARTING_S else WEAK
@@ -133,13 +135,11 @@ class HeartTracker:
             return -1.0
         rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]
         proof = self._proof(best)
-        if proof < (TO_SPEAK if self._silent_s else TO_GO_ON):
-            return -1.0
         if best.timekeeping < MIN_TIMEKEEPING and best.match.clarity < UNMISTAKABLE:
             return -1.0
         return min(
             proof - TO_GO_ON,
-            3 * (best.evidence_of_last(RATE_WINDOW) - MIN_RECENT),
+            3 * best.evidence_of_last(RATE_WINDOW),
             2 * (proof - max(rivals, default=0) - MIN_LEAD),
         )
 

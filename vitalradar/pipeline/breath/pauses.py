@@ -14,6 +14,8 @@ from vitalradar.samples import Array
 RATE_HZ = 9.0
 SPAN_S = 5.0
 MEMORY_S = 30.0
+BREATHING_HZ, ABOVE_BREATHING_HZ = (0.15, 0.7), (1.8, 3.2)
+STIRRING = 3.0
 SMOOTHING_S = 0.8
 USUAL_QUANTILE = 0.7
 QUIET_SHARE = 0.35
@@ -43,6 +45,21 @@ class PauseDetector:
         self.quiet_s = 0.0
         self.breath_sized = False  # the chest has swung three times by as many millimetres as a breath does
         self.as_before = False  # it swings about as far as it used to
+
+    @property
+    def stirring(self) -> bool:
+        """Whether something sways at the pace of breathing. Noise and drift are no faster there than above."""
+        steps = self._steps.values
+        if self._steps.seconds < 2 * SPAN_S or self._rate_hz < 2 * ABOVE_BREATHING_HZ[1]:
+            return False
+        views = steps[:, : 3 if steps[:, 4].mean() > 0.5 else 1]
+        power = np.abs(np.fft.rfft(np.diff(views, axis=0) * np.hanning(len(views) - 1)[:, None], axis=0)[1:]) ** 2
+        hz = np.fft.rfftfreq(len(views) - 1, 1 / self._rate_hz)[1:]
+        power /= np.sin(np.pi * hz / self._rate_hz)[:, None] ** 2  # back to speed, now free of any trend
+        within, above = (
+            power[(hz > low) & (hz < high)].mean(axis=0) for low, high in (BREATHING_HZ, ABOVE_BREATHING_HZ)
+        )
+        return bool(np.any(within > STIRRING * above))
 
     def push(self, motion: Motion) -> None:
         columns = [

@@ -1,0 +1,1 @@
+"""The breathing rate, and pauses in it."""

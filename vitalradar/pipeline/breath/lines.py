@@ -1,0 +1,113 @@
+"""Finds the spectral line of breathing in a window of velocities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from vitalradar.pipeline.blocks import TINY, local_maxima, peak_offset
+from vitalradar.samples import Array
+
+RANGE_HZ = (3.5 / 60, 75 / 60)
+TOP_HZ = 4.2
+RESOLUTION_HZ = 0.005
+GAIN_CONTROL_S = 6.0
+FLOOR_AT_HZ = (0.1, 0.3, 0.5, 0.75, 1.0, 1.4, 1.8, 2.4, 3.2)
+FLOOR_QUANTILE = 0.4
+# Levels of evidence, which is a log likelihood ratio against the noise under a line.
+FAINT, PLAIN, SURE = 2.5, 6.0, 40.0
+SAME_RATE = 0.08
+# The third harmonic of a breath's velocity has a few per cent of the first's power; a pulse's has most.
+PULSE_OVERTONE = 0.15
+SLOWEST_HEART_HZ = 0.45
+
+
+@dataclass(frozen=True)
+class Line:
+    hz: float
+    evidence: float
+    rival: float  # the evidence for an unrelated line
+    has_third: bool  # the chest's own velocity shows a third harmonic
+    frequencies: Array
+    power: Array  # of that velocity, without gain control
+
+    def harmonic(self, order: int) -> float:
+        return float(self.power[np.abs(self.frequencies - order * self.hz) < 0.25 * self.hz].sum())
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether it has the shape of a pulse."""
+        return self.has_third and self.hz > SLOWEST_HEART_HZ and self.harmonic(3) > PULSE_OVERTONE * self.harmonic(1)
+
+
+def find_line(views: Array, rate_hz: float, followed_hz: float | None) -> Line | None:
+    """`views` has the chest's velocity as its first column. With further ones, that is only a guess."""
+    frequencies, power, plain_power = _spectra(views, rate_hz)
+    excess = np.maximum(power / _floor(frequencies, power), 1)
+    alone = (excess - 1 - np.log(excess)).sum(axis=1)
+    second, third = (np.interp(order * frequencies, frequencies, alone, right=0) for order in (2, 3))
+    evidence = alone + np.minimum(second + third / 2, 2 * alone + 1)
+    peaks = local_maxima(evidence)
+    peaks = peaks[(frequencies[peaks] > RANGE_HZ[0]) & (frequencies[peaks] < RANGE_HZ[1])]
+    if not len(peaks):
+        return None
+
+    # Of the lines that are surely there, breathing is the one that moves the chest furthest.
+    true_motion = views.shape[1] == 1
+    swing = plain_power[peaks] / peaks**2 if true_motion else evidence[peaks]
+    top = peaks[(swing * (evidence[peaks] >= min(evidence[peaks].max(), SURE))).argmax()]
+    best = _fundamental(top, peaks, alone, third, followed_hz and followed_hz / frequencies[1])
+    if best is None or (true_motion and power[1 : int(0.7 * best), 0].max() > 2 * power[best, 0]):
+        return None  # in the second case something is slower and larger, and the window holds too little of it
+
+    unrelated = np.abs(peaks / best - np.maximum(np.round(peaks / best), 1)) > 0.15
+    return Line(
+        hz=float((best + peak_offset(*evidence[best - 1 : best + 2])) * frequencies[1]),
+        evidence=float(max(evidence[best], evidence[top])),
+        rival=float(evidence[peaks[unrelated & (swing > 0.1 * swing[peaks == best])]].max(initial=0)),
+        has_third=bool(true_motion and third[best] > 1.5 * PLAIN),
+        frequencies=frequencies,
+        power=plain_power,
+    )
+
+
+def _fundamental(top: int, peaks: Array, alone: Array, third: Array, followed: float | None) -> int | None:
+    """The line of which `top` is an overtone, or `top` itself; None where that cannot be told."""
+    best: int | None = top
+    for order in (2, 3, 4, 5):
+        under = peaks[np.abs(order * peaks / top - 1) < SAME_RATE]
+        support = alone[under] + (third[under] if order == 2 else 0)
+        if not len(under) or support.max() < max(FAINT, 0.5 * alone[top] / order**2):
+            continue
+        lower = int(under[support.argmax()])
+        if support.max() >= PLAIN or (followed and abs(lower / followed - 1) < SAME_RATE):
+            best = lower
+        elif best == top and not (followed and abs(top / followed - 1) < SAME_RATE):
+            best = None
+    return best
+
+
+def _spectra(views: Array, rate_hz: float) -> tuple[Array, Array, Array]:
+    """The frequencies, the power of each view with gain control, and that of the first without."""
+    size = round(rate_hz / RESOLUTION_HZ)
+    frequencies = np.fft.rfftfreq(size, 1 / rate_hz)
+    frequencies = frequencies[frequencies < TOP_HZ]
+    # Gain control and limiting keep a sigh or a glitch from outweighing the other breaths.
+    usual = np.abs(ndimage.uniform_filter1d(np.abs(views), round(GAIN_CONTROL_S * rate_hz), axis=0))
+    both = np.column_stack([np.tanh(views / (usual + TINY)), views[:, 0]])
+    tapered = (both - both.mean(axis=0)) * signal.windows.tukey(len(both), 0.3)[:, None]
+    power = np.abs(np.fft.rfft(tapered, size, axis=0)[: len(frequencies)]) ** 2
+    return frequencies, power[:, :-1], power[:, -1]
+
+
+def _floor(frequencies: Array, power: Array) -> Array:
+    """The noise under each line. Drift and sensor noise both slope, so it is taken locally."""
+    centres = [hz for hz in FLOOR_AT_HZ if hz < frequencies[-1]]
+    levels = []
+    for centre in centres:
+        near = np.sort(power[(np.abs(frequencies - centre) < 0.45 * max(1, centre)) & (frequencies > 0.03)], axis=0)
+        levels.append(near[int(FLOOR_QUANTILE * len(near))] / -np.log(1 - FLOOR_QUANTILE))
+    floor = np.column_stack([np.interp(frequencies, centres, level) for level in np.transpose(levels)])
+    return np.asarray(floor + 1e-3 * power.max(axis=0) + TINY)

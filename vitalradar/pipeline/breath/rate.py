@@ -1,0 +1,90 @@
+"""Follows the line of breathing from second to second, and tells it from the heartbeat."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vitalradar.pipeline.blocks import Decimator, History
+from vitalradar.pipeline.breath.lines import RANGE_HZ, SAME_RATE, Line, find_line
+from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.readings import STARTING, WEAK, Reading, confidence_of
+
+RATE_HZ = 12.0
+WINDOW_S = 30.0
+# Below this rate the usual window holds too few breaths, and a longer one takes over.
+SLOW_HZ, SLOW_WINDOW_S = 7 / 60, 60.0
+MIN_WINDOW_S = 15.0
+MIN_BREATHS = 2.8
+
+# Evidence is a log likelihood ratio. docs/method.md explains the three levels.
+TO_SPEAK = 20.0
+TO_SPEAK_SCEPTICALLY = 27.0
+TO_GO_ON = 9.0
+MIN_LEAD = 1.5
+
+
+class BreathingRate:
+    """Pools the chest's velocity with, where I and Q draw no arc, that of the echo's strength and phase."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._decimator = Decimator(rate_hz, RATE_HZ)
+        self._rate_hz = self._decimator.rate_hz
+        self._history = History(self._rate_hz, SLOW_WINDOW_S)
+        self._line: Line | None = None
+
+    def push(self, motion: Motion) -> None:
+        views = np.column_stack([motion.step, motion.echo_step.real, motion.echo_step.imag, motion.cloud])
+        self._history.push(self._decimator.process(views))
+
+    def forget_before(self, seconds: float) -> None:
+        """Breaths on the far side of a pause say nothing of the present rate."""
+        self._history.keep(seconds)
+
+    def read(self, *, sceptical: bool = False) -> Reading:
+        """Call once a second."""
+        seconds, followed_hz = self._history.seconds, self._line.hz if self._line else None
+        self._line = line = self._find(followed_hz) if seconds >= MIN_BREATHS / RANGE_HZ[1] else None
+        if line is not None:
+            goes_on = followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
+            surplus = line.evidence - max(TO_GO_ON, MIN_LEAD * line.rival)
+            proven = goes_on or line.evidence >= (TO_SPEAK_SCEPTICALLY if sceptical else TO_SPEAK)
+            if surplus < 0 or not proven or line.hz * seconds < MIN_BREATHS:
+                self._line = None
+            elif seconds >= MIN_WINDOW_S:
+                return Reading(60 * line.hz, confidence_of(surplus, 20))
+        return STARTING if seconds < WINDOW_S else WEAK
+
+    def explains(self, per_minute: float, sounds: float, clear: bool) -> bool:
+        """Whether a would-be heartbeat is the breathing last found, or one of its harmonics.
+
+        `sounds` is the share of its evidence that lies above the usual reach of those harmonics,
+        and `clear` says that its beats are much alike, as the parts of one breath are not.
+        """
+        if (line := self._line) is None or line.is_sharp:
+            return False
+        order = round(per_minute / 60 / line.hz)
+        if order < 1 or abs(per_minute / 60 / line.hz - order) > 0.1 + 0.03 * order:
+            return False
+        if order == 1:
+            return True
+        # The harmonics of breathing fall off, so a line above the one before it is something else.
+        stands_out = line.harmonic(order) > 2 * line.harmonic(order - 1)
+        return not stands_out and (sounds < 0.3 or (order <= 3 and not clear))
+
+    def is_pulse(self, heart_per_minute: float | None) -> bool:
+        """Whether the line last found is a heartbeat, as it is when breathing has stopped."""
+        if (line := self._line) is None:
+            return False
+        return line.is_sharp if heart_per_minute is None else abs(60 * line.hz / heart_per_minute - 1) < 0.1
+
+    def _find(self, followed_hz: float | None) -> Line | None:
+        line = self._line_of_last(WINDOW_S, followed_hz)
+        if self._history.seconds > WINDOW_S and (line is None or line.hz < 3 * SLOW_HZ):
+            slow = self._line_of_last(SLOW_WINDOW_S, followed_hz)
+            if slow is not None and slow.hz < SLOW_HZ and (line is None or slow.evidence > line.evidence / 2):
+                return slow
+        return line
+
+    def _line_of_last(self, seconds: float, followed_hz: float | None) -> Line | None:
+        recent = self._history.last(seconds)
+        return find_line(recent[:, : 3 if recent[:, 3].mean() > 0.5 else 1], self._rate_hz, followed_hz)
