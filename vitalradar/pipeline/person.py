@@ -15,6 +15,8 @@ from vitalradar.settings import Settings
 
 MAX_BEAT_DELAY_S = 2.5
 MIN_PAUSE_S = 6.0
+# The tail of a movement also passes for breathing, but not for this long.
+AS_BEFORE_S = 8
 HEARTBEAT_TO_ARM_S = 5
 
 
@@ -67,7 +69,7 @@ class Person:
         signs = self._vitals.update(motion, paused=self._pauses.quiet_s > 0, sceptical=sceptical)
         breath = self._follow_pauses(self._vitals, motion, signs)
         alive = signs.heartbeat or breath.per_minute is not None or self._pauses.breath_sized
-        alive |= self.presence.occupied and self._pauses.as_before
+        alive |= self.presence.occupied and self._pauses.as_before_s >= AS_BEFORE_S
         self.presence.update(signs_of_life=alive, stirring=self._pauses.stirring)
         if self.presence.state == "empty":
             self._pauses.disarm()
@@ -107,7 +109,7 @@ class Person:
     def _paused(self) -> bool | None:
         if self.presence.confirmed and self._pauses.quiet_s >= self._settings.alerts.pause_s:
             return True
-        return False if self._pauses.as_before else None
+        return False if self._pauses.as_before_s else None
 
     def _gated(self, reading: Reading, clipping: bool) -> Reading:
         if reading is TOO_SLOW:

@@ -1,4 +1,4 @@
-"""Blocks in, events out: keeps the time, handles gaps, and hands each second on."""
+"""Blocks in, events out: keeps the time, and hands each second on."""
 
 from __future__ import annotations
 
@@ -10,18 +10,15 @@ from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.blocks import Ticker
 from vitalradar.pipeline.front.health import SignalHealth
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
+from vitalradar.pipeline.gaps import GapBridge, Run
 from vitalradar.pipeline.methods import check_method
 from vitalradar.pipeline.person import Person
 from vitalradar.pipeline.traces import Traces
-from vitalradar.samples import CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, mark_gaps
+from vitalradar.samples import CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream
 from vitalradar.settings import Settings
 
-# A gap up to this long hides at most part of one beat, and keeps its time as a straight line.
-MAX_BRIDGED_S = 0.11
-MAX_BRIDGED_PER_SECOND_S = 0.2
-# A longer line leaves a mark in the sounds, and marks as frequent as beats would pass for beats.
-UNNOTICED_S = 0.011
-BETWEEN_MARKS_S = 2.5
+MAX_BRIDGED_SHARE = 0.2
+FAULT_REASONS = {"gap": "gap", "flat": "no_signal", "saturated": "clipping"}
 
 
 class Pipeline:
@@ -42,12 +39,12 @@ class Pipeline:
         self._front = FrontEnd(stream)
         self._traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
         self._person = Person(self._front.rate_hz, settings)
-        self._last_row: Array | None = None  # None after a break
-        self._missing = 0  # samples since that row, which may yet be bridged
-        self._in_gap = False
-        self._marked_at = -np.inf
+        self._bridge = GapBridge(stream.rate_hz)
         self._begin_second()
-        self.gaps = 0
+
+    @property
+    def gaps(self) -> int:
+        return self._bridge.gaps
 
     @property
     def t(self) -> float:
@@ -65,13 +62,14 @@ class Pipeline:
     def process(self, block: Block) -> list[Event]:
         """A block is a `Gap`, or rows of samples. Rows with NaN or infinity count as gaps."""
         events: list[Event] = []
-        for piece in [block] if isinstance(block, Gap) else mark_gaps(self._as_rows(block)):
-            events += self._lose(piece) if isinstance(piece, Gap) else self._take(piece)
+        for piece in self._bridge.process(block if isinstance(block, Gap) else self._as_rows(block)):
+            events += self._pass_over(piece) if isinstance(piece, Gap) else self._take(piece)
         return events
 
     def interrupt(self) -> list[Event]:
         """The source has fallen silent, for a time that the samples will not show."""
-        self._last_row, self._broken = None, True
+        self._bridge.interrupt()
+        self._broken = True
         return [*self._person.lose_signal(round(self.t, 3)), *self._sensor_lost.set(round(self.t, 3), True)]
 
     def _as_rows(self, block: Array) -> Array:
@@ -85,35 +83,23 @@ class Pipeline:
             raise InputError(f"A block of {kind} needs a row per sample ({columns}), not the shape {rows.shape}.")
         return rows.astype(complex if np.iscomplexobj(rows) else float)
 
-    def _lose(self, gap: Gap) -> list[Event]:
-        self.gaps += gap.samples > 0 and not self._in_gap
-        self._in_gap |= gap.samples > 0
-        self._missing += gap.samples
-        bridgeable_s = MAX_BRIDGED_S if self.t - self._marked_at > BETWEEN_MARKS_S else UNNOTICED_S
-        if self._last_row is not None and self._missing <= bridgeable_s * self._stream.rate_hz:
-            return []
-        events = []
-        for _, tick in self._clock.cut(self._missing):
-            self._last_row, self._broken = None, True
+    def _pass_over(self, gap: Gap) -> list[Event]:
+        events: list[Event] = []
+        for _, tick in self._clock.cut(gap.samples):
+            self._broken = True
             events += self._end_second() if tick else []
-        self._missing = 0
         return events
 
-    def _take(self, rows: Array) -> list[Event]:
-        events: list[Event] = []
-        if self._last_row is None:
+    def _take(self, run: Run) -> list[Event]:
+        if run.fresh:
             self._front.restart()
-        bridge = self._missing if self._last_row is not None else 0
-        if bridge > UNNOTICED_S * self._stream.rate_hz:
-            self._marked_at = self.t
-        if self._last_row is not None and bridge:
-            rows = np.concatenate([np.linspace(self._last_row, rows[0], bridge + 2)[1:-1], rows])
-        self._last_row, self._missing, self._in_gap = rows[-1], 0, False
-        for piece, tick in self._clock.cut(len(rows)):
-            motion = self._front.process(rows[piece])
-            self._rows.append(rows[piece])
+        events: list[Event] = []
+        for piece, tick in self._clock.cut(len(run.rows)):
+            rows = run.rows[piece]
+            motion = self._front.process(rows)
+            self._rows.append(rows)
             self._motion.append(motion)
-            self._bridged += max(0, min(bridge, piece.stop) - piece.start)
+            self._bridged += len(rows) * run.bridged
             events += self._traces.process(motion.step, self.t) if self._waveforms else []
             events += self._end_second() if tick else []
         return events
@@ -126,11 +112,11 @@ class Pipeline:
 
     def _end_second(self) -> list[Event]:
         t = float(self._clock.ticks)
-        if self._broken or self._bridged > MAX_BRIDGED_PER_SECOND_S * self._stream.rate_hz:
+        if self._broken or self._bridged > MAX_BRIDGED_SHARE * self._stream.rate_hz:
             health = "gap"
         else:
             health = self._health.check(np.concatenate(self._rows))
-        if fault := {"gap": "gap", "flat": "no_signal", "saturated": "clipping"}.get(health):
+        if fault := FAULT_REASONS.get(health):
             events = self._person.missed(t, fault)
         else:
             motion = Motion.join(self._motion)

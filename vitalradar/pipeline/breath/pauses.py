@@ -44,7 +44,7 @@ class PauseDetector:
         self._usual: Array | None = None  # reach and speed, by view
         self.quiet_s = 0.0
         self.breath_sized = False  # the chest has swung three times by as many millimetres as a breath does
-        self.as_before = False  # it swings about as far as it used to
+        self.as_before_s = 0  # how long it has swung about as far as it used to
 
     @property
     def stirring(self) -> bool:
@@ -75,7 +75,7 @@ class PauseDetector:
         """After movement or a gap the count starts anew, against the same depth."""
         self._steps.keep(0)
         self._activities.clear()
-        self.quiet_s, self.breath_sized, self.as_before = 0.0, False, False
+        self.quiet_s, self.breath_sized, self.as_before_s = 0.0, False, 0
 
     def disarm(self) -> None:
         if self._usual is not None:
@@ -97,8 +97,9 @@ class PauseDetector:
         activity = np.array([_reach(smooth[-span:, :3]), np.abs(self._steps.values[-span:, :3]).mean(axis=0)])
         views = 3 if self._steps.values[-span:, 4].mean() > 0.5 else 1
         usual = self._usual
-        self.as_before = usual is not None and not _is_quiet(activity[:, :views] / (usual[:, :views] + TINY))
-        if usual is not None and not self.as_before:
+        as_before = usual is not None and not _is_quiet(activity[:, :views] / (usual[:, :views] + TINY))
+        self.as_before_s = self.as_before_s + 1 if as_before else 0
+        if usual is not None and not as_before:
             self.quiet_s = max(self.quiet_s + 1, SPAN_S)
             return
         self.quiet_s = 0.0

@@ -98,9 +98,9 @@ class Hypothesis:
 
 def _since_step(intervals: Array, most: int) -> int:
     """How many of the newest intervals follow a jump from one steady rate to another; else `most`."""
-    for count in range(STEP_INTERVALS, min(most, len(intervals) - STEP_INTERVALS)):
+    for count in range(STEP_INTERVALS, min(most, len(intervals) - 2 * STEP_INTERVALS)):
         # The interval between the two runs may belong to either.
-        after, before = intervals[-count:], intervals[-count - 1 - STEP_INTERVALS : -count - 1]
+        after, before = intervals[-count:], intervals[-count - 1 - 2 * STEP_INTERVALS : -count - 1]
         steady = all(np.ptp(run) < 2 * STEADY_SPREAD * run.mean() for run in (after, before))
         if steady and abs(np.log(after.mean() / before.mean())) > STEP:
             return count
