@@ -84,13 +84,13 @@ ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker, **{k: v for k, 
 @example(SINGLES)
 @settings(max_examples=5)
 def test_estimators(name, places):
-    age = np.arange(COUNT) / RATE % 0.85
-    pulse = np.exp(-8 * age) * np.sin(15 * age) + np.random.default_rng(0).normal(0, 0.001, COUNT)
-    motion = MOTION if name == "breathing" else Motion.of_displacement(np.diff(pulse, prepend=0))
+    # Will's band cannot cope with this patient's breathing, and the canceller needs time to find f0.
+    position = scene(2 * SECONDS, rate_hz=RATE, pauses="0-99" * (name == "acf")).rows[:, 0]
+    lead_in, motion = map(Motion.of_displacement, np.split(np.diff(position, prepend=position[0]), 2))
 
     def run(places):
         stage = ESTIMATORS[name](RATE)
-        for piece in pieces(motion, places):
+        for piece in pieces(lead_in, places) + pieces(motion, places):
             stage.push(piece)
         return stage.read().per_minute
 

@@ -25,6 +25,20 @@ def test_the_whole_range_also_on_breathing_harmonics(heart, breath):
     assert result["breath_rate"]["mae"] < 0.6
 
 
+@pytest.mark.parametrize("heart", [40, 110])
+def test_a_second_sound_half_way_is_no_beat(heart):
+    t = np.arange(20_000) / 500
+    age = (t * heart / 60 + 0.15 * np.sin(t)) % 1 * 60 / heart
+
+    def sound(at_s, hz):
+        return 0.01 * np.exp(-0.5 * ((age - at_s) / 0.02) ** 2) * np.sin(2 * np.pi * hz * t)
+
+    chest = 3 * np.sin(1.6 * t) + sound(0.1, 22) + 0.7 * sound(0.1 + 30 / heart, 38) + noise(0.002, len(t))
+    rates = values(play(Stream("displacement", 500), chest), "heart_rate")
+    assert np.nanmax(np.abs(rates / heart - 1)) < 0.1
+    assert np.isfinite(rates[20:]).mean() > 0.5
+
+
 def test_four_breaths_a_minute():
     events = scene(100, breath_rate=4).play()
     assert values(events, "breath_rate", 60) == pytest.approx(4, abs=0.3)

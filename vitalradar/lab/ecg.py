@@ -10,13 +10,13 @@ from vitalradar.samples import Array
 
 MIN_RATE_HZ = 60.0
 MIN_SECONDS = 5.0
-QRS_BAND_HZ = (8.0, 22.0)
+QRS_BAND_HZ = (6.0, 20.0)  # low enough for the wide complex of a ventricular beat
 QRS_S = 0.1
 REFRACTORY_S = 0.24
 T_WAVE_S = 0.4
 # Every span of this length holds a beat, down to 27 a minute.
 LONGEST_INTERVAL_S = 2.25
-MIN_HEIGHT = 0.35
+MIN_HEIGHT = 0.3
 # QRS complexes stand this far above the quiet between them. The peaks of noise do not.
 MIN_CONTRAST = 3.0
 

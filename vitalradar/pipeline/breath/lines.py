@@ -29,7 +29,8 @@ class Line:
     hz: float
     evidence: float
     rival: float  # the evidence for an unrelated line
-    has_third: bool  # the chest's own velocity shows a third harmonic
+    true_motion: bool  # it was found in the chest's own velocity
+    has_third: bool  # which shows a third harmonic
     frequencies: Array
     power: Array  # of that velocity, without gain control
 
@@ -67,6 +68,7 @@ def find_line(views: Array, rate_hz: float, followed_hz: float | None) -> Line |
         hz=float((best + peak_offset(*evidence[best - 1 : best + 2])) * frequencies[1]),
         evidence=float(max(evidence[best], evidence[top])),
         rival=float(evidence[peaks[unrelated & (swing > 0.1 * swing[peaks == best])]].max(initial=0)),
+        true_motion=true_motion,
         has_third=bool(true_motion and third[best] > 1.5 * PLAIN),
         frequencies=frequencies,
         power=plain_power,

@@ -21,6 +21,9 @@ TO_SPEAK = 20.0
 TO_SPEAK_SCEPTICALLY = 27.0
 TO_GO_ON = 9.0
 MIN_LEAD = 1.5
+MIN_SOUNDS = 0.3
+# Without an arc a line's shape is unknown, and above this rate it may as well be the heart.
+AMBIGUOUS_HZ = 42 / 60
 
 
 class BreathingRate:
@@ -62,20 +65,24 @@ class BreathingRate:
         """
         if (line := self._line) is None or line.is_sharp:
             return False
-        order = round(per_minute / 60 / line.hz)
-        if order < 1 or abs(per_minute / 60 / line.hz - order) > 0.1 + 0.03 * order:
-            return False
-        if order == 1:
+        ratio = per_minute / 60 / line.hz
+        if ratio < 1.13:  # no heart beats slower than its owner breathes
             return True
+        order = round(ratio)
+        if abs(ratio - order) > 0.1 + 0.03 * order:
+            return False
         # The harmonics of breathing fall off, so a line above the one before it is something else.
-        stands_out = line.harmonic(order) > 2 * line.harmonic(order - 1)
-        return not stands_out and (sounds < 0.3 or (order <= 3 and not clear))
+        if line.harmonic(order) > 2 * line.harmonic(order - 1):
+            return False
+        return (order == 2 and sounds < MIN_SOUNDS) if clear else (order <= 3 or sounds < MIN_SOUNDS)
 
     def is_pulse(self, heart_per_minute: float | None) -> bool:
         """Whether the line last found is a heartbeat, as it is when breathing has stopped."""
         if (line := self._line) is None:
             return False
-        return line.is_sharp if heart_per_minute is None else abs(60 * line.hz / heart_per_minute - 1) < 0.1
+        if heart_per_minute is None:
+            return line.is_sharp or (line.hz > AMBIGUOUS_HZ and not line.true_motion)
+        return abs(60 * line.hz / heart_per_minute - 1) < 0.1
 
     def _find(self, followed_hz: float | None) -> Line | None:
         line = self._line_of_last(WINDOW_S, followed_hz)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from vitalradar.pipeline.blocks import peak_offset
 from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, Rhythm, best_sequence, chance_gains
-from vitalradar.pipeline.heart.template import Match, match
+from vitalradar.pipeline.heart.template import Match, match, shared_energy
 from vitalradar.pipeline.heart.views import GRID_HZ
-from vitalradar.pipeline.heart.window import SHORTEST_INTERVAL, Window
+from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL, Window
 from vitalradar.samples import Array
 
 MIN_BEATS = 4
@@ -26,7 +27,12 @@ SHAPE_WEIGHT = 0.3
 FREE_TIME = 0.7
 STEP, STEP_INTERVALS = 0.3, 3
 ALIKE = 0.7
+HALVED_AS_GOOD = 0.85
+# A template that is the mean of two kinds of sound matches neither this clearly.
+ONE_KIND = 12.0
 LANDMARK_REACH = 6
+LOYALTY = 0.5
+SURELY = 5.0  # standard errors
 
 
 @dataclass
@@ -85,6 +91,32 @@ class Hypothesis:
         """Whether the same beat shows again a half or a third of the way to the next."""
         return any(self._likeness(parts) > ALIKE for parts in (2, 3) if self.interval / parts > SHORTEST_INTERVAL + 2)
 
+    @cached_property
+    def _parities(self) -> tuple[float, int]:
+        """How alike the even and the odd beats are, and which of the two are the stronger."""
+        if len(self.beats) < 2 * MIN_BEATS or 2 * self.interval > LONGEST_INTERVAL or self.match.clarity > ONE_KIND:
+            return 1.0, 0
+        offsets = np.arange(int(self.interval)) - int(self.interval) // 4
+        # Only the sounds are compared, since breathing makes the slow views differ from beat to beat.
+        even, odd = (self.window.around(self.beats[first::2], offsets)[..., self.window.is_sound] for first in (0, 1))
+        energies = [float(shared_energy(examples).sum()) for examples in (even, odd)]
+        common = float(np.sum(even.mean(axis=0) * odd.mean(axis=0)))
+        return 2 * common / sum(energies) if any(energies) else 1.0, int(energies[1] > energies[0])
+
+    @property
+    def alternates(self) -> bool:
+        """Whether every other beat is so unlike the rest that it may be a second heart sound."""
+        return self.match.clarity > ONE_KIND / 2 and self._parities[0] < ALIKE
+
+    @cached_property
+    def halved(self) -> Hypothesis | None:
+        """Every other beat alone, if the rest differ from them and add little."""
+        likeness, stronger = self._parities
+        slow = refine(self.window, self.beats[stronger::2]) if likeness < ALIKE else None
+        if slow is None or slow.skips_beats or abs(slow.interval / self.interval - 2) > 0.2:
+            return None
+        return slow if slow.gains.sum() > HALVED_AS_GOOD * max(self.gains.sum(), 0) else None
+
     def _likeness(self, parts: int) -> float:
         intervals = np.diff(self.beats)
         length = int(np.median(intervals) / parts)
@@ -118,17 +150,23 @@ def refine(window: Window, beats: Array, rhythm: Rhythm | None = None) -> Hypoth
     return Hypothesis(window, beats, gains, matched) if len(beats) >= MIN_BEATS else None
 
 
-def on_landmark(window: Window, beats: Array, loyalty: float = 1.0) -> Array:
+def on_landmark(window: Window, beats: Array, *, loyal: bool = False) -> Array:
     """Shifts all beats to the loudest moment of their cycle, which is the first heart sound.
 
-    With `loyalty` below one they stay, while they have that share of the loudest moment's height.
+    A shift breaks the run of intervals, so `loyal` beats stay unless that moment is surely much louder.
     """
     if len(beats) < 2:
         return beats
     interval = int(np.median(np.diff(beats)))
     offsets = np.arange(interval) - interval // 2
-    cycle = window.around(beats, offsets).mean(axis=0)
-    profile = cycle[:, window.is_envelope].sum(axis=1)
-    if loyalty < 1 and profile[np.abs(offsets) <= LANDMARK_REACH].max() > loyalty * profile.max():
+    cycles = window.around(beats, offsets)
+    loudness = cycles[:, :, window.is_envelope].sum(axis=2)
+    profile = loudness.mean(axis=0)
+    doubt = loudness.std(axis=0).mean() / np.sqrt(len(beats))
+    if profile.max() < SURELY * doubt:  # the sounds drown in noise, so the pulse's energy marks the moment
+        pulse = np.square(cycles.mean(axis=0)[:, ~window.is_envelope]).sum(axis=1)
+        profile = profile + ndimage.uniform_filter1d(pulse - pulse.mean(), 2 * LANDMARK_REACH + 3, mode="wrap")
+    here = profile[np.abs(offsets) <= LANDMARK_REACH].max()
+    if loyal and (here > LOYALTY * profile.max() or profile.max() - here < SURELY * doubt):
         return beats
     return window.inside(beats + offsets[profile.argmax()])

@@ -45,8 +45,7 @@ def match(window: Window, beats: Array) -> Match | None:
     template = examples.mean(axis=0)
     energies = np.einsum("bok,bok->bk", examples, examples)
     template_energy = (template**2).sum(axis=0)
-    # The mean of a few beats still holds noise. This is the part of it that they truly share.
-    shared = np.maximum((count * template_energy - energies.mean(axis=0)) / (count - 1), 0)
+    shared = shared_energy(examples)
     if not np.any(shared > 1e-6):
         return None
 
@@ -68,6 +67,13 @@ def match(window: Window, beats: Array) -> Match | None:
     score = response - expected[seen - 1] / 2
     clarity = float(np.median(score[beats]))
     return Match(_allow_masking(score, window.loudness, beats, clarity), weights * shared, clarity)
+
+
+def shared_energy(examples: Array) -> Array:
+    """By view. The mean of a few beats still holds noise; this is the part that they truly share."""
+    count = len(examples)
+    each = np.einsum("bok,bok->k", examples, examples) / count
+    return np.asarray(np.maximum((count * np.square(examples.mean(axis=0)).sum(axis=0) - each) / (count - 1), 0))
 
 
 def _weigh(window: Window, responses: Array, gains: Array, starts: Array, shared: Array, energy: Array) -> Array:

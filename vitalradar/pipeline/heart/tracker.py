@@ -29,7 +29,8 @@ TO_SPEAK = 38.0
 # Noise gets a new chance every second, for days. Where no life is expected, more is asked.
 TO_SPEAK_SCEPTICALLY = 62.0
 TO_GO_ON = 28.0
-MIN_TIMEKEEPING = 12.0
+MIN_TIMEKEEPING = 13.0
+RECENT_TO_SPEAK = 8.0  # or a heartbeat that has faded would return on its old evidence
 MIN_LEAD = 5.0
 UNCHALLENGED = 70.0
 RECORD_KEPT_PER_S = 0.92
@@ -71,9 +72,10 @@ class HeartTracker:
         seconds = self._history.count / GRID_HZ
         if seconds < SETTLING_S + MIN_WINDOW_S - 0.2:
             return STARTING
-        window = Window(self._history.last(seconds - SETTLING_S), self._views.is_envelope)
+        window = Window(self._history.last(seconds - SETTLING_S), self._views.is_envelope, self._views.is_sound)
         held = self._carry_on(window)
         field = [h for h in [held, *self._challengers(window, held)] if h is not None and self._may_be_heart(h)]
+        field = self._without_doubling(field)
         self._held = best = self._choose(held, field)
         needed = (TO_SPEAK_SCEPTICALLY if sceptical else TO_SPEAK) if self._silent_s else TO_GO_ON
         surplus = self._surplus(best, field) if best is not None and self._proof(best) >= needed else -1.0
@@ -87,7 +89,7 @@ class HeartTracker:
         shift, self._start = self._start - start, start
         if self._held is None:
             return None
-        held = refine(window, on_landmark(window, window.inside(self._held.beats + shift), loyalty=0.6))
+        held = refine(window, on_landmark(window, window.inside(self._held.beats + shift), loyal=True))
         if held is not None:
             unseen = (held.beats + start > self._recorded_until + held.interval / 2) & (held.beats < _complete(held))
             self._record *= RECORD_KEPT_PER_S
@@ -113,6 +115,12 @@ class HeartTracker:
         breathing = self._is_breathing is not None and self._is_breathing(hypothesis.per_minute, sounds, clear)
         return not (breathing or hypothesis.skips_beats)
 
+    def _without_doubling(self, field: list[Hypothesis]) -> list[Hypothesis]:
+        """Twice the beats keep time twice as often, so evidence alone would favour the double rate."""
+        top = max((hypothesis.evidence for hypothesis in field), default=0)
+        undoubled = [(h.halved or h) if h.evidence > max(0.7 * top, MIN_TIMEKEEPING) else h for h in field]
+        return [hypothesis for hypothesis in undoubled if self._may_be_heart(hypothesis)]
+
     def _choose(self, held: Hypothesis | None, field: list[Hypothesis]) -> Hypothesis | None:
         if not field:
             return None
@@ -131,7 +139,7 @@ class HeartTracker:
 
     def _surplus(self, best: Hypothesis, field: list[Hypothesis]) -> float:
         """By how much the weakest of the tests is passed."""
-        if not RANGE_BPM[0] <= best.per_minute <= RANGE_BPM[1]:
+        if best.alternates or not RANGE_BPM[0] <= best.per_minute <= RANGE_BPM[1]:
             return -1.0
         rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]
         proof = self._proof(best)
@@ -139,7 +147,7 @@ class HeartTracker:
             return -1.0
         return min(
             proof - TO_GO_ON,
-            3 * best.evidence_of_last(RATE_WINDOW),
+            3 * (best.evidence_of_last(RATE_WINDOW) - RECENT_TO_SPEAK * bool(self._silent_s)),
             2 * (proof - max(rivals, default=0) - MIN_LEAD),
         )
 

@@ -21,7 +21,7 @@ LOUDNESS_DELAY = round(0.06 * GRID_HZ)
 
 
 class Window:
-    def __init__(self, columns: Array, is_envelope: Array) -> None:
+    def __init__(self, columns: Array, is_envelope: Array, is_sound: Array) -> None:
         views = columns[:, :-1]
         self.length = len(views)
         self.fft_size = fft.next_fast_len(self.length + MARGIN, real=True)
@@ -34,6 +34,7 @@ class Window:
         self._padded[MARGIN:-MARGIN] = views * usable
         self.views = self._padded[MARGIN:-MARGIN]
         self.is_envelope = is_envelope
+        self.is_sound = is_sound
         self.loudness = columns[np.minimum(np.arange(self.length) + LOUDNESS_DELAY, self.length - 1), -1]
 
     def around(self, beats: Array, offsets: Array) -> Array:

@@ -29,12 +29,10 @@ class ThresholdPicker:
         for index, value in enumerate(block.tolist(), self._count):
             if index < self._resume_at:
                 continue
-            threshold = self._factor * self._variance
-            if value * value > threshold > 0:
+            # The listing never recovers from too low a variance, so the first samples after a skip only teach.
+            if value * value > self._factor * self._variance > 0 and index > self._resume_at + 1:
                 beats.append(index / self._rate_hz)
                 self._resume_at = index + self._skip
-                # The listing learns nothing from a beat, and so never recovers from too low a start.
-                self._variance *= 2
             else:
                 self._variance += (1 - self._forgetting) * (value * value - self._variance)
         self._count += len(block)
