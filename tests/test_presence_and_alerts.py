@@ -46,6 +46,14 @@ def test_a_pause_is_raised_once_and_cleared_once(pause_s):
     assert values(events, "breath_rate", 90) == pytest.approx(14, abs=1)
 
 
+def test_frames_stay_on_a_chest_that_has_stopped():
+    recording = scene(70, "frames", 40.0, pauses="30-99")
+    recording.rows[1600:, 40] += 0.5 * np.exp(2j * np.sin(np.arange(1200) / 20))  # something else starts to sway
+    events = recording.play()
+    assert alerts(events) == [("breathing_pause", True)]
+    assert of(events, "heart_rate")[-1].range_m == pytest.approx(1.2, abs=0.05)
+
+
 def test_a_short_pause_raises_nothing():
     assert alerts(scene(60, pauses="35-46").play()) == []
 

@@ -65,7 +65,7 @@ class Person:
             self._vitals = Vitals(
                 self._rate_hz, self._settings.pipeline.method, end_s - len(motion.step) / self._rate_hz
             )
-        sceptical = self.presence.state == "empty" or ("heartbeat_lost" in self.alerts.active and self._in_pause())
+        sceptical = self.presence.state == "empty" or ("heartbeat_lost" in self.alerts.active and self.in_pause)
         signs = self._vitals.update(motion, paused=self._pauses.quiet_s > 0, sceptical=sceptical)
         breath = self._follow_pauses(self._vitals, motion, signs)
         alive = signs.heartbeat or breath.per_minute is not None or self._pauses.breath_sized
@@ -89,21 +89,22 @@ class Person:
     def _follow_pauses(self, vitals: Vitals, motion: Motion, signs: Signs) -> Reading:
         """The breathing rate, which must not outlast the breathing."""
         pauses, breath = self._pauses, signs.breath
-        was_paused = self._in_pause()
+        was_paused = self.in_pause
         if breath.per_minute:
             self._breath_s = 60 / breath.per_minute
             if was_paused:  # measured within the pause, so this is shallow breathing
                 pauses.disarm()
         pauses.push(motion)
         pauses.update(breath.per_minute)
-        if self._in_pause():
+        if self.in_pause:
             vitals.breathing.forget_before(pauses.quiet_s - 2)
             return Reading(reason="breathing_pause")
         if was_paused and not breath.per_minute:
             vitals.breathing.forget_before(1)
         return breath
 
-    def _in_pause(self) -> bool:
+    @property
+    def in_pause(self) -> bool:
         return self.presence.confirmed and self._pauses.quiet_s > max(MIN_PAUSE_S, self._breath_s)
 
     def _paused(self) -> bool | None:

@@ -121,7 +121,8 @@ class Pipeline:
         else:
             motion = Motion.join(self._motion)
             events = self._person.observe(t, motion, self.t, clipping=health == "clipping", range_m=self._front.range_m)
-            if self._front.retarget():
+            # A chest that has stopped must not be left for a curtain that moves.
+            if not self._person.in_pause and self._front.retarget():
                 self._person.relocate()
         self._begin_second()
         return [*events, *self._sensor_lost.update(t, fault is not None)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import Decimator, Difference
+from vitalradar.pipeline.blocks import TINY, Decimator, Difference
 from vitalradar.pipeline.front.demodulator import Demodulator, sixport_to_iq
 from vitalradar.pipeline.front.echo import EchoTracker
 from vitalradar.samples import Array, Stream
@@ -79,6 +79,6 @@ class FrontEnd:
         step, turn_rad = self._demodulator.process(iq).T
         cloud, raw_step = np.isnan(turn_rad), self._difference.process(iq)
         before = iq - raw_step
-        visible = (iq != 0) & (before != 0)
+        visible = np.minimum(np.abs(iq), np.abs(before)) > TINY**0.5
         echo_step = np.log(np.divide(iq, before, out=np.ones(len(iq), complex), where=visible))
         return Motion(step, turn_rad * self._mm_per_unit, cloud, np.where(cloud, raw_step, step), echo_step)

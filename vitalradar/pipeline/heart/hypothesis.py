@@ -27,6 +27,8 @@ SHAPE_WEIGHT = 0.3
 FREE_TIME = 0.7
 STEP, STEP_INTERVALS = 0.3, 3
 ALIKE = 0.7
+# Two means of noisy beats differ by their noise alone, but seldom by this much more.
+BEYOND_NOISE = 1.5
 HALVED_AS_GOOD = 0.85
 # A template that is the mean of two kinds of sound matches neither this clearly.
 ONE_KIND = 12.0
@@ -100,8 +102,10 @@ class Hypothesis:
         # Only the sounds are compared, since breathing makes the slow views differ from beat to beat.
         even, odd = (self.window.around(self.beats[first::2], offsets)[..., self.window.is_sound] for first in (0, 1))
         energies = [float(shared_energy(examples).sum()) for examples in (even, odd)]
-        common = float(np.sum(even.mean(axis=0) * odd.mean(axis=0)))
-        return 2 * common / sum(energies) if any(energies) else 1.0, int(energies[1] > energies[0])
+        means = np.array([even.mean(axis=0), odd.mean(axis=0)])
+        differ = np.square(means[0] - means[1]).sum() > BEYOND_NOISE * (np.square(means).sum() - sum(energies))
+        likeness = 2 * float(np.sum(means[0] * means[1])) / sum(energies) if differ and any(energies) else 1.0
+        return likeness, int(energies[1] > energies[0])
 
     @property
     def alternates(self) -> bool:
