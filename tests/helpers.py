@@ -21,6 +21,7 @@ class Scene:
     stream: Stream
     rows: np.ndarray
     truth: dict
+    radar: SimulatedRadar
 
     def span(self, start_s, end_s):
         return slice(round(start_s * self.stream.rate_hz), round(end_s * self.stream.rate_hz))
@@ -36,7 +37,7 @@ def scene(seconds, kind="displacement", rate_hz=100.0, **patient):
     radar = SimulatedRadar(Simulator(**patient), kind, rate_hz)
     rows, truths = zip(*(radar.next_second() for _ in range(seconds)), strict=True)
     truth = {name: np.concatenate([getattr(second, name) for second in truths]) for name in ("beats", "breaths")}
-    return Scene(radar.stream, np.concatenate(rows), truth)
+    return Scene(radar.stream, np.concatenate(rows), truth, radar)
 
 
 def play(stream, rows, *settings):

@@ -9,17 +9,18 @@ from helpers import scene
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from vitalradar import Pipeline, load_settings
+from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline import blocks
 from vitalradar.pipeline.breath.pauses import PauseDetector
 from vitalradar.pipeline.breath.rate import BreathingRate
-from vitalradar.pipeline.front.echo import EchoTracker
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
 from vitalradar.pipeline.heart.tracker import HeartTracker
 from vitalradar.pipeline.heart.views import Views
 from vitalradar.pipeline.methods import METHODS
 from vitalradar.pipeline.papers.canceller import BreathingRemover
+from vitalradar.pipeline.papers.first_order import FirstOrderDetector
 from vitalradar.pipeline.papers.pickers import SearchRangePicker, ThresholdPicker
+from vitalradar.pipeline.readings import Setup
 from vitalradar.stages import Demodulator, HarmonicCanceller, LatticeDetector, RlsDetector
 
 RATE, SECONDS = 130.0, 18
@@ -51,6 +52,8 @@ STAGES = {
     "front end": (lambda: FrontEnd(IQ.stream), IQ.rows),
     "canceller": (lambda: HarmonicCanceller(RATE), POSITION),
     "breathing remover": (lambda: BreathingRemover(RATE), MOTION.step),
+    "adaptive canceller": (lambda: HarmonicCanceller(RATE, adaptive_window=True, f0_on_surge=True), POSITION),
+    "first order": (lambda: FirstOrderDetector(RATE), POSITION),
     "rls": (lambda: RlsDetector(RATE), POSITION),
     "lattice": (lambda: LatticeDetector(RATE, order=2), POSITION),
     "threshold picker": (lambda: ThresholdPicker(RATE), SPIKES),
@@ -76,23 +79,26 @@ def test_streaming_stages(name, places):
     np.testing.assert_allclose(run(places), whole, rtol=1e-6, atol=1e-6 if name == "views" else 1e-9)
 
 
-ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker, **{k: v for k, v in METHODS.items() if v}}
+ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker}
+PAPERS = [name for name, entry in METHODS.items() if entry.build and not entry.needs_frames]
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", [*ESTIMATORS, *PAPERS])
 @given(cuts)
 @example(SINGLES)
 @settings(max_examples=5)
 def test_estimators(name, places):
     # Will's band cannot cope with this patient's breathing, and the canceller needs time to find f0.
-    position = scene(2 * SECONDS, rate_hz=RATE, pauses="0-99" * (name == "acf")).rows[:, 0]
+    position = scene(2 * SECONDS, rate_hz=RATE, pauses="0-99" * name.endswith("acf")).rows[:, 0]
     lead_in, motion = map(Motion.of_displacement, np.split(np.diff(position, prepend=position[0]), 2))
 
     def run(places):
-        stage = ESTIMATORS[name](RATE)
+        paper = name in PAPERS
+        setup = Setup(RATE, Stream("displacement", RATE), load_settings())
+        stage = METHODS[name].build(setup) if paper else ESTIMATORS[name](RATE)
         for piece in pieces(lead_in, places) + pieces(motion, places):
-            stage.push(piece)
-        return stage.read().per_minute
+            stage.push(piece, None) if paper else stage.push(piece)
+        return (stage.read()[0] if paper else stage.read()).per_minute
 
     assert run([]) is not None
     assert run(places) == pytest.approx(run([]), rel=1e-4)
@@ -110,31 +116,18 @@ def test_pause_detector(places):
     np.testing.assert_allclose(run(places), run([]))
 
 
-@given(cuts)
-@settings(max_examples=5)
-def test_echo_tracker(places):
-    frames = scene(SECONDS, "frames", RATE)
-
-    def run(places):
-        stage = EchoTracker(frames.stream)
-        for piece in pieces(frames.rows, places):
-            stage.process(piece)
-        assert stage.look_again()
-        return np.concatenate([stage.process(piece) for piece in pieces(frames.rows, places)])
-
-    np.testing.assert_allclose(run(places), run([]))
-
-
 @functools.cache
 def pipeline_events(kind, method, places):
     """Covers movement, presence, alerts and the other stages that are only ever fed whole seconds."""
-    whole = scene(SECONDS, kind, RATE, movements="15-17")
-    whole.rows[[700, 701]] = whole.rows[-40:-10] = np.nan
+    whole = scene(SECONDS, kind, RATE, movements="15-17" * (method == "fused"))
+    whole.rows[[700, 701]] = whole.rows[-40 : -10 if method == "fused" else -39] = np.nan
     pipeline = Pipeline(whole.stream, load_settings(None, [f"pipeline.method={method}"]))
     return [event for piece in pieces(whole.rows, places) for event in pipeline.process(piece)]
 
 
-@pytest.mark.parametrize(("kind", "method"), [("quadrature", "fused"), ("frames", "fused"), ("displacement", "acf")])
+@pytest.mark.parametrize(
+    ("kind", "method"), [("quadrature", "fused"), ("frames", "fused"), ("frames", "pca"), ("frames", "music")]
+)
 @given(cuts)
 @example([700, 701, 702, *SINGLES[-200:]])
 @settings(max_examples=4)

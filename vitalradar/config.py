@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,8 @@ def load_settings(
     values |= {key: _checked(key, value) for key, value in (flags or {}).items() if value is not None}
     nested: dict[str, Any] = {}
     for key, value in values.items():
-        section, _, name = key.rpartition(".")
-        (nested.setdefault(section, {}) if section else nested)[name] = value
+        *sections, name = key.split(".")
+        reduce(lambda table, section: table.setdefault(section, {}), sections, nested)[name] = value
     try:
         return msgspec.convert(nested, Settings)
     except msgspec.ValidationError as error:
@@ -45,7 +46,7 @@ def setting_types(struct: type = Settings, prefix: str = "") -> dict[str, Any]:
     types: dict[str, Any] = {}
     for field in msgspec.structs.fields(struct):
         if isinstance(field.default, msgspec.Struct):
-            types |= setting_types(field.type, f"{field.name}.")
+            types |= setting_types(field.type, f"{prefix}{field.name}.")
         else:
             types[prefix + field.name] = field.type
     return types

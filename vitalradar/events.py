@@ -23,6 +23,7 @@ REASONS = {
     "no_signal": "the input is constant; check the radar's power and cables",
     "sample_rate_too_low": "the source is too slow for this reading",
     "breathing_pause": "no breathing movement",
+    "not_separable": "cannot be told from another person; place the radar so that their distances differ",
 }
 
 
@@ -103,6 +104,15 @@ class Waveform(Event, kw_only=True, tag="waveform"):
     subject: int = 0
 
 
+class SubjectStatus(msgspec.Struct):
+    """One person's part of a status."""
+
+    subject: int
+    presence: PresenceState
+    alerts: list[str]
+    range_m: float | None
+
+
 class Status(Event, kw_only=True, tag="status"):
     """The daemon's health, once a second of the clock."""
 
@@ -113,6 +123,7 @@ class Status(Event, kw_only=True, tag="status"):
     presence: PresenceState
     alerts: list[str]
     simulated: bool
+    subjects: list[SubjectStatus] = []
 
 
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Hrv | Presence | Alert | Waveform | Status

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -10,6 +10,7 @@ from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Unit
 
 Seconds = Annotated[float, Meta(ge=0, le=3600)]
 PerMinute = Annotated[float, Meta(ge=0, le=300)]
+Window = Annotated[float, Meta(ge=10, le=120)]
 
 
 class Source(Struct, frozen=True, kw_only=True):
@@ -22,6 +23,8 @@ class Source(Struct, frozen=True, kw_only=True):
     variable: str | None = None
     bin_spacing: Annotated[float, Meta(ge=1e-5, le=1)] | None = None
     first_bin: Annotated[float, Meta(ge=-10, le=100)] | None = None
+    frames: Literal["rf", "baseband"] | None = None
+    transpose: bool = False
     speed: Annotated[float, Meta(ge=0.01, le=1e6)] = 1.0
     loop: bool = False
 
@@ -34,15 +37,101 @@ class Simulator(Struct, frozen=True, kw_only=True):
     pauses: str = ""
     movements: str = ""
     absences: str = ""
+    range_m: Annotated[float, Meta(ge=0.2, le=10)] = 1.2
+    others: str = ""
     seed: Annotated[int, Meta(ge=0)] = 0
+
+
+class Acf(Struct, frozen=True, kw_only=True):
+    window_s: Annotated[float, Meta(ge=4, le=30)] = 8.0
+    clipping: Annotated[float, Meta(ge=0, le=0.9)] = 0.4
+    peak_amplitude: Annotated[float, Meta(ge=1e-12, le=1e12)] | None = None
+    distances: Annotated[int, Meta(ge=2, le=20)] = 5
+
+
+class FirAcf(Struct, frozen=True, kw_only=True):
+    window_s: Annotated[float, Meta(ge=4, le=30)] = 8.0
+    filter_s: Annotated[float, Meta(ge=1, le=10)] = 4.0
+    corner_hz: Annotated[float, Meta(ge=0.2, le=2)] = 0.65
+    beta: Annotated[float, Meta(ge=0, le=14)] = 3.0
+    low_pass_hz: Annotated[float, Meta(ge=3, le=40)] = 10.0
+
+
+class Canceller(Struct, frozen=True, kw_only=True):
+    fit: Literal["gauss-newton", "morgan-zierdt"] = "gauss-newton"
+    window_s: Annotated[float, Meta(ge=3, le=15)] = 5.0
+    harmonics: Annotated[int, Meta(ge=1, le=8)] = 3
+    adaptive_window: bool = False
+    f0_update: Literal["interval", "residual"] = "interval"
+    f0_every_s: Annotated[float, Meta(ge=1, le=60)] = 10.0
+
+
+class Rls(Struct, frozen=True, kw_only=True):
+    order: Annotated[int, Meta(ge=1, le=16)] = 3
+    memory_s: Annotated[float, Meta(ge=0.02, le=10)] = 0.195
+    threshold: Annotated[float, Meta(ge=2, le=1e4)] = 100.0
+
+
+class Lattice(Struct, frozen=True, kw_only=True):
+    predictor: Literal["lattice", "first-order", "regression"] = "lattice"
+    order: Annotated[int, Meta(ge=1, le=16)] = 1
+    memory_s: Annotated[float, Meta(ge=0.02, le=10)] = 0.387
+    slowest_bpm: Annotated[float, Meta(ge=30, le=200)] = 50.0
+    fastest_bpm: Annotated[float, Meta(ge=30, le=240)] = 98.0
+
+    def __post_init__(self) -> None:
+        if self.fastest_bpm <= self.slowest_bpm:
+            raise ValueError("fastest_bpm must exceed slowest_bpm")
+
+
+class Fft(Struct, frozen=True, kw_only=True):
+    window_s: Window = 30.0
+
+
+class Wavelet(Struct, frozen=True, kw_only=True):
+    window_s: Window = 30.0
+    mean: Literal["ellipse", "average"] = "ellipse"
+    mean_window_s: Annotated[float, Meta(ge=1, le=8)] = 4.0
+    delay_s: Annotated[float, Meta(ge=0.1, le=1.5)] = 0.5
+    beta: Annotated[float, Meta(ge=0.5, le=20)] = 5.0
+    damping: Annotated[float, Meta(ge=0, le=1)] = 0.1
+    segment_s: Annotated[float, Meta(ge=4, le=120)] = 15.0
+
+
+class Music(Struct, frozen=True, kw_only=True):
+    window_s: Annotated[float, Meta(ge=15, le=120)] = 30.0
+    threshold: Annotated[float, Meta(ge=0, le=1)] = 0.05
+    low_pass_hz: Annotated[float, Meta(ge=0.2, le=1.2)] = 0.5
+
+
+class Pca(Struct, frozen=True, kw_only=True):
+    window_s: Window = 20.0
+    age: Annotated[float, Meta(ge=0, le=120)] = 40.0
+    bandwidth_hz: Annotated[float, Meta(ge=0.2, le=0.9)] | None = None
+    bins: Annotated[int, Meta(ge=1, le=64)] = 8
 
 
 class Processing(Struct, frozen=True, kw_only=True):
     method: str = "fused"
+    acf: Acf = Acf()
+    fir_acf: FirAcf = FirAcf()
+    canceller: Canceller = Canceller()
+    rls: Rls = Rls()
+    lattice: Lattice = Lattice()
+    fft: Fft = Fft()
+    wavelet: Wavelet = Wavelet()
+    music: Music = Music()
+    pca: Pca = Pca()
 
 
 class Subjects(Struct, frozen=True, kw_only=True):
-    max: Annotated[int, Meta(ge=1, le=1)] = 1
+    max: Annotated[int, Meta(ge=1, le=8)] = 1
+    near_m: Annotated[float, Meta(ge=0, le=100)] | None = None
+    far_m: Annotated[float, Meta(ge=0, le=100)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.far_m is not None and self.far_m <= (self.near_m or 0):
+            raise ValueError("far_m must exceed near_m")
 
 
 class Alerts(Struct, frozen=True, kw_only=True):

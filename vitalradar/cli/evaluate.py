@@ -13,6 +13,8 @@ from vitalradar.cli.replay import with_progress
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
+    from vitalradar.lab.reference import ReferenceOptions
+    from vitalradar.lab.scoring import Comparison
     from vitalradar.settings import Settings
 
 RATE_COLUMNS = {"seconds": "{}", "coverage": "{:.1%}", "mae": "{:.2f}", "wrong": "{:.1%}", "bias": "{:+.2f}"}
@@ -43,6 +45,7 @@ TABLES = {
 @click.option(
     "--offset", type=click.FloatRange(-1e10, 1e10), default=0.0, metavar="S", help="Add this to the reference."
 )
+@click.option("--subject", type=click.IntRange(0), default=0, metavar="N", help="Whom the reference is of: 0.")
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON instead of a table.")
 @click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Also draw them, to .png, .svg or .pdf.")
 @with_settings(RECORDING_FLAGS)
@@ -53,14 +56,14 @@ def evaluate(
     ecg: str | None,
     ecg_rate: float | None,
     offset: float,
+    subject: int,
     as_json: bool,
     plot: Path | None,
     settings: Settings,
 ) -> None:
-    """Measure the accuracy on recordings with a reference."""
-    from vitalradar.lab.reference import ReferenceOptions, read_reference
-    from vitalradar.lab.replay import Replay
-    from vitalradar.lab.scoring import compare, figures, pool
+    """Measure the accuracy on recordings with a reference. --method all compares the methods."""
+    from vitalradar.lab.reference import ReferenceOptions
+    from vitalradar.lab.scoring import figures, pool
 
     if plot:
         try:
@@ -68,26 +71,58 @@ def evaluate(
         except ImportError:
             raise InputError("--plot needs matplotlib. Install it with: pip install matplotlib") from None
         plots.check_plot_path(plot)
-    options = ReferenceOptions(kind, ecg, ecg_rate, offset)
-    comparisons = []
-    for path, reference_path in zip(recordings, _reference_paths(recordings, references), strict=True):
-        played = Replay(path, settings)
-        reference = read_reference(reference_path, options, played.recording.stream, own_file=reference_path == path)
-        comparison = compare(with_progress(played), reference)
-        if not any(len(rows) for rows in comparison.seconds.values()):
-            raise InputError(
-                f"{path} and {reference_path} have no second to compare. Scoring starts at 12 s, or 30 s for"
-                " breathing. Reference times count from the recording's start; shift them with --offset."
-            )
-        comparisons.append((str(path), comparison))
-    files = [{"file": name, **figures(comparison)} for name, comparison in comparisons]
-    pooled = figures(pool([comparison for _, comparison in comparisons]))
+    pairs = list(zip(recordings, _reference_paths(recordings, references), strict=True))
+    options, every = ReferenceOptions(kind, ecg, ecg_rate, offset), settings.pipeline.method == "all"
+    results, reports = {}, []
+    for method, its_settings in _methods(recordings, settings).items():
+        results[method] = [(str(path), _compare(path, truth, options, its_settings, subject)) for path, truth in pairs]
+        files = [{"file": name, **figures(comparison)} for name, comparison in results[method]]
+        reports.append({"method": method, "files": files, "pooled": figures(pool([c for _, c in results[method]]))})
     if as_json:
-        click.echo(json.dumps({"method": settings.pipeline.method, "files": files, "pooled": pooled}, indent=1))
+        click.echo(json.dumps({"methods": reports} if every else reports[0], indent=1))
+    elif every:
+        click.echo(_tables([{"file": report["method"], **report["pooled"]} for report in reports]))
     else:
-        click.echo(_tables(files + [{"file": "pooled", **pooled}] * (len(files) > 1)))
+        click.echo(_tables(files + [{"file": "pooled", **reports[0]["pooled"]}] * (len(files) > 1)))
     if plot:
-        plots.plot_evaluation(plot, comparisons)
+        named = [(f"{name}, {method}", found) for method in results for name, found in results[method]]
+        plots.plot_evaluation(plot, named)
+
+
+def _methods(recordings: tuple[Path, ...], settings: Settings) -> dict[str, Settings]:
+    """The chosen method, or all that can serve the recordings."""
+    from msgspec.structs import replace
+
+    from vitalradar.drivers.recording.reader import Recording
+    from vitalradar.pipeline.methods import METHODS, obstacle
+
+    if settings.pipeline.method != "all":
+        return {settings.pipeline.method: settings}
+    streams, usable = [Recording(path, settings.source).stream for path in recordings], {}
+    for name in METHODS:
+        if why := next(filter(None, (obstacle(name, stream) for stream in streams)), None):
+            click.echo(f"{name} is left out: {why}.", err=True)
+        else:
+            usable[name] = replace(settings, pipeline=replace(settings.pipeline, method=name))
+    return usable
+
+
+def _compare(path: Path, truth: Path, options: ReferenceOptions, settings: Settings, subject: int) -> Comparison:
+    from vitalradar.lab.reference import read_reference
+    from vitalradar.lab.replay import Replay
+    from vitalradar.lab.scoring import compare
+
+    if subject >= settings.subjects.max:
+        raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")
+    played = Replay(path, settings)
+    reference = read_reference(truth, options, played.recording.stream, own_file=truth == path)
+    comparison = compare(with_progress(played), reference, subject)
+    if not any(len(rows) for rows in comparison.seconds.values()):
+        raise InputError(
+            f"{path} and {truth} have no second to compare. Scoring starts at 12 s, or 30 s for"
+            " breathing. Reference times count from the recording's start; shift them with --offset."
+        )
+    return comparison
 
 
 def _reference_paths(recordings: tuple[Path, ...], references: tuple[str, ...]) -> list[Path]:

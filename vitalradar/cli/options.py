@@ -19,7 +19,12 @@ RECORDING_FLAGS = {
     "variable": ("source.variable", "NAME", "The array of a MATLAB file; or several, as I,Q."),
     "bin-spacing": ("source.bin_spacing", "M", "The distance between the range bins of frames."),
     "first-bin": ("source.first_bin", "M", "The range of the first bin."),
-    "method": ("pipeline.method", "NAME", "fused (the default), acf, harmonic-rls or lattice."),
+    "frames": ("source.frames", "rf|baseband", "The form of a XeThru datafloat file, where it does not show."),
+    "method": (
+        "pipeline.method",
+        "NAME",
+        "fused (the default), acf, fir-acf, harmonic-rls, lattice, fft, wavelet, music or pca.",
+    ),
 }
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def replay(file: Path, as_json: bool, settings: Settings) -> None:
     """Run a recording through the pipeline at full speed.
 
-    FILE is text (.csv, .tsv, .txt, .usvs), .npy or MATLAB v5 .mat.
+    FILE is text (.csv, .tsv, .txt, .usvs), .npy, MATLAB v5 .mat, a XeThru .dat or a PulsON log.
     """
     from vitalradar.events import encode
     from vitalradar.lab.replay import Replay

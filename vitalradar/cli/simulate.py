@@ -24,6 +24,7 @@ FLAGS = {
     "pauses": ("simulator.pauses", "SPANS", "Breathing pauses in seconds, as 30-55,90-100."),
     "movements": ("simulator.movements", "SPANS", "Turns in bed."),
     "absences": ("simulator.absences", "SPANS", "Times out of bed."),
+    "others": ("simulator.others", "PEOPLE", "More people in frames, as METRES:HEART:BREATHING,..."),
     "seed": ("simulator.seed", "N", "The same seed gives the same file."),
 }
 RATES_HZ = {"quadrature": 500.0, "sixport": 500.0, "displacement": 100.0, "frames": 40.0}

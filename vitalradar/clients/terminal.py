@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
 from rich.console import Console, Group, RenderableType
@@ -57,19 +57,22 @@ class _Bed:
     def __init__(self, client: Client) -> None:
         self._client = client
         self._name = client.endpoint
-        self._heart: deque[float] = deque(maxlen=TRACE_POINTS * 2)
-        self._breath: deque[float] = deque(maxlen=TRACE_POINTS * 8)
+        self._heart: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=TRACE_POINTS * 2))
+        self._breath: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=TRACE_POINTS * 8))
 
     def take(self, event: Event) -> None:
         if isinstance(event, Status):
             self._name = _plain(event.bed) + " (SIMULATED)" * event.simulated
         elif isinstance(event, Waveform):
-            self._heart.extend(event.heart)
-            self._breath.extend(event.breath)
+            self._heart[event.subject].extend(event.heart)
+            self._breath[event.subject].extend(event.breath)
 
     def line(self) -> Text:
-        heart, breath = (" ".join(self._reading(kind)) for kind in (HeartRate, BreathRate))
-        return Text(f"{self._name}: heart {heart} | breathing {breath} | ") + self._state()
+        line = Text(f"{self._name}: ")
+        for subject, title in self._subjects().items():
+            heart, breath = (" ".join(self._reading(kind, subject)) for kind in (HeartRate, BreathRate))
+            line.append(f"{title + ': ' if title else ''}heart {heart} | breathing {breath} | ")
+        return line + self._state()
 
     def panel(self) -> RenderableType:
         table = Table.grid(padding=(0, 2), expand=True)
@@ -77,14 +80,14 @@ class _Bed:
         table.add_column(justify="right", width=8, no_wrap=True)
         table.add_column(ratio=1)
         rows = (("Heart", HeartRate, self._heart, "green"), ("Breathing", BreathRate, self._breath, "cyan"))
-        for label, kind, trace, colour in rows:
-            value, note = self._reading(kind)
-            table.add_row(label, Text(value, f"bold {colour}"), Text(note))
-            table.add_row(
-                "",
-                "",
-                Text(_sparkline(trace) if self._client.latest(Waveform) else "", colour, overflow="crop", no_wrap=True),
-            )
+        for subject, title in self._subjects().items():
+            if title:
+                table.add_row("", "", Text(title, "bold"))
+            for label, kind, traces, colour in rows:
+                value, note = self._reading(kind, subject)
+                table.add_row(label, Text(value, f"bold {colour}"), Text(note))
+                trace = _sparkline(traces[subject]) if self._client.latest(Waveform, subject) else ""
+                table.add_row("", "", Text(trace, colour, overflow="crop", no_wrap=True))
         return Panel(
             Group(table, self._state()),
             title=Text(self._name),
@@ -92,8 +95,20 @@ class _Bed:
             width=80,
         )
 
-    def _reading(self, kind: type[Rate]) -> tuple[str, str]:
-        event = self._client.latest(kind)
+    def _subjects(self) -> dict[int, str]:
+        """With a title for each, where there are several."""
+        status = self._client.latest(Status)
+        if status is None or len(status.subjects) < 2:
+            return {0: ""}
+        return {
+            one.subject: f"subject {one.subject}"
+            + (f" at {one.range_m:.1f} m" if one.range_m is not None else "")
+            + "".join(f", ALERT {_plain(name)}" for name in one.alerts)
+            for one in status.subjects
+        }
+
+    def _reading(self, kind: type[Rate], subject: int) -> tuple[str, str]:
+        event = self._client.latest(kind, subject)
         if event is None:
             return "--", "(no data)"
         if event.value is None:

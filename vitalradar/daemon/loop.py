@@ -81,4 +81,5 @@ class Daemon:
             presence=self._pipeline.presence,
             alerts=self._pipeline.active_alerts,
             simulated=self._driver.stream.simulated,
+            subjects=self._pipeline.subjects,
         )

@@ -49,6 +49,7 @@ class Patient:
     def __init__(self, settings: Simulator, rate_hz: float) -> None:
         self._settings = settings
         self._rate_hz = rate_hz
+        self.range_m = settings.range_m
         self.pauses = parse_spans("pauses", settings.pauses)
         self.absences = parse_spans("absences", settings.absences)
         self.movements = parse_spans("movements", settings.movements)

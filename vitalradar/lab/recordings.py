@@ -46,11 +46,16 @@ def write_recording(path: Path, radar: SimulatedRadar, seconds: int) -> None:
     for name, spans in (("pauses", patient.pauses), ("movements", patient.movements), ("absences", patient.absences)):
         truth[name] = [[start, min(end, seconds)] for start, end in sorted(spans) if start < seconds]
 
+    others: list[dict[str, Any]] = [{"range_m": other.range_m, "beats": [], "breaths": []} for other in radar.others]
+    if stream.kind == "frames":
+        truth |= {"range_m": patient.range_m, "others": others}
+
     def each_second() -> Iterator[tuple[Array, Array]]:
         for _ in range(seconds):
             rows, second = radar.next_second()
-            truth["beats"] += [round(at, 4) for at in second.beats]
-            truth["breaths"] += [round(at, 4) for at in second.breaths]
+            for person, its in zip([truth, *others], [second, *radar.truth_of_others], strict=True):
+                person["beats"] += [round(at, 4) for at in its.beats]
+                person["breaths"] += [round(at, 4) for at in its.breaths]
             yield second.t, rows
 
     try:
@@ -82,7 +87,9 @@ def _write_array(path: Path, radar: SimulatedRadar, rows: Array) -> None:
             named = (
                 {"frames": rows} if stream.kind == "frames" else dict(zip(CHANNELS[stream.kind], rows.T, strict=True))
             )
-            savemat(file, {**named, "fs": stream.rate_hz})
+            stated = {"fs": stream.rate_hz, "carrier": stream.carrier_hz}
+            stated |= {"first_bin": stream.first_bin_m, "bin_spacing": stream.bin_spacing_m}
+            savemat(file, named | {name: value for name, value in stated.items() if value is not None})
         elif stream.kind == "sixport":
             np.save(file, np.rec.fromarrays(list(rows.T), dtype=[(name, float) for name in CHANNELS["sixport"]]))
         else:

@@ -17,6 +17,7 @@ from vitalradar.errors import InputError, excerpt, suggest
 from vitalradar.lab.ecg import r_peaks
 from vitalradar.lab.recordings import TRUTH_VERSION
 from vitalradar.samples import Array, Gap, Stream
+from vitalradar.settings import Source
 
 INTERVALS_S = {"beats": (0.2, 2.5), "breaths": (0.6, 20.0)}
 
@@ -67,7 +68,7 @@ def _from_table(path: Path, options: ReferenceOptions, shared_rate_hz: float | N
         variable = options.ecg or _ecg_among(variables) or (variables[0] if len(variables) == 1 else None)
         if variable is None:
             raise InputError(f"it holds several arrays: {', '.join(variables)}. Name the ECG with --ecg.")
-    table = read_table(path, variable, 1 if options.kind else None)
+    table = read_table(path, Source(variable=variable), 1 if options.kind else None)
     rows = np.concatenate([np.empty((0, len(table.names))), *table.chunks]).real
     ecg = options.ecg or _ecg_among(table.names)
     if ecg is None and options.ecg_rate_hz is None:

@@ -36,15 +36,19 @@ class Comparison:
     interval_errors_s: Array = field(default_factory=lambda: np.empty(0))
 
 
-def compare(events: Iterable[Event], reference: dict[str, Array]) -> Comparison:
+def compare(events: Iterable[Event], reference: dict[str, Array], subject: int = 0) -> Comparison:
     readings: dict[str, list[tuple[float, float, float]]] = {name: [] for name in RULES}
     beats = []
     for event in events:
         if isinstance(event, Rate):
-            readings[event.type].append((event.t, np.nan if event.value is None else event.value, event.confidence))
-        elif isinstance(event, Beat):
+            rows = readings[event.type]
+            if not rows or rows[-1][0] < event.t:  # a second counts even before the subject has been found
+                rows.append((event.t, np.nan, 0.0))
+            if event.subject == subject and event.value is not None:
+                rows[-1] = (event.t, event.value, event.confidence)
+        elif isinstance(event, Beat) and event.subject == subject:
             beats.append(event.at)
-    comparison = Comparison()
+    comparison, reference = Comparison(), {kind: times for kind, times in reference.items() if len(times)}
     for name, rule in RULES.items():
         if rule.reference in reference:
             comparison.seconds[name] = _beside_reference(

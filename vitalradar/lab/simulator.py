@@ -5,45 +5,66 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import count
 
+import msgspec
 import numpy as np
 
 from vitalradar.drivers.pacing import paced
+from vitalradar.errors import InputError, excerpt
+from vitalradar.lab.impulse import Impulse
 from vitalradar.lab.patient import Patient, Second
 from vitalradar.samples import Array, Block, Kind, Stream, mm_per_rad
 from vitalradar.settings import Settings, Simulator
 
-RATE_HZ = 500.0
+RATE_HZ, FRAME_RATE_HZ = 500.0, 40.0
 CARRIER_HZ = 24e9
 # A receiver with a 12-bit converter, and the faults that the front end has to remove.
 RADIUS = 650.0
 OFFSET = 2200 + 1850j
 Q_GAIN, Q_SKEW_RAD = 1.1, 0.1
-# An impulse radar with baseband frames.
-UWB_CARRIER_HZ = 7.29e9
-BIN_SPACING_M = 0.05
-FIRST_BIN_M = 0.4
-BINS = 48
-RANGE_M = 1.2
-PULSE_WIDTH_M = 0.07
+
+
+def parse_others(settings: Simulator) -> list[Simulator]:
+    """`2.0:82:18,2.6:55:11` as further patients: range, heart rate and breathing rate."""
+    others = []
+    for n, part in enumerate(filter(None, settings.others.split(",")), 1):
+        try:
+            fields = dict(zip(("range_m", "heart_rate", "breath_rate"), part.split(":"), strict=True))
+            fields = {name: text.strip() for name, text in fields.items()}
+            others.append(msgspec.convert({**fields, "seed": settings.seed + 1000 * n}, Simulator, strict=False))
+        except ValueError:
+            raise InputError(
+                f"simulator.others cannot hold {excerpt(part)}. Write METRES:HEART:BREATHING, as in 2.0:82:18."
+            ) from None
+    return others
 
 
 class SimulatedRadar:
     def __init__(
-        self, settings: Simulator, kind: Kind = "quadrature", rate_hz: float = RATE_HZ, carrier_hz: float | None = None
+        self,
+        settings: Simulator,
+        kind: Kind = "quadrature",
+        rate_hz: float = RATE_HZ,
+        carrier_hz: float | None = None,
+        impulse: Impulse | None = None,
     ) -> None:
         self.patient = Patient(settings, rate_hz)
-        self._carrier_hz = carrier_hz or (UWB_CARRIER_HZ if kind == "frames" else CARRIER_HZ)
+        self.others = [Patient(other, rate_hz) for other in parse_others(settings)]
+        if self.others and kind != "frames":
+            raise InputError("simulator.others needs frames, since only they have a range. Give --kind frames.")
+        self._impulse = impulse or Impulse(carrier_hz or Impulse.carrier_hz)
+        self._carrier_hz = self._impulse.carrier_hz if kind == "frames" else carrier_hz or CARRIER_HZ
         self.stream = Stream(
             kind,
             rate_hz,
             unit="mm" if kind == "displacement" else None,
             carrier_hz=self._carrier_hz,
-            first_bin_m=FIRST_BIN_M if kind == "frames" else None,
-            bin_spacing_m=BIN_SPACING_M if kind == "frames" else None,
+            first_bin_m=self._impulse.first_bin_m if kind == "frames" else None,
+            bin_spacing_m=self._impulse.bin_spacing_m if kind == "frames" else None,
             simulated=True,
         )
         self._noise_mm = settings.noise_mm
         self._random = np.random.default_rng([settings.seed, 1])
+        self.truth_of_others: list[Second] = []  # in the last second
 
     def next_second(self) -> tuple[Array, Second]:
         """Rows of samples, and the truth behind them."""
@@ -51,13 +72,13 @@ class SimulatedRadar:
         count, normal = len(truth.t), self._random.normal
         if self.stream.kind == "displacement":
             return (800 + truth.chest_mm * truth.echo + self._noise_mm * normal(size=count))[:, None], truth
+        if self.stream.kind == "frames":
+            self.truth_of_others = [other.next_second() for other in self.others]
+            people = zip([self.patient, *self.others], [truth, *self.truth_of_others], strict=True)
+            reflectors = [(who.range_m - now.chest_mm / 1000, now.echo / who.range_m) for who, now in people]
+            return self._impulse.frames(reflectors, self._noise_mm, self._random), truth
         scale_mm = mm_per_rad(self._carrier_hz)
         echo, noise = truth.echo * np.exp(1j * truth.chest_mm / scale_mm), self._noise_mm / scale_mm
-        if self.stream.kind == "frames":
-            ranges_m = FIRST_BIN_M + BIN_SPACING_M * np.arange(BINS)
-            pulse = np.exp(-0.5 * ((ranges_m - RANGE_M - truth.chest_mm[:, None] / 1000) / PULSE_WIDTH_M) ** 2)
-            furniture = 3 * np.exp(9j * ranges_m**2) * np.cos(4 * ranges_m) ** 2
-            return furniture + pulse * echo[:, None] + noise * normal(size=(count, BINS, 2)) @ [1, 1j], truth
         i, q = echo.real, Q_GAIN * (echo * np.exp(1j * Q_SKEW_RAD)).imag
         drift = 4 * np.sin(truth.t / 31)
         if self.stream.kind == "sixport":
@@ -74,7 +95,10 @@ class SimulatedRadar:
 class SimulatorDriver:
     def __init__(self, settings: Settings) -> None:
         source = settings.source
-        self._radar = SimulatedRadar(settings.simulator, "quadrature", source.rate or RATE_HZ, source.carrier)
+        if settings.simulator.others or settings.subjects.max > 1:
+            self._radar = SimulatedRadar(settings.simulator, "frames", source.rate or FRAME_RATE_HZ, source.carrier)
+        else:
+            self._radar = SimulatedRadar(settings.simulator, "quadrature", source.rate or RATE_HZ, source.carrier)
         self._speed = source.speed
         self.stream = self._radar.stream
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,33 +13,54 @@ from vitalradar.lab.replay import Replay
 MAX_LISTED_ALERTS = 20
 
 
-def summarise(played: Replay, events: Iterable[Event]) -> str:
-    # Counts of rounded values, so that memory does not grow with the recording.
-    values: dict[str, Counter[float]] = {"heart_rate": Counter(), "breath_rate": Counter()}
-    reasons: dict[str, Counter[str]] = {"heart_rate": Counter(), "breath_rate": Counter()}
-    alerts: list[str] = []
-    beats = changes = 0
-    for event in events:
-        beats += isinstance(event, Beat)
+class _Account:
+    """Of one subject. Values are counted rounded, so that memory does not grow with the recording."""
+
+    def __init__(self) -> None:
+        self._values: dict[str, Counter[float]] = {"heart_rate": Counter(), "breath_rate": Counter()}
+        self._reasons: dict[str, Counter[str]] = {"heart_rate": Counter(), "breath_rate": Counter()}
+        self._ranges_m: Counter[float] = Counter()
+        self._alerts: list[str] = []
+        self._beats = self._changes = 0
+
+    def take(self, event: Event) -> None:
+        self._beats += isinstance(event, Beat)
         if isinstance(event, Rate) and event.value is not None:
-            values[event.type][round(event.value, 1)] += 1
+            self._values[event.type][round(event.value, 1)] += 1
+            self._ranges_m.update([] if event.range_m is None else [event.range_m])
         elif isinstance(event, Rate):
-            reasons[event.type][event.reason or ""] += 1
-        elif isinstance(event, Alert) and (changes := changes + 1) <= MAX_LISTED_ALERTS:
-            alerts.append(f"{event.name} {'raised' if event.active else 'cleared'} at {event.t:g} s")
-    if changes > MAX_LISTED_ALERTS:
-        alerts.append(f"and {changes - MAX_LISTED_ALERTS} more; --json lists them")
+            self._reasons[event.type][event.reason or ""] += 1
+        elif isinstance(event, Alert):
+            self._changes += 1
+            if self._changes <= MAX_LISTED_ALERTS:
+                self._alerts.append(f"{event.name} {'raised' if event.active else 'cleared'} at {event.t:g} s")
+
+    def sections(self) -> list[tuple[str, list[str]]]:
+        unlisted = self._changes - len(self._alerts)
+        return [
+            ("Range", [f"mostly {range_m:.2f} m" for range_m, _ in self._ranges_m.most_common(1)]),
+            ("Heart rate", _rate_lines(self._values["heart_rate"], self._reasons["heart_rate"])),
+            ("Beats", [str(self._beats)]),
+            ("Breathing", _rate_lines(self._values["breath_rate"], self._reasons["breath_rate"])),
+            ("Alerts", (self._alerts or ["none"]) + [f"and {unlisted} more; --json lists them"] * bool(unlisted)),
+        ]
+
+
+def summarise(played: Replay, events: Iterable[Event]) -> str:
+    accounts: defaultdict[int, _Account] = defaultdict(_Account)
+    for event in events:
+        accounts[getattr(event, "subject", 0)].take(event)
     stream, pipeline = played.recording.stream, played.pipeline
-    sections = {
-        "Recording": [f"{pipeline.t:.1f} s of {stream.kind} at {stream.rate_hz:g} Hz, {pipeline.gaps} gap(s)"],
-        "Method": [played.settings.pipeline.method],
-        "Heart rate": _rate_lines(values["heart_rate"], reasons["heart_rate"]),
-        "Beats": [str(beats)],
-        "Breathing": _rate_lines(values["breath_rate"], reasons["breath_rate"]),
-        "Alerts": alerts or ["none"],
-    }
+    estimated_hz = None if stream.carrier_hz else pipeline.carrier_hz
+    sections = [
+        ("Recording", [f"{pipeline.t:.1f} s of {stream.kind} at {stream.rate_hz:g} Hz, {pipeline.gaps} gap(s)"]),
+        ("Carrier", [f"about {estimated_hz / 1e9:.1f} GHz, from the echo"] if estimated_hz else []),
+        ("Method", [played.settings.pipeline.method]),
+    ]
+    for subject, account in sorted(accounts.items()):
+        sections += [("", [""]), ("Subject", [str(subject)])] * (len(accounts) > 1) + account.sections()
     return "\n".join(
-        f"{title * (n == 0):12}{line}" for title, lines in sections.items() for n, line in enumerate(lines)
+        f"{title * (n == 0):12}{line}".rstrip() for title, lines in sections for n, line in enumerate(lines)
     )
 
 

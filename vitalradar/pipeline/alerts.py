@@ -29,7 +29,10 @@ class Latch:
 
     def set(self, t: float, active: bool) -> list[Alert]:
         changed, self.active, self._disagreed_s = active != self.active, active, 0
-        return [Alert(t=t, name=self.name, active=active, kind=self.kind, priority=self.priority)] * changed
+        return [self.event(t)] if changed else []
+
+    def event(self, t: float) -> Alert:
+        return Alert(t=t, name=self.name, active=self.active, kind=self.kind, priority=self.priority)
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,12 @@ class PersonAlerts:
     @property
     def active(self) -> list[str]:
         return [name for name, latch in self._latches.items() if latch.active]
+
+    def clear(self, t: float) -> list[Alert]:
+        return [alert for latch in self._latches.values() for alert in latch.set(t, False)]
+
+    def repeat(self, t: float) -> list[Alert]:
+        return [latch.event(t) for latch in self._latches.values() if latch.active]
 
     def update(self, t: float, findings: Findings) -> list[Alert]:
         conditions = {"breathing_pause": findings.paused, "heartbeat_lost": findings.heartbeat_lost}

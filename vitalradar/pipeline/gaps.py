@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,12 +14,13 @@ from vitalradar.samples import Array, Block, Gap, mark_gaps
 MAX_BRIDGED_S = 0.11
 # A longer line than this leaves a mark in the sounds, and marks as frequent as beats would pass for beats.
 UNNOTICED_S = 0.011
-BETWEEN_MARKS_S = 2.5
+MARKS_FOR_RHYTHM, MARKS_WITHIN_S = 4, 12.0
 
 
 class Run(NamedTuple):
     rows: Array
     bridged: bool = False  # the rows are a line across a gap
+    mark: bool = False  # that line is long enough to be heard
     fresh: bool = False  # they do not continue the rows before
 
 
@@ -29,7 +31,6 @@ class GapBridge:
         self._rate_hz = rate_hz
         self._last_row: Array | None = None  # None after a break
         self._missing = 0  # samples since that row, which may yet be bridged
-        self._since_mark_s = np.inf
         self._in_gap = False
         self.gaps = 0
 
@@ -46,9 +47,7 @@ class GapBridge:
         self.gaps += not self._in_gap
         self._in_gap = True
         self._missing += samples
-        # The margin keeps the answer the same however the seconds were summed.
-        bridgeable_s = MAX_BRIDGED_S if self._since_mark_s > BETWEEN_MARKS_S + 1e-9 else UNNOTICED_S
-        if self._last_row is None or self._missing > bridgeable_s * self._rate_hz:
+        if self._last_row is None or self._missing > MAX_BRIDGED_S * self._rate_hz:
             yield Gap(self._missing)
             self._last_row, self._missing = None, 0
 
@@ -56,9 +55,20 @@ class GapBridge:
         if self._missing and self._last_row is None:
             yield Gap(self._missing)
         elif self._missing and self._last_row is not None:
-            yield Run(np.linspace(self._last_row, rows[0], self._missing + 2)[1:-1], bridged=True)
-            if self._missing > UNNOTICED_S * self._rate_hz:
-                self._since_mark_s = 0.0
+            line = np.linspace(self._last_row, rows[0], self._missing + 2)[1:-1]
+            yield Run(line, bridged=True, mark=self._missing > UNNOTICED_S * self._rate_hz)
         yield Run(rows, fresh=self._last_row is None)
         self._last_row, self._missing, self._in_gap = rows[-1], 0, False
-        self._since_mark_s += len(rows) / self._rate_hz
+
+
+class Seams:
+    """Whether bridged gaps have lately come so often that they could pass for beats."""
+
+    def __init__(self) -> None:
+        self._marks_s: deque[float] = deque(maxlen=MARKS_FOR_RHYTHM)
+
+    def add(self, t: float) -> None:
+        self._marks_s.append(t)
+
+    def are_frequent(self, t: float) -> bool:
+        return len(self._marks_s) == MARKS_FOR_RHYTHM and t - self._marks_s[0] < MARKS_WITHIN_S

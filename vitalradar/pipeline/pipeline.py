@@ -5,20 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from vitalradar.errors import InputError
-from vitalradar.events import Event, PresenceState
+from vitalradar.events import Event, PresenceState, SubjectStatus
 from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.blocks import Ticker
 from vitalradar.pipeline.front.health import SignalHealth
-from vitalradar.pipeline.front.motion import FrontEnd, Motion
-from vitalradar.pipeline.gaps import GapBridge, Run
+from vitalradar.pipeline.gaps import GapBridge, Run, Seams
 from vitalradar.pipeline.methods import check_method
-from vitalradar.pipeline.person import Person
-from vitalradar.pipeline.traces import Traces
-from vitalradar.samples import CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream
+from vitalradar.pipeline.room.room import Room
+from vitalradar.pipeline.traces import EVERY_S as TRACES_EVERY_S
+from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream
 from vitalradar.settings import Settings
 
 MAX_BRIDGED_SHARE = 0.2
 FAULT_REASONS = {"gap": "gap", "flat": "no_signal", "saturated": "clipping"}
+# A room is as lively as the liveliest person in it.
+LIVELINESS: tuple[PresenceState, ...] = ("empty", "starting", "still", "moving", "no_signal")
 
 
 class Pipeline:
@@ -26,20 +27,22 @@ class Pipeline:
 
     def __init__(self, stream: Stream, settings: Settings | None = None, *, waveforms: bool = False) -> None:
         settings = settings or Settings()
-        check_method(settings.pipeline.method)
         if not MIN_RATE_HZ <= stream.rate_hz <= MAX_RATE_HZ:
             raise InputError(f"The sample rate must lie between {MIN_RATE_HZ:g} and {MAX_RATE_HZ:g} Hz.")
+        check_method(settings.pipeline.method, stream)
         self._stream = stream
+        self._width = len(CHANNELS.get(stream.kind, ()))
         self._waveforms = waveforms
         self._clock = Ticker(stream.rate_hz, 1.0)
         self._health = SignalHealth()
         self._sensor_lost = Latch(
             "sensor_lost", "medium", settings.alerts.sensor_lost_s, settings.alerts.clear_s, "technical"
         )
-        self._front = FrontEnd(stream)
-        self._traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
-        self._person = Person(self._front.rate_hz, settings)
         self._bridge = GapBridge(stream.rate_hz)
+        self._seams = Seams()
+        self._room = Room(stream, settings)
+        self._waiting: list[Array] = []
+        self._handed_t = 0.0
         self._begin_second()
 
     @property
@@ -52,12 +55,23 @@ class Pipeline:
         return self._clock.count / self._stream.rate_hz
 
     @property
+    def subjects(self) -> list[SubjectStatus]:
+        return [subject.status() for subject in self._room.subjects]
+
+    @property
+    def carrier_hz(self) -> float | None:
+        """As the stream states it, or as the first subject's echo shows it."""
+        echo = self._room.subjects[0].echo
+        return echo.carrier_hz if echo else self._stream.carrier_hz
+
+    @property
     def presence(self) -> PresenceState:
-        return self._person.presence.state
+        return max((subject.presence for subject in self.subjects), key=LIVELINESS.index)
 
     @property
     def active_alerts(self) -> list[str]:
-        return self._person.alerts.active + [self._sensor_lost.name] * self._sensor_lost.active
+        names = dict.fromkeys(name for subject in self.subjects for name in subject.alerts)
+        return [*names] + [self._sensor_lost.name] * self._sensor_lost.active
 
     def process(self, block: Block) -> list[Event]:
         """A block is a `Gap`, or rows of samples. Rows with NaN or infinity count as gaps."""
@@ -70,16 +84,20 @@ class Pipeline:
         """The source has fallen silent, for a time that the samples will not show."""
         self._bridge.interrupt()
         self._broken = True
-        return [*self._person.lose_signal(round(self.t, 3)), *self._sensor_lost.set(round(self.t, 3), True)]
+        return [*self._room.lose_signal(round(self.t, 3)), *self._sensor_lost.set(round(self.t, 3), True)]
 
     def _as_rows(self, block: Array) -> Array:
         rows, kind = np.asarray(block), self._stream.kind
+        if not len(rows):
+            return np.empty((0, 1))
         if kind == "quadrature" and np.iscomplexobj(rows):
             rows = np.column_stack([rows.real, rows.imag])
-        if rows.ndim == 1 and (kind == "displacement" or not len(rows)):
+        if rows.ndim == 1 and kind == "displacement":
             rows = rows[:, None]
-        if rows.ndim != 2 or (len(rows) and kind in CHANNELS and rows.shape[1] != len(CHANNELS[kind])):
-            columns = ", ".join(CHANNELS.get(kind, ["a column per bin"]))
+        if rows.ndim == 2 and not self._width and rows.shape[1] <= MAX_BINS:
+            self._width = rows.shape[1]
+        if rows.ndim != 2 or not 0 < rows.shape[1] == self._width:
+            columns = ", ".join(CHANNELS.get(kind, [f"the same bins in each, at most {MAX_BINS}"]))
             raise InputError(f"A block of {kind} needs a row per sample ({columns}), not the shape {rows.shape}.")
         return rows.astype(complex if np.iscomplexobj(rows) else float)
 
@@ -92,37 +110,37 @@ class Pipeline:
 
     def _take(self, run: Run) -> list[Event]:
         if run.fresh:
-            self._front.restart()
+            self._waiting = []
+            self._room.restart()
+        if run.mark:
+            self._seams.add(self.t)
         events: list[Event] = []
         for piece, tick in self._clock.cut(len(run.rows)):
-            rows = run.rows[piece]
-            motion = self._front.process(rows)
-            self._rows.append(rows)
-            self._motion.append(motion)
+            self._waiting.append(rows := run.rows[piece])
             self._bridged += len(rows) * run.bridged
-            events += self._traces.process(motion.step, self.t) if self._waveforms else []
+            # Rows wait until something is due, since each call of a filter costs as much as many samples.
+            if tick or (self._waveforms and self.t - self._handed_t > 0.99 * TRACES_EVERY_S):
+                self._rows.append(np.concatenate(self._waiting))
+                self._waiting, self._handed_t = [], self.t
+                events += self._room.take(self._rows[-1], self.t if self._waveforms else None)
             events += self._end_second() if tick else []
         return events
 
     def _begin_second(self) -> None:
         self._rows: list[Array] = []
-        self._motion: list[Motion] = []
         self._bridged = 0
         self._broken = False
 
     def _end_second(self) -> list[Event]:
         t = float(self._clock.ticks)
-        if self._broken or self._bridged > MAX_BRIDGED_SHARE * self._stream.rate_hz:
+        if self._broken or self._bridged > max(1, MAX_BRIDGED_SHARE * self._stream.rate_hz):
             health = "gap"
         else:
-            health = self._health.check(np.concatenate(self._rows))
+            health = self._health.check(rows := np.concatenate(self._rows))
         if fault := FAULT_REASONS.get(health):
-            events = self._person.missed(t, fault)
+            events = self._room.miss_second(t, fault)
         else:
-            motion = Motion.join(self._motion)
-            events = self._person.observe(t, motion, self.t, clipping=health == "clipping", range_m=self._front.range_m)
-            # A chest that has stopped must not be left for a curtain that moves.
-            if not self._person.in_pause and self._front.retarget():
-                self._person.relocate()
+            seamed = self._seams.are_frequent(t)
+            events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=seamed)
         self._begin_second()
         return [*events, *self._sensor_lost.update(t, fault is not None)]

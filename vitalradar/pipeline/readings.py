@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.samples import Array, Stream
+from vitalradar.settings import Settings
 
 
 class FoundBeat(NamedTuple):
@@ -24,14 +26,27 @@ class Reading:
 
 STARTING = Reading(reason="starting")
 WEAK = Reading(reason="weak_signal")
+NOT_SEPARABLE = Reading(reason="not_separable")
 
 
-class HeartMethod(Protocol):
-    """Built from the rate of the motion. `read` is called after each second of it."""
+class Frames(NamedTuple):
+    rows: Array
+    own: slice  # the bins of this person's echo
 
-    def push(self, motion: Motion) -> None: ...
 
-    def read(self) -> Reading: ...
+class Setup(NamedTuple):
+    """What a published method is built from."""
+
+    rate_hz: float  # of the motion
+    stream: Stream
+    settings: Settings
+
+
+class Method(Protocol):
+    def push(self, motion: Motion, frames: Frames | None) -> None: ...
+
+    def read(self) -> tuple[Reading, Reading | None]:
+        """Called once a second. The heart, and the breathing if the method measures that too."""
 
 
 def confidence_of(surplus: float, scale: float) -> float:

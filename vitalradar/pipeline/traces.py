@@ -9,7 +9,7 @@ from vitalradar.pipeline.blocks import Filter, Regridder, butterworth, leaky_sum
 from vitalradar.samples import Array
 
 TRACE_HZ = 25.0
-SAMPLES_PER_EVENT = 5
+EVERY_S = 0.2
 
 
 class Traces:
@@ -19,14 +19,12 @@ class Traces:
         self._breath = Filter(butterworth(rate_hz, None, min(1.2, 0.45 * rate_hz)))
         self._heart = Filter(butterworth(rate_hz, min(1.5, 0.2 * rate_hz), min(8.0, 0.45 * rate_hz), order=3))
         self._grid = Regridder(rate_hz, TRACE_HZ)
-        self._waiting: Array = np.empty((0, 2))
 
     def process(self, step: Array, t: float) -> list[Waveform]:
         position = self._position.process(step)
         traces = np.column_stack([self._breath.process(position), self._heart.process(position)])
-        self._waiting = np.concatenate([self._waiting, self._grid.process(traces)])
-        if len(self._waiting) < SAMPLES_PER_EVENT:
+        traces = self._grid.process(traces)
+        if not len(traces):
             return []
-        breath, heart = ([float(f"{value:.4g}") for value in trace] for trace in self._waiting.T.tolist())
-        self._waiting = self._waiting[:0]
+        breath, heart = ([float(f"{value:.4g}") for value in trace] for trace in traces.T.tolist())
         return [Waveform(t=round(t, 3), rate_hz=TRACE_HZ, unit=self._unit, breath=breath, heart=heart)]

@@ -12,28 +12,27 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from vitalradar.drivers.recording.columns import role_of
-from vitalradar.drivers.recording.table import MAX_CHANNELS, Table
+from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table
 from vitalradar.errors import InputError, excerpt, suggest
 from vitalradar.samples import CHANNELS, Array
 
-CHUNK_VALUES = 1 << 18
 # A MATLAB variable can only be read whole. This is 2 GiB, or 18 hours of I and Q at 2 kHz.
 MAX_MAT_VALUES = 1 << 28
 RATE_VARIABLES = ("fs", "rate", "sample_rate", "samplerate", "sampling_rate", "fps")
 SIGNAL_GROUPS = ("radar", "ecg")
 
 
-def read_npy(path: Path) -> Table:
+def read_npy(path: Path, *, transpose: bool = False) -> Table:
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # NumPy passes on whatever its header parser raises
         raise InputError(f"it is no whole array of numbers ({error}). Save it again with numpy.save.") from None
     if array.dtype.names:
         return _table({name: array[name] for name in array.dtype.names})
-    return _table({"": array})
+    return _table({"": array.T if transpose else array})
 
 
-def read_mat(path: Path, variable: str | None) -> Table:
+def read_mat(path: Path, variable: str | None, *, transpose: bool = False) -> Table:
     """`variable` names one array, or several with commas between them."""
     variables = _load_mat(path)
     arrays = {name: value for name, value in variables.items() if value.size > 1}
@@ -43,12 +42,16 @@ def read_mat(path: Path, variable: str | None) -> Table:
     for name in wanted:
         if name not in arrays:
             raise InputError(f"it has no array {excerpt(name)}. {suggest(name, arrays)}")
-    table = _table({name: arrays[name] for name in wanted})
+    table = _table({name: arrays[name].T if transpose else arrays[name] for name in wanted})
     scalars = {name.rpartition(".")[2].lower(): value for name, value in variables.items() if value.size == 1}
     # The public six-port sets hold one rate per instrument: fs_radar, fs_ecg and so on.
     own_rates = [f"fs_{group}" for group in SIGNAL_GROUPS if group in wanted[0].lower()] or ["fs_radar"]
     stated = next((scalars[name] for name in (*own_rates, *RATE_VARIABLES) if name in scalars), None)
     table.rate_hz = None if stated is None else float(stated.real.item())
+    table.carrier_hz, table.first_bin_m, table.bin_spacing_m = (
+        float(scalars[name].real.item()) if name in scalars and low <= scalars[name].real <= high else None
+        for name, low, high in (("carrier", 1e8, 1e12), ("first_bin", -10, 100), ("bin_spacing", 1e-5, 1))
+    )
     return table
 
 

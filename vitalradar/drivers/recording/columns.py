@@ -14,7 +14,7 @@ from vitalradar.samples import CHANNELS, MAX_BINS, Array, Kind
 ROLES = ("time", "distance", "i", "q", "b3", "b4", "b5", "b6", "skip")
 _NAMES = {
     "time": "time t timestamp datetime seconds sec secs millis milliseconds micros elapsed",
-    "index": "index idx n no nr sample samples counter count",
+    "index": "index idx n no nr sample samples counter count frame framecounter",
     "distance": "distance dist displacement disp range position phase",
     "i": "i inphase real re",
     "q": "q quadrature imag im",
@@ -78,6 +78,8 @@ def assign(names: list[str], head: Array, given: list[str] | None) -> Columns:
         leading = [n for n in filled[:2] if len(filled) > 1 and roles[n] in (None, "index") and _counts_up(head[:, n])]
         if leading and leading[0] == filled[0]:
             roles[leading[0]], roles[leading[-1]] = "index", "time"
+        elif "index" in roles and np.mean(np.diff(head[:, roles.index("index")].real) >= 1) > 0.95:
+            roles[roles.index("index")] = "time"  # a counter with many losses
     if columns := _from_roles(roles, exact=False):
         return columns
     time = roles.index("time") if "time" in roles else None
@@ -85,7 +87,10 @@ def assign(names: list[str], head: Array, given: list[str] | None) -> Columns:
     if len(rest) == 1 and roles[rest[0]] is None:
         return Columns("displacement", rest, time)
     if len(rest) > MAX_BINS:
-        raise InputError(f"its frames have {len(rest)} bins, and the limit is {MAX_BINS}. Time must run down the rows.")
+        raise InputError(
+            f"its frames have {len(rest)} bins, and the limit is {MAX_BINS}."
+            " If time runs along the rows, give --set source.transpose=true."
+        )
     if len(rest) > MAX_CHANNELS:
         return Columns("frames", list(range(rest[0], rest[-1] + 1)), time)
     if not rest:

@@ -12,10 +12,11 @@ import numpy as np
 import structlog
 
 from vitalradar.drivers.recording.arrays import read_mat, read_npy
-from vitalradar.drivers.recording.columns import assign, parse_roles, unit_of
+from vitalradar.drivers.recording.columns import Columns, assign, parse_roles, role_of, unit_of
 from vitalradar.drivers.recording.table import Table
 from vitalradar.drivers.recording.text import read_text
 from vitalradar.drivers.recording.timeline import MAX_RATE_CHANGE, Timeline
+from vitalradar.drivers.recording.xethru import is_xethru, read_xethru
 from vitalradar.errors import InputError
 from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, Unit, mark_gaps
 from vitalradar.settings import Source
@@ -23,7 +24,7 @@ from vitalradar.settings import Source
 USVS_RATE_HZ = 100.0
 MIN_SECONDS = 5.0
 # Columns and rate are judged by this many rows, so that a file cut short later reads the same.
-HEAD_ROWS = 2000
+HEAD_ROWS, HEAD_VALUES = 2000, 1 << 20
 
 log = structlog.get_logger()
 
@@ -55,13 +56,17 @@ def is_matlab(path: Path) -> bool:
     return (magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")) or path.suffix.lower() == ".mat"
 
 
-def read_table(path: Path, variable: str | None = None, columns: int | None = None) -> Table:
+def read_table(path: Path, source: Source, columns: int | None = None) -> Table:
     """Tells the format by the first bytes, and failing that by the name."""
     if is_matlab(path):
-        return read_mat(path, variable)
-    if variable:
+        return read_mat(path, source.variable, transpose=source.transpose)
+    if source.variable:
         raise InputError("--variable is for MATLAB files. Choose columns with --columns.")
-    return read_npy(path) if _first_bytes(path).startswith(b"\x93NUMPY") else read_text(path, columns)
+    if (magic := _first_bytes(path)).startswith(b"\x93NUMPY"):
+        return read_npy(path, transpose=source.transpose)
+    if source.transpose:
+        raise InputError("source.transpose is for .npy and .mat files. Save it with time running down the rows.")
+    return read_xethru(path, source) if is_xethru(magic) else read_text(path, columns)
 
 
 def peek(table: Table, rows: int = HEAD_ROWS) -> Array:
@@ -81,22 +86,27 @@ class Recording:
         source = source or Source()
         roles = parse_roles(source.columns) if source.columns else None
         with naming(self.path):
-            self._table = read_table(self.path, source.variable, len(roles) if roles else None)
-            head = peek(self._table)
+            self._table = read_table(self.path, source, len(roles) if roles else None)
+            head = peek(self._table, head_rows := min(HEAD_ROWS, HEAD_VALUES // len(self._table.names) + 10))
             if len(head) < MIN_SECONDS * MIN_RATE_HZ:
                 raise InputError(f"it is too short: {len(head)} sample(s). At least {MIN_SECONDS:g} s are needed.")
             names = self._table.names
-            self._columns = assign(names, head, roles)
+            known = Columns("frames", list(range(1, len(names))), 0) if self._table.frames else None
+            self._columns = known or assign(names, head, roles)
             time = self._columns.time
-            self._timeline = None if time is None else Timeline(head[:, time].real, unit_of(names[time]))
+            self._timeline = (
+                None
+                if time is None
+                else Timeline(head[:, time].real, unit_of(names[time]), counter=role_of(names[time]) == "index")
+            )
             named_unit = unit_of(names[self._columns.signal[0]])
             self.stream = Stream(
                 self._columns.kind,
                 self._rate_hz(source),
                 unit=source.unit or (cast(Unit, named_unit) if named_unit in get_args(Unit) else None),
-                carrier_hz=source.carrier,
-                first_bin_m=source.first_bin,
-                bin_spacing_m=source.bin_spacing,
+                carrier_hz=source.carrier or self._table.carrier_hz,
+                first_bin_m=self._table.first_bin_m if source.first_bin is None else source.first_bin,
+                bin_spacing_m=source.bin_spacing or self._table.bin_spacing_m,
                 start_time=self._timeline.start_time if self._timeline else None,
             )
             needed = round(MIN_SECONDS * self.stream.rate_hz)
@@ -105,7 +115,7 @@ class Recording:
                     f"it is too short: {count} samples at {self.stream.rate_hz:g} Hz are"
                     f" {count / self.stream.rate_hz:.2g} s. At least {MIN_SECONDS:g} s are needed."
                 )
-            self._check_filled(peek(self._table, max(needed, HEAD_ROWS)))
+            self._check_filled(peek(self._table, max(needed, head_rows)))
 
     def _check_filled(self, head: Array) -> None:
         """A column that is empty while others are not was chosen wrongly, or is not plain numbers."""

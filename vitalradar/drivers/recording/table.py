@@ -9,6 +9,7 @@ from vitalradar.samples import Array
 
 # More unnamed columns than this are the range bins of frames.
 MAX_CHANNELS = 8
+CHUNK_VALUES = 1 << 18
 
 
 @dataclass
@@ -18,4 +19,8 @@ class Table:
     names: list[str]  # empty text for a column without one
     chunks: Iterator[Array]
     progress: Callable[[], float]  # the share of the file that has been read
-    rate_hz: float | None = None  # where the file states it
+    rate_hz: float | None = None  # this and the rest where the file states them
+    frames: bool = False  # the format says that all but the first column are range bins
+    carrier_hz: float | None = None
+    first_bin_m: float | None = None
+    bin_spacing_m: float | None = None

@@ -13,8 +13,10 @@ from pathlib import Path
 import numpy as np
 import structlog
 
+from vitalradar.drivers.recording.complex_text import is_complex_text, read_complex_text
 from vitalradar.drivers.recording.dialect import COMMENT, Layout, sniff
-from vitalradar.drivers.recording.table import MAX_CHANNELS, Table
+from vitalradar.drivers.recording.pulson import is_pulson, read_pulson
+from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt
 from vitalradar.samples import Array
@@ -36,17 +38,21 @@ def read_text(path: Path, columns: int | None) -> Table:
     pieces = _pieces(io.TextIOWrapper(file, encoding, errors="replace"))
     head = next(pieces, "")
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", head)) > 0.01 * len(head):
-        raise InputError("it is a binary file. Readable forms are text (.csv, .tsv, .txt, .usvs), .npy and .mat.")
+        raise InputError("it is a binary file. Readable forms are text, .npy, .mat and XeThru .dat.")
     if not head.strip():
         raise InputError("it is empty.")
-    range_values = path.suffix.lower() == ".usvs"
-    lines = head.split("\n")
-    layout = sniff(lines, columns, range_values=range_values)
-    body = chain(["\n".join(lines[layout.first_line :])], pieces)
 
     def progress() -> float:
         return 1.0 if file.closed else file.tell() / max(size, 1)
 
+    if is_pulson(head):
+        return read_pulson(_whole_lines(chain([head], pieces)), progress)
+    if is_complex_text(head):
+        return read_complex_text(_whole_lines(chain([head], pieces)), progress)
+    range_values = path.suffix.lower() == ".usvs"
+    lines = head.split("\n")
+    layout = sniff(lines, columns, range_values=range_values)
+    body = chain(["\n".join(lines[layout.first_line :])], pieces)
     if _is_run_of_values(lines, layout, range_values and columns is None) or (
         columns == 1 and layout.width > MAX_CHANNELS
     ):
@@ -68,6 +74,16 @@ def _pieces(file: io.TextIOWrapper) -> Iterator[str]:
             yield text[:end].rstrip("\x1a\0")  # the end mark of DOS, and the filling after a crash
     if rest:
         yield rest
+
+
+def _whole_lines(pieces: Iterator[str]) -> Iterator[str]:
+    rest = ""
+    for piece in pieces:
+        *lines, rest = (rest + piece).split("\n")
+        yield from lines
+        if len(rest) > 2 * CHUNK_CHARACTERS:
+            raise InputError(f"it has a line of over {2 * CHUNK_CHARACTERS} characters. Write one frame a line.")
+    yield rest
 
 
 def _is_run_of_values(lines: list[str], layout: Layout, may_wrap: bool) -> bool:
@@ -118,7 +134,7 @@ class _Rows:
             text, newline, unfinished = (unfinished + piece).rpartition("\n")
             if newline:
                 rows = self._parse(text)
-                recent = np.concatenate([recent, rows])[-1000:]
+                recent = np.concatenate([recent, rows])[-max(3, min(1000, CHUNK_VALUES // self._width)) :]
                 yield rows
         self._warned = True
         last = self._parse(unfinished)

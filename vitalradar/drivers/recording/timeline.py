@@ -22,7 +22,7 @@ YEAR_2100 = 4_102_444_800
 class Timeline:
     """Rows are taken as evenly spaced, so the jitter and rounding of their stamps do no harm."""
 
-    def __init__(self, head: Array, unit: str | None) -> None:
+    def __init__(self, head: Array, unit: str | None, *, counter: bool = False) -> None:
         rows = np.flatnonzero(np.isfinite(head))
         steps = np.diff(head[rows]) / np.diff(rows)
         if not np.any(steps > 0):
@@ -35,6 +35,9 @@ class Timeline:
         if coarse:  # whole leaps only
             moved = np.flatnonzero(regular > 0)
             regular = regular[moved[0] + 1 : moved[-1] + 1] if len(moved) > 1 else regular
+        # A counter has no jitter, so every longer step is a loss, however many there are.
+        self._exact = counter and not coarse and leaps.min() == 1
+        regular = np.ones(1) if self._exact else regular
         self._step = float(regular.mean())
         self._jitter = float(np.quantile(np.abs(regular - self._step), 0.99))
         self._precision = max(self._jitter / (len(regular) * self._step), 1e-6)
@@ -90,7 +93,8 @@ class Timeline:
                 yield Gap(round(lost))
                 start = row
         yield rows[start:]
-        self._check_rate(spans, counts, excess > 3 * (self._step + self._jitter), jumps)
+        if not self._exact:
+            self._check_rate(spans, counts, excess > 3 * (self._step + self._jitter), jumps)
         self._rows += len(rows)
         after = len(rows) - 1 - (known[-1] if len(known) else -1)
         self._last = (stamps[known[-1]] if len(known) else self._last) + after * self._step

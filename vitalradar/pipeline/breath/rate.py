@@ -34,6 +34,7 @@ class BreathingRate:
         self._rate_hz = self._decimator.rate_hz
         self._history = History(self._rate_hz, SLOW_WINDOW_S)
         self._line: Line | None = None
+        self.rival = 0.0  # the evidence for a second, unrelated breathing rate
 
     def push(self, motion: Motion) -> None:
         views = np.column_stack([motion.step, motion.echo_step.real, motion.echo_step.imag, motion.cloud])
@@ -47,6 +48,7 @@ class BreathingRate:
         """Call once a second."""
         seconds, followed_hz = self._history.seconds, self._line.hz if self._line else None
         self._line = line = self._find(followed_hz) if seconds >= MIN_BREATHS / RANGE_HZ[1] else None
+        self.rival = line.rival if line else 0.0
         if line is not None:
             goes_on = followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
             surplus = line.evidence - max(TO_GO_ON, MIN_LEAD * line.rival)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,7 @@ class Ellipse:
     radius: float
     imbalance: complex = 0j
     misfit: float = 0.0  # RMS distance of the fitted points from the curve
+    wobble: float = 0.0  # the part of that which is not noise, as a share of their spread
     thin: bool = False  # the points follow a curve or a line, and are no cloud
     is_arc: bool = False  # they bend enough to show the centre, so phase has a meaning
 
@@ -75,10 +77,11 @@ def _fit_circle(points: Array, imbalance: complex) -> Ellipse:
     radius = float(np.hypot(abs(centre), spread))
     offset = (centre - imbalance * centre.conjugate()) / (1 - abs(imbalance) ** 2)
     circle = Ellipse(complex(mean + offset), radius, imbalance)
-    misfit = circle.distance(points)
+    off = np.abs(circle.centred(points)) - radius
+    misfit, wobble = math.sqrt(off @ off / len(off)), math.sqrt(max(float(off[1:] @ off[:-1]), 0) / len(off)) / spread
     off_line = spread * np.sqrt(max(np.linalg.eigvalsh(moments[1:, 1:])[0], 0))
     is_arc = bool(off_line > MIN_BEND * misfit + TINY)
-    return replace(circle, misfit=misfit, thin=is_arc or spread > 2 * MIN_BEND * misfit, is_arc=is_arc)
+    return replace(circle, misfit=misfit, wobble=wobble, thin=is_arc or spread > 2 * MIN_BEND * misfit, is_arc=is_arc)
 
 
 def _fit_imbalance(points: Array) -> complex | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vitalradar.pipeline.blocks import TINY, Decimator, Difference
 from vitalradar.pipeline.front.demodulator import Demodulator, sixport_to_iq
-from vitalradar.pipeline.front.echo import EchoTracker
+from vitalradar.pipeline.front.ellipse import Ellipse
 from vitalradar.samples import Array, Stream
 
 # Heart sounds reach 80 Hz; faster sampling only costs time.
@@ -37,7 +37,7 @@ class Motion(NamedTuple):
 
 
 class FrontEnd:
-    """Rows of samples to `Motion` at `rate_hz`, which is below 400 Hz."""
+    """Rows of samples to `Motion` at `rate_hz`, which is below 400 Hz. Of frames it takes one echo's I and Q."""
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
@@ -47,34 +47,20 @@ class FrontEnd:
 
     def restart(self) -> None:
         """The next sample does not continue the last."""
-        self._echo = EchoTracker(self._stream) if self._kind == "frames" else None
-        self._restart_signal()
-
-    @property
-    def range_m(self) -> float | None:
-        return self._echo.range_m if self._echo else None
-
-    def retarget(self) -> bool:
-        """Call once a second. True if the motion now comes from another place."""
-        moved = self._echo is not None and self._echo.look_again()
-        if moved:
-            self._restart_signal()
-        return moved
-
-    def _restart_signal(self) -> None:
         self._decimator = Decimator(self._stream.rate_hz, WORK_RATE_HZ)
         self.rate_hz = self._decimator.rate_hz
         self._difference = Difference()
         self._demodulator = Demodulator(self.rate_hz)
 
+    @property
+    def ellipse(self) -> Ellipse | None:
+        return self._demodulator.ellipse
+
     def process(self, rows: Array) -> Motion:
         if self._kind == "displacement":
             step = self._difference.process(self._decimator.process(rows[:, 0]))
             return Motion.of_displacement(step, self._mm_per_unit)
-        if self._echo:
-            iq = self._echo.process(rows)
-        else:
-            iq = sixport_to_iq(rows) if self._kind == "sixport" else rows[:, 0] + 1j * rows[:, 1]
+        iq = sixport_to_iq(rows) if self._kind == "sixport" else rows[:, 0] + 1j * rows[:, 1]
         iq = self._decimator.process(iq)
         step, turn_rad = self._demodulator.process(iq).T
         cloud, raw_step = np.isnan(turn_rad), self._difference.process(iq)

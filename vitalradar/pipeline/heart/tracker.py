@@ -17,6 +17,7 @@ from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
 from vitalradar.pipeline.heart.views import GRID_HZ, Views
 from vitalradar.pipeline.heart.window import SHORTEST_INTERVAL, Window
 from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Reading, confidence_of
+from vitalradar.samples import Array
 
 WINDOW_S = 24.0
 SETTLING_S = 1.0  # of the filters
@@ -62,6 +63,11 @@ class HeartTracker:
         self._recorded_until = 0
         self._silent_s = 1
         self._announced_s = -math.inf
+
+    @property
+    def beats_s(self) -> Array:
+        """All beats of the held hypothesis, in seconds from the first sample."""
+        return np.empty(0) if self._held is None else (self._held.times + self._start) / GRID_HZ - VIEW_DELAY_S
 
     def push(self, motion: Motion) -> None:
         self._history.push(self._views.process(motion))
@@ -153,7 +159,7 @@ class HeartTracker:
 
     def _announce(self, best: Hypothesis) -> tuple[FoundBeat, ...]:
         now_s = self._history.count / GRID_HZ
-        times_s = (best.times + self._start) / GRID_HZ - VIEW_DELAY_S
+        times_s = self.beats_s
         scores = best.match.score[best.beats]
         precise = (scores > PRECISE_SCORE) & (sharpness(best.match.score, best.beats) > (PRECISE_S * GRID_HZ) ** -2)
         nearest_s = max(SHORTEST_INTERVAL, best.interval / 2) / GRID_HZ - 0.02

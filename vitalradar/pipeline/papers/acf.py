@@ -7,7 +7,7 @@ from scipy import signal
 
 from vitalradar.pipeline.blocks import History, butterworth, lagged_products, local_maxima, peak_offset
 from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.readings import STARTING, WEAK, Reading
+from vitalradar.pipeline.readings import STARTING, WEAK, Frames, Reading, Setup
 from vitalradar.samples import Array
 
 BAND_HZ = (0.7, 2.5)
@@ -44,35 +44,26 @@ def pick_peaks(acf: Array, min_distance: float) -> list[int]:
 class AcfMethod:
     """`peak_amplitude` is the paper's a_max. It suits one set-up, so by default the window gives it."""
 
-    def __init__(
-        self,
-        rate_hz: float,
-        *,
-        window_s: float = 8.0,
-        clipping: float = 0.4,
-        peak_amplitude: float | None = None,
-        distances: int = 5,
-    ) -> None:
-        self._rate_hz = rate_hz
-        self._steps = History(rate_hz, window_s)
-        self._band = butterworth(rate_hz, *BAND_HZ, order=4)
-        self._clipping = clipping
-        self._peak_amplitude = peak_amplitude
-        self._distances = distances
+    def __init__(self, setup: Setup) -> None:
+        self._rate_hz = setup.rate_hz
+        self._settings = setup.settings.pipeline.acf
+        self._steps = History(self._rate_hz, self._settings.window_s)
+        self._band = butterworth(self._rate_hz, *BAND_HZ, order=4)
 
-    def push(self, motion: Motion) -> None:
+    def push(self, motion: Motion, frames: Frames | None) -> None:
         self._steps.push(motion.step)
 
-    def read(self) -> Reading:
-        if not self._steps.full:
-            return STARTING
+    def read(self) -> tuple[Reading, None]:
+        return self._heart() if self._steps.full else STARTING, None
+
+    def _heart(self) -> Reading:
         position = np.cumsum(self._steps.values)
         pulse = signal.sosfiltfilt(self._band, position, padlen=len(position) - 1)
         # The very largest values are the filter's ringing at the window's ends.
-        amplitude = self._peak_amplitude or float(np.quantile(np.abs(pulse), 0.95))
-        acf = lagged_products(centre_clip(pulse, self._clipping * amplitude))
+        amplitude = self._settings.peak_amplitude or float(np.quantile(np.abs(pulse), 0.95))
+        acf = lagged_products(centre_clip(pulse, self._settings.clipping * amplitude))
         acf[np.abs(acf) < 1e-9 * acf[0]] = 0  # rounding would make peaks where the clipped signal has none
-        lags = np.array(pick_peaks(acf, MIN_PEAK_DISTANCE_S * self._rate_hz)[1 : self._distances + 1], int)
+        lags = np.array(pick_peaks(acf, MIN_PEAK_DISTANCE_S * self._rate_hz)[1 : self._settings.distances + 1], int)
         if len(lags) < 2:
             return WEAK
         distances = np.diff(lags + peak_offset(acf[lags - 1], acf[lags], acf[lags + 1]), prepend=0)

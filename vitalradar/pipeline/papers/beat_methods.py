@@ -9,11 +9,13 @@ import numpy as np
 from vitalradar.pipeline.blocks import Decimator, Filter, butterworth
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.papers.canceller import BreathingRemover
+from vitalradar.pipeline.papers.first_order import FirstOrderDetector
 from vitalradar.pipeline.papers.lattice import LatticeDetector
 from vitalradar.pipeline.papers.pickers import SearchRangePicker, ThresholdPicker
 from vitalradar.pipeline.papers.rls import RlsDetector
-from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Reading
+from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Frames, Reading, Setup
 from vitalradar.samples import Array
+from vitalradar.settings import Lattice
 
 PAPER_RATE_HZ = 100.0
 NOISE_ABOVE_HZ = 10.0
@@ -37,7 +39,7 @@ class BeatChain:
         self._beats: list[float] = []
         self._read_until_s = 0.0
 
-    def push(self, motion: Motion) -> None:
+    def push(self, motion: Motion, frames: Frames | None) -> None:
         block = motion.step
         self._count += len(block)
         for step in self._filters:
@@ -45,7 +47,10 @@ class BeatChain:
         start_s = self._count / self._rate_hz - RATE_WINDOW_S
         self._beats = [at for at in self._beats + self._pick(block) if at > start_s]
 
-    def read(self) -> Reading:
+    def read(self) -> tuple[Reading, None]:
+        return self._heart(), None
+
+    def _heart(self) -> Reading:
         now_s, read_until_s = self._count / self._rate_hz, self._read_until_s
         self._read_until_s = self._beats[-1] if self._beats else read_until_s
         if now_s < RATE_WINDOW_S:
@@ -62,19 +67,33 @@ class BeatChain:
         return Reading(60 / float(intervals[agree].mean()), agreement, beats=beats)
 
 
-def harmonic_rls(rate_hz: float) -> BeatChain:
+def harmonic_rls(setup: Setup) -> BeatChain:
     """Kvalvaag: the 10 Hz low-pass of section 3.2.3 keeps noise from the canceller and detector."""
-    decimator = Decimator(rate_hz, PAPER_RATE_HZ)
+    decimator, rls = Decimator(setup.rate_hz, PAPER_RATE_HZ), setup.settings.pipeline.rls
     slow_hz = decimator.rate_hz
-    low_pass = Filter(butterworth(slow_hz, None, min(NOISE_ABOVE_HZ, 0.45 * slow_hz), order=4))
-    stages = (decimator, low_pass, BreathingRemover(slow_hz), RlsDetector(slow_hz))
-    return BeatChain(rate_hz, [stage.process for stage in stages], ThresholdPicker(slow_hz).process)
+    stages = (
+        decimator,
+        Filter(butterworth(slow_hz, None, min(NOISE_ABOVE_HZ, 0.45 * slow_hz), order=4)),
+        BreathingRemover(slow_hz, setup.settings.pipeline.canceller),
+        RlsDetector(slow_hz, order=rls.order, memory_s=rls.memory_s),
+    )
+    picker = ThresholdPicker(slow_hz, factor=rls.threshold)
+    return BeatChain(setup.rate_hz, [stage.process for stage in stages], picker.process)
 
 
-def lattice(rate_hz: float) -> BeatChain:
+def lattice(setup: Setup) -> BeatChain:
     """Byrne, on the velocity: his Doppler module senses movement, not position."""
-    decimator = Decimator(rate_hz, PAPER_RATE_HZ)
+    decimator, settings = Decimator(setup.rate_hz, PAPER_RATE_HZ), setup.settings.pipeline.lattice
     slow_hz = decimator.rate_hz
     pulse_band = Filter(butterworth(slow_hz, 1.0, min(NOISE_ABOVE_HZ, 0.45 * slow_hz)))
-    stages = (decimator, pulse_band, LatticeDetector(slow_hz))
-    return BeatChain(rate_hz, [stage.process for stage in stages], SearchRangePicker(slow_hz).process)
+    picker = SearchRangePicker(slow_hz, slowest_bpm=settings.slowest_bpm, fastest_bpm=settings.fastest_bpm)
+    stages = (decimator, pulse_band, predictor(slow_hz, settings))
+    return BeatChain(setup.rate_hz, [stage.process for stage in stages], picker.process)
+
+
+def predictor(rate_hz: float, settings: Lattice) -> FirstOrderDetector | LatticeDetector | RlsDetector:
+    """Byrne's pseudo-linear regression (eq. 55), with no moving-average part, is the RLS recursion."""
+    if settings.predictor == "first-order":
+        return FirstOrderDetector(rate_hz, memory_s=settings.memory_s)
+    kind = LatticeDetector if settings.predictor == "lattice" else RlsDetector
+    return kind(rate_hz, order=settings.order, memory_s=settings.memory_s)

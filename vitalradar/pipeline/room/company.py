@@ -1,0 +1,37 @@
+"""Notices two people in one echo, where nothing says whose signs it shows."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from vitalradar.pipeline.front.ellipse import Ellipse
+from vitalradar.pipeline.readings import NOT_SEPARABLE, STARTING, Reading
+from vitalradar.pipeline.vitals import Signs
+
+# One rigid chest keeps this close to its arc. A second mover of a tenth its echo does not.
+MAX_WOBBLE = 0.008
+# A real chest is often less rigid. Then a second breathing rate decides, which takes this long to show.
+SECOND_BREATHER, SHOWS_WITHIN_S = 25.0, 25
+
+
+class Company:
+    """Over one stretch of stillness."""
+
+    def __init__(self) -> None:
+        self._rivals: deque[float] = deque(maxlen=SHOWS_WITHIN_S)
+
+    def screen(self, signs: Signs, ellipse: Ellipse | None) -> Signs:
+        """Call once a second."""
+        rigid = ellipse is not None and ellipse.thin and ellipse.wobble < MAX_WOBBLE
+        self._rivals.append(0.0 if rigid else signs.rival)
+        if rigid:
+            return signs
+        if max(self._rivals) > SECOND_BREATHER:
+            return signs._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
+        if len(self._rivals) < SHOWS_WITHIN_S:
+            return signs._replace(heart=_not_yet(signs.heart), breath=_not_yet(signs.breath))
+        return signs
+
+
+def _not_yet(reading: Reading) -> Reading:
+    return STARTING if reading.per_minute else reading
