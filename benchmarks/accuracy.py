@@ -20,6 +20,7 @@ import numpy as np
 from vitalradar import Replay, load_settings
 from vitalradar.cli.options import RECORDING_FLAGS
 from vitalradar.lab.scoring import RULES, Comparison, compare, pool, rate_figures
+from vitalradar.pipeline.methods import METHODS
 
 GROUPS = {"heart_rate": ("cw-ecg", "phase-ecg", "phase-ecg-poor"), "breath_rate": ("paced-breath",)}
 CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 1.01)
@@ -30,7 +31,8 @@ def measure(folder: Path, case: dict, method: str) -> tuple[Comparison, list[tup
     pairs = zip(case["args"][::2], case["args"][1::2], strict=True)
     flags = {RECORDING_FLAGS[flag[2:]][0]: value for flag, value in pairs} | {"pipeline.method": method}
     events = list(Replay(folder / case["file"], load_settings(flags=flags)))
-    truth = {kind: np.array(case[kind]) for kind in ("beats", "breaths") if kind in case}
+    person = case.get("people", [case])[0]
+    truth = {kind: np.array(person[kind]) for kind in ("beats", "breaths") if kind in person}
     rmssds = []
     for event in (event for event in events if event.type == "hrv" and "beats" in truth):
         beats = truth["beats"][(truth["beats"] > event.t - 60) & (truth["beats"] < event.t)]
@@ -56,9 +58,18 @@ def main(folder: Path) -> None:
             if len(rmssds):
                 given = rmssds[np.isfinite(rmssds[:, 0])]
                 print(f"RMSSD given in {len(given)} of {len(rmssds)} events; radar, ECG: {given.round().tolist()}")
-        for method in ("acf", "harmonic-rls", "lattice"):
-            for group in ("cw-ecg", "phase-ecg"):
-                print(method, group, rate_figures(run((group,), method)[0].seconds["heart_rate"], RULES["heart_rate"]))
+        columns = {"cw-ecg": "heart_rate", "phase-ecg": "heart_rate"}
+        columns |= {"paced-breath": "breath_rate", "uwb-breath": "breath_rate"}
+        print("| Method |", " | ".join(columns), "|")
+        for method, entry in METHODS.items():
+            cells = []
+            for group, name in columns.items():
+                if entry.needs_frames and group != "uwb-breath":
+                    cells.append("")
+                    continue
+                found = rate_figures(run((group,), method)[0].seconds[name], RULES[name])
+                cells.append(f"{found['mae'] or np.nan:.2f}, {found['coverage']:.0%}, {found['wrong']:.0%}")
+            print(f"| `{method}` |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -89,7 +89,7 @@ PAPERS = [name for name, entry in METHODS.items() if entry.build and not entry.n
 @settings(max_examples=5)
 def test_estimators(name, places):
     # Will's band cannot cope with this patient's breathing, and the canceller needs time to find f0.
-    position = scene(2 * SECONDS, rate_hz=RATE, pauses="0-99" * name.endswith("acf")).rows[:, 0]
+    position = scene(2 * SECONDS, rate_hz=RATE, pauses="0-99" * (name == "acf")).rows[:, 0]
     lead_in, motion = map(Motion.of_displacement, np.split(np.diff(position, prepend=position[0]), 2))
 
     def run(places):

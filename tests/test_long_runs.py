@@ -98,7 +98,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     for pipeline in (young, old):
         pipeline.process(recording.rows[:10_000])
 
-    tracker = old._person._vitals._tracker
+    tracker = old._room.subjects[0].person._vitals._tracker
     tracker._history.count += 100 * MONTH_S
     tracker._start += 100 * MONTH_S
     tracker._recorded_until += 100 * MONTH_S
@@ -106,8 +106,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     aged = 0
     for part in parts_of(old):
         if isinstance(part, Ticker):
-            ticks = MONTH_S if part in (old._clock, old._front._demodulator._ticker) else MONTH_S // 10
-            part.count, part.ticks = part.count + round(ticks * part._period), part.ticks + ticks
+            part.count, part.ticks = part.count + round(MONTH_S * part._period), part.ticks + MONTH_S
         elif isinstance(part, Regridder):
             part._given, part._taken = part._given + 100 * MONTH_S, part._taken + round(100 * MONTH_S * part._stride)
         aged += isinstance(part, Ticker | Regridder)

@@ -73,7 +73,8 @@ def evaluate(
         plots.check_plot_path(plot)
     pairs = list(zip(recordings, _reference_paths(recordings, references), strict=True))
     options, every = ReferenceOptions(kind, ecg, ecg_rate, offset), settings.pipeline.method == "all"
-    results, reports = {}, []
+    results = {}
+    reports: list[dict[str, Any]] = []
     for method, its_settings in _methods(recordings, settings).items():
         results[method] = [(str(path), _compare(path, truth, options, its_settings, subject)) for path, truth in pairs]
         files = [{"file": name, **figures(comparison)} for name, comparison in results[method]]

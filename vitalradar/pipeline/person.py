@@ -10,7 +10,7 @@ from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.movement import MovementDetector
 from vitalradar.pipeline.presence import PresenceTracker
 from vitalradar.pipeline.readings import NOT_SEPARABLE, STARTING, WEAK, Frames, Reading
-from vitalradar.pipeline.vitals import TOO_SLOW, Signs, Vitals
+from vitalradar.pipeline.vitals import SEAMED, TOO_SLOW, Signs, Vitals
 from vitalradar.samples import Stream
 from vitalradar.settings import Settings
 
@@ -134,7 +134,7 @@ class Person:
             return Reading(reason="clipping")
         if self.presence.state == "empty":
             return Reading(reason="nobody_there")
-        return reading if self.presence.confirmed or reading in (WEAK, NOT_SEPARABLE) else STARTING
+        return reading if self.presence.confirmed or reading in (WEAK, NOT_SEPARABLE, SEAMED) else STARTING
 
     def _beats(self, t: float, heart: Reading, start_s: float) -> list[Event]:
         events: list[Event] = []

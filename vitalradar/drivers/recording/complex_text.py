@@ -27,9 +27,7 @@ def read_complex_text(lines: Iterable[str], progress: Callable[[], float]) -> Ta
     first = next((row for row in rows if any(value.imag for value in row)), [])
     width = len(first)
     if not (0 < width <= 2 or width > MAX_CHANNELS):
-        raise InputError(
-            f"it has {width} columns of complex numbers. Expected one, with or without a time, or frames of nine or more."
-        )
+        raise InputError(f"it has {width} columns of complex numbers. Expected one, or frames of nine or more.")
 
     def chunks() -> Iterator[Array]:
         for row in chain([first], rows):

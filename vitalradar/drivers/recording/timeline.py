@@ -40,7 +40,7 @@ class Timeline:
         regular = np.ones(1) if self._exact else regular
         self._step = float(regular.mean())
         self._jitter = float(np.quantile(np.abs(regular - self._step), 0.99))
-        self._precision = max(self._jitter / (len(regular) * self._step), 1e-6)
+        self._precision = max(float(np.abs(regular - self._step).max()) / (len(regular) * self._step), 1e-6)
         self._first = float(head[rows[0]] - rows[0] * self._step)
         self._seconds_per_unit = SECONDS_PER_UNIT.get(unit or "") or self._evident_unit(head[rows])
         self._last = self._first - self._step

@@ -66,7 +66,8 @@ def _first_values(head: bytes, record: np.dtype[np.void]) -> Array:
     if len(head) < record.itemsize:
         raise InputError("it is too short: it ends within its first frame.")
     with np.errstate(invalid="ignore"):
-        return np.nan_to_num(np.frombuffer(head, record, 1)["values"][0].astype(float), posinf=0, neginf=0)
+        values = np.frombuffer(head, record, 1)["values"][0].astype(float)
+    return np.where(np.isfinite(values), values, 0)
 
 
 def _evident_form(values: Array) -> str:
