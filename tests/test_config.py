@@ -4,6 +4,7 @@ import pytest
 
 from vitalradar import InputError, load_settings
 from vitalradar.config import setting_types
+from vitalradar.drivers import DRIVERS
 
 ROOT = Path(__file__).parents[1]
 TEXT = 'bed = "Süd 3"\n[source]\ndriver = "replay"\npath = "night.csv"\ncolumns = ["i", "q"]\n[alerts]\npause_s = 15\n'
@@ -54,7 +55,7 @@ def test_mistakes_are_named(tmp_path, content, message):
 
 def test_the_examples_load():
     drivers = {load_settings(path).source.driver for path in (ROOT / "config").glob("*.toml")}
-    assert drivers == {"simulator", "replay"}
+    assert drivers == set(DRIVERS)
 
 
 def test_every_setting_is_documented():

@@ -12,7 +12,7 @@ import pytest
 import zmq
 from helpers import cli, scene
 
-from vitalradar import Client, InputError, load_settings
+from vitalradar import Client, Driver, InputError, load_settings
 from vitalradar.daemon.loop import Daemon
 from vitalradar.daemon.publisher import Publisher
 from vitalradar.events import Alert, HeartRate, Presence, Stamper, Status, encode, json_schema, topic
@@ -139,7 +139,7 @@ def test_a_taken_endpoint_is_left_alone(tmp_path):
 def test_a_source_that_falls_silent_is_reported(subscribe):
     recording, stop = scene(12), threading.Event()
 
-    class Stalling:
+    class Stalling(Driver):
         stream = recording.stream
 
         def blocks(self):

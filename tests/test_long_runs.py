@@ -9,6 +9,7 @@ from helpers import alerts, of, reasons, scene, values
 from vitalradar import Gap, InputError, Pipeline, Stream
 from vitalradar.lab.scoring import compare, figures
 from vitalradar.pipeline.blocks import Regridder, Ticker
+from vitalradar.samples import Lost
 
 MONTH_S = 30 * 86_400
 
@@ -84,7 +85,7 @@ def test_a_silent_source_is_a_break():
     recording = scene(30)
     pipeline = Pipeline(recording.stream)
     pipeline.process(recording.rows[:1500])
-    assert alerts(pipeline.interrupt()) == [("sensor_lost", True)]
+    assert alerts(pipeline.process(Lost("unplugged"))) == [("sensor_lost", True)]
     assert (pipeline.presence, pipeline.active_alerts) == ("no_signal", ["sensor_lost"])
     events = pipeline.process(recording.rows[1500:])
     assert alerts(events) == [("sensor_lost", False)]

@@ -11,15 +11,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from vitalradar.clients.client import Client
     from vitalradar.config import load_settings
-    from vitalradar.errors import InputError
+    from vitalradar.drivers import Driver
+    from vitalradar.errors import InputError, SourceError
     from vitalradar.lab.replay import Replay
     from vitalradar.pipeline.pipeline import Pipeline
     from vitalradar.samples import Gap, Stream
 
-__all__ = ["Client", "Gap", "InputError", "Pipeline", "Replay", "Stream", "load_settings"]
+__all__ = ["Client", "Driver", "Gap", "InputError", "Pipeline", "Replay", "SourceError", "Stream", "load_settings"]
 
 _HOMES = {
     "Client": "clients.client",
+    "Driver": "drivers",
+    "SourceError": "errors",
     "Gap": "samples",
     "InputError": "errors",
     "Pipeline": "pipeline.pipeline",

@@ -1,4 +1,4 @@
-"""The one error that users are meant to read."""
+"""The errors that users are meant to read."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Bad usage, settings or input. The message names the cause and the cure."""
+
+
+class SourceError(Exception):
+    """A device is absent or has failed. The daemon reports the message, and tries again."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -23,6 +23,7 @@ REASONS = {
     "no_signal": "the input is constant; check the radar's power and cables",
     "sample_rate_too_low": "the source is too slow for this reading",
     "breathing_pause": "no breathing movement",
+    "wrong_rate": "the source's true sample rate is not the stated one; correct source.rate",
     "not_separable": "cannot be told from another person; place the radar so that their distances differ",
 }
 
@@ -124,6 +125,9 @@ class Status(Event, kw_only=True, tag="status"):
     alerts: list[str]
     simulated: bool
     subjects: list[SubjectStatus] = []
+    problem: str | None = None
+    damaged: int = 0
+    reconnects: int = 0
 
 
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Hrv | Presence | Alert | Waveform | Status

@@ -48,6 +48,7 @@ class Stream:
     bin_spacing_m: float | None = None
     start_time: float | None = None  # Unix seconds of the first sample
     simulated: bool = False
+    bins: int | None = None
 
     def __post_init__(self) -> None:
         # A NumPy scalar would spread to the events, which JSON cannot then encode.
@@ -70,7 +71,23 @@ class Gap:
     samples: int
 
 
+@dataclass(frozen=True)
+class Lost:
+    """The source has failed."""
+
+    why: str
+
+
+@dataclass(frozen=True)
+class RateCheck:
+    """Whether the samples from here on come at another rate than the stream states."""
+
+    wrong: bool
+
+
 Block: TypeAlias = Array | Gap
+# All that the pipeline is ever told, and so all that a recording has to hold.
+Item: TypeAlias = Block | Stream | Lost | RateCheck
 
 
 def mark_gaps(rows: Array) -> Iterator[Block]:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Unit
+from vitalradar.samples import MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Unit
 
 Seconds = Annotated[float, Meta(ge=0, le=3600)]
 PerMinute = Annotated[float, Meta(ge=0, le=300)]
@@ -16,6 +16,9 @@ Window = Annotated[float, Meta(ge=10, le=120)]
 class Source(Struct, frozen=True, kw_only=True):
     driver: str | None = None
     path: str | None = None
+    port: str | None = None
+    baud: Annotated[int, Meta(ge=300, le=12_000_000)] = 115_200
+    parity: Literal["none", "even", "odd"] = "none"
     rate: Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] | None = None
     carrier: Annotated[float, Meta(ge=1e8, le=1e12)] | None = None
     columns: str | None = None
@@ -27,6 +30,58 @@ class Source(Struct, frozen=True, kw_only=True):
     transpose: bool = False
     speed: Annotated[float, Meta(ge=0.01, le=1e6)] = 1.0
     loop: bool = False
+
+
+class Sixport(Struct, frozen=True, kw_only=True):
+    format: Literal["text", "binary"] = "text"
+    sync: str = "AA55"
+    layout: str | None = None
+    checksum: Literal["none", "xor8", "sum8", "crc16"] | None = None
+    counter_bits: Annotated[int, Meta(ge=8, le=32)] = 16
+    clock_bits: Annotated[int, Meta(ge=16, le=48)] = 32
+    start: str = ""
+    stop: str = ""
+
+
+class Scope(Struct, frozen=True, kw_only=True):
+    family: Literal["realtime", "sampling"] | None = None
+    mode: Literal["poll", "stream"] = "poll"
+    channel: str = "CH1"
+    points: Annotated[int, Meta(ge=16, le=MAX_BINS)] = 2500
+    encoding: Literal["RIBinary", "SRIbinary", "RPBinary", "SRPbinary", "FPBinary", "SFPbinary"] = "RIBinary"
+    preamble: Literal["WFMOutpre", "WFMPre"] = "WFMOutpre"
+    delay_ns: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
+
+
+class Span(Struct, frozen=True, kw_only=True):
+    start_m: Annotated[float, Meta(ge=-1, le=9)] = 0.4
+    end_m: Annotated[float, Meta(ge=0, le=9.5)] = 3.0
+
+    def __post_init__(self) -> None:
+        if self.end_m < self.start_m + 0.3:
+            raise ValueError("end_m must exceed start_m by 0.3")
+
+
+class Xethru(Span, frozen=True, kw_only=True):
+    offset_m: Annotated[float, Meta(ge=-1, le=1)] = 0.18
+    dac_min: Annotated[int, Meta(ge=0, le=2047)] = 949
+    dac_max: Annotated[int, Meta(ge=0, le=2047)] = 1100
+    iterations: Annotated[int, Meta(ge=1, le=255)] = 16
+    pulses_per_step: Annotated[int, Meta(ge=1, le=65535)] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.dac_max <= self.dac_min:
+            raise ValueError("dac_max must exceed dac_min")
+
+
+class Pulson(Span, frozen=True, kw_only=True):
+    link: Literal["usb", "uart"] = "usb"
+    delay_ps: Annotated[int, Meta(ge=0, le=1_000_000)] = 10_000
+    integration: Annotated[int, Meta(ge=6, le=15)] = 12
+    antennas: Annotated[int, Meta(ge=0, le=3)] = 2
+    gain: Annotated[int, Meta(ge=0, le=63)] = 63
+    channel: Annotated[int, Meta(ge=0, le=10)] = 0
 
 
 class Simulator(Struct, frozen=True, kw_only=True):
@@ -164,6 +219,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     version: Annotated[int, Meta(ge=1, le=1)] = 1
     bed: Annotated[str, Meta(min_length=1, max_length=64)] = "bed1"
     source: Source = Source()
+    sixport: Sixport = Sixport()
+    scope: Scope = Scope()
+    xethru: Xethru = Xethru()
+    pulson: Pulson = Pulson()
     simulator: Simulator = Simulator()
     pipeline: Processing = Processing()
     subjects: Subjects = Subjects()

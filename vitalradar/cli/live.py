@@ -3,33 +3,23 @@
 from __future__ import annotations
 
 import json
-import signal
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import click
 
-from vitalradar.cli.options import with_settings
+from vitalradar.cli.options import stop_on_signals, with_settings
 
 if TYPE_CHECKING:
     from vitalradar.settings import Settings
-
-
-def _stop_on_signals() -> threading.Event:
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        # From a thread, since the signal may arrive while this one holds the event's lock.
-        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    return stop
 
 
 @click.command()
 @with_settings({})
 def run(settings: Settings) -> None:
     """Run the daemon: read the source, and publish events over ZeroMQ."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from vitalradar.daemon.loop import Daemon
 
     Daemon(settings).run(stop)
@@ -40,7 +30,7 @@ def run(settings: Settings) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print the events, one a line.")
 def watch(endpoints: tuple[str, ...], as_json: bool) -> None:
     """Show running daemons live. The default is tcp://127.0.0.1:5556."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from rich.console import Console
 
     from vitalradar.clients import terminal
@@ -61,7 +51,7 @@ def watch(endpoints: tuple[str, ...], as_json: bool) -> None:
 @with_settings({})
 def demo(settings: Settings) -> None:
     """Run the daemon on a simulated patient, and watch it."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from msgspec.structs import replace
     from rich.console import Console
 

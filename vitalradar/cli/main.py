@@ -8,6 +8,7 @@ import sys
 import click
 import structlog
 
+from vitalradar.cli.devices import doctor, emulate
 from vitalradar.cli.evaluate import evaluate
 from vitalradar.cli.live import demo, run, schema, watch
 from vitalradar.cli.replay import replay
@@ -16,7 +17,7 @@ from vitalradar.errors import InputError
 
 
 @click.group(
-    commands=[demo, run, replay, watch, simulate, evaluate, schema],
+    commands=[demo, run, replay, watch, doctor, simulate, emulate, evaluate, schema],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="vitalradar")

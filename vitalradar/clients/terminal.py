@@ -122,6 +122,8 @@ class _Bed:
         text = Text(
             status.presence.replace("_", " ") if status.source == "running" else f"source {_plain(status.source)}"
         )
+        if status.problem:
+            text.append(f": {_plain(status.problem)}", "yellow")
         for name in status.alerts:
             text.append(f"  ALERT {_plain(name)}", "bold red")
         if self._client.lost or self._client.restarts:

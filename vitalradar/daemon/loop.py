@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Iterable
 
+import numpy as np
 import structlog
 
 from vitalradar.daemon.publisher import Publisher
@@ -14,11 +15,12 @@ from vitalradar.daemon.reader import Reader
 from vitalradar.drivers import Driver, open_driver
 from vitalradar.events import Alert, Event, Stamper, Status
 from vitalradar.pipeline.pipeline import Pipeline
+from vitalradar.samples import Lost
 from vitalradar.settings import Settings
 
 TURN_S = 0.05
 STATUS_EVERY_S = 1.0
-SILENT_SOURCE_S = 2.0
+HUNG_DRIVER_S = 2.5
 
 log = structlog.get_logger()
 
@@ -32,6 +34,8 @@ class Daemon:
         self._stamper = Stamper(settings.bed, uuid.uuid4().hex)
         self._publisher = Publisher(settings.publish)
         self._source = "starting"
+        self._problem: str | None = None
+        self._heard_s = time.monotonic()
         self.endpoint = self._publisher.endpoint
 
     def run(self, stop: threading.Event) -> None:
@@ -41,7 +45,7 @@ class Daemon:
             "started", endpoint=self.endpoint, kind=stream.kind, rate_hz=stream.rate_hz, simulated=stream.simulated
         )
         reader = Reader(self._driver)
-        status_due = time.monotonic()
+        status_due = self._heard_s = time.monotonic()
         try:
             while not (stop.is_set() or reader.ended):
                 self._turn(reader)
@@ -57,12 +61,21 @@ class Daemon:
             log.info(self._source, seconds=round(self._pipeline.t, 1), gaps=self._pipeline.gaps)
 
     def _turn(self, reader: Reader) -> None:
-        if (block := reader.take(TURN_S)) is not None:
-            self._source = "running"
-            self._publish(self._pipeline.process(block))
-        elif self._source != "lost" and time.monotonic() - reader.last_arrival > SILENT_SOURCE_S:
-            self._source = "lost"
-            self._publish(self._pipeline.interrupt())
+        item = reader.take(TURN_S)
+        if item is not None:
+            self._heard_s = time.monotonic()
+        elif self._problem is None and time.monotonic() - self._heard_s > HUNG_DRIVER_S:
+            item = Lost(self._driver.silent)
+        else:
+            return
+        self._publish(self._pipeline.process(item))
+        if isinstance(item, Lost):
+            self._source, self._problem = "lost", item.why
+            log.warning("source lost", why=item.why)
+            self._publish([self._status(reader)])
+        elif isinstance(item, np.ndarray) and self._source != "running":
+            self._source, self._problem = "running", None
+            log.info("source running")
 
     def _publish(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -82,4 +95,7 @@ class Daemon:
             alerts=self._pipeline.active_alerts,
             simulated=self._driver.stream.simulated,
             subjects=self._pipeline.subjects,
+            problem=self._problem,
+            damaged=self._driver.damaged,
+            reconnects=reader.reconnects,
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
+from vitalradar.drivers import Driver
 from vitalradar.drivers.pacing import paced
 from vitalradar.drivers.recording.reader import Recording
 from vitalradar.errors import InputError
@@ -15,7 +16,7 @@ from vitalradar.settings import Settings
 GAP_BETWEEN_LOOPS_S = 1.0
 
 
-class ReplayDriver:
+class ReplayDriver(Driver):
     def __init__(self, settings: Settings) -> None:
         self._source = settings.source
         if not self._source.path:

@@ -8,6 +8,7 @@ from itertools import count
 import msgspec
 import numpy as np
 
+from vitalradar.drivers import Driver
 from vitalradar.drivers.pacing import paced
 from vitalradar.errors import InputError, excerpt
 from vitalradar.lab.impulse import Impulse
@@ -92,7 +93,7 @@ class SimulatedRadar:
         return np.concatenate([self.next_second()[0] for _ in range(seconds)])
 
 
-class SimulatorDriver:
+class SimulatorDriver(Driver):
     def __init__(self, settings: Settings) -> None:
         source = settings.source
         if settings.simulator.others or settings.subjects.max > 1:

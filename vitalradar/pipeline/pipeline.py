@@ -8,12 +8,13 @@ from vitalradar.errors import InputError
 from vitalradar.events import Event, PresenceState, SubjectStatus
 from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.blocks import Ticker
+from vitalradar.pipeline.front.ellipse import Ellipse
 from vitalradar.pipeline.front.health import SignalHealth
 from vitalradar.pipeline.gaps import GapBridge, Run, Seams
 from vitalradar.pipeline.methods import check_method
 from vitalradar.pipeline.room.room import Room
 from vitalradar.pipeline.traces import EVERY_S as TRACES_EVERY_S
-from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream
+from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Gap, Item, Lost, RateCheck, Stream
 from vitalradar.settings import Settings
 
 MAX_BRIDGED_SHARE = 0.2
@@ -27,32 +28,53 @@ class Pipeline:
 
     def __init__(self, stream: Stream, settings: Settings | None = None, *, waveforms: bool = False) -> None:
         settings = settings or Settings()
+        self._settings = settings
+        self._waveforms = waveforms
+        alerts = settings.alerts
+        self._sensor_lost = Latch("sensor_lost", "medium", alerts.sensor_lost_s, alerts.clear_s, "technical")
+        self._wrong_rate = Latch("sample_rate_wrong", "medium", 0, 0, "technical")
+        self._earlier_gaps = 0
+        self._begin_stream(stream, 0)
+
+    def _begin_stream(self, stream: Stream, origin_s: int) -> None:
         if not MIN_RATE_HZ <= stream.rate_hz <= MAX_RATE_HZ:
             raise InputError(f"The sample rate must lie between {MIN_RATE_HZ:g} and {MAX_RATE_HZ:g} Hz.")
-        check_method(settings.pipeline.method, stream)
-        self._stream = stream
-        self._width = len(CHANNELS.get(stream.kind, ()))
-        self._waveforms = waveforms
+        check_method(self._settings.pipeline.method, stream)
+        self.stream = stream
+        self._origin_s = origin_s
+        self._width = stream.bins or len(CHANNELS.get(stream.kind, ()))
         self._clock = Ticker(stream.rate_hz, 1.0)
         self._health = SignalHealth()
-        self._sensor_lost = Latch(
-            "sensor_lost", "medium", settings.alerts.sensor_lost_s, settings.alerts.clear_s, "technical"
-        )
         self._bridge = GapBridge(stream.rate_hz)
         self._seams = Seams()
-        self._room = Room(stream, settings)
+        self._room = Room(stream, self._settings)
         self._waiting: list[Array] = []
         self._handed_t = 0.0
         self._begin_second()
 
     @property
     def gaps(self) -> int:
-        return self._bridge.gaps
+        return self._earlier_gaps + self._bridge.gaps
 
     @property
     def t(self) -> float:
         """The seconds of signal read so far."""
-        return self._clock.count / self._stream.rate_hz
+        return self._origin_s + self._clock.count / self.stream.rate_hz
+
+    @property
+    def position(self) -> tuple[int, int]:
+        """The whole second at which this stream began, and its samples so far."""
+        return self._origin_s, self._clock.count
+
+    def skip_to(self, position: tuple[int, int]) -> None:
+        """Before the first sample: for a recording that begins in the middle of a run."""
+        self._origin_s, self._clock.count = position
+        self._clock.ticks = int((self._clock.count + 1e-4) / self.stream.rate_hz)
+        self._broken = self._clock.count > 0
+
+    @property
+    def ellipse(self) -> Ellipse | None:
+        return self._room.subjects[0].ellipse
 
     @property
     def subjects(self) -> list[SubjectStatus]:
@@ -62,7 +84,7 @@ class Pipeline:
     def carrier_hz(self) -> float | None:
         """As the stream states it, or as the first subject's echo shows it."""
         echo = self._room.subjects[0].echo
-        return echo.carrier_hz if echo else self._stream.carrier_hz
+        return echo.carrier_hz if echo else self.stream.carrier_hz
 
     @property
     def presence(self) -> PresenceState:
@@ -71,23 +93,38 @@ class Pipeline:
     @property
     def active_alerts(self) -> list[str]:
         names = dict.fromkeys(name for subject in self.subjects for name in subject.alerts)
-        return [*names] + [self._sensor_lost.name] * self._sensor_lost.active
+        return [*names] + [latch.name for latch in (self._sensor_lost, self._wrong_rate) if latch.active]
 
-    def process(self, block: Block) -> list[Event]:
-        """A block is a `Gap`, or rows of samples. Rows with NaN or infinity count as gaps."""
+    def process(self, block: Item) -> list[Event]:
+        """A block is rows of samples, a `Gap`, or news of the source. Rows with NaN or infinity count as gaps."""
+        if isinstance(block, Stream):
+            return self._change_stream(block)
+        if isinstance(block, RateCheck):
+            return [*self._wrong_rate.set(round(self.t, 3), block.wrong)]
+        if isinstance(block, Lost):
+            self._bridge.interrupt()
+            self._broken = True
+            return [*self._room.lose_signal(round(self.t, 3)), *self._sensor_lost.set(round(self.t, 3), True)]
         events: list[Event] = []
         for piece in self._bridge.process(block if isinstance(block, Gap) else self._as_rows(block)):
             events += self._pass_over(piece) if isinstance(piece, Gap) else self._take(piece)
         return events
 
-    def interrupt(self) -> list[Event]:
-        """The source has fallen silent, for a time that the samples will not show."""
-        self._bridge.interrupt()
-        self._broken = True
-        return [*self._room.lose_signal(round(self.t, 3)), *self._sensor_lost.set(round(self.t, 3), True)]
+    def _change_stream(self, stream: Stream) -> list[Event]:
+        """Nothing that was learnt holds for other bins or another rate. Time goes on, from the next whole second."""
+        if stream == self.stream:
+            return []
+        events: list[Event] = []
+        if self._clock.count:
+            self._broken = True
+            self._clock.ticks += 1
+            events = self._end_second() + self._room.clear_alerts(float(self._origin_s + self._clock.ticks))
+        self._earlier_gaps = self.gaps
+        self._begin_stream(stream, self._origin_s + self._clock.ticks)
+        return events
 
     def _as_rows(self, block: Array) -> Array:
-        rows, kind = np.asarray(block), self._stream.kind
+        rows, kind = np.asarray(block), self.stream.kind
         if not len(rows):
             return np.empty((0, 1))
         if kind == "quadrature" and np.iscomplexobj(rows):
@@ -132,13 +169,13 @@ class Pipeline:
         self._broken = False
 
     def _end_second(self) -> list[Event]:
-        t = float(self._clock.ticks)
-        if self._broken or self._bridged > max(1, MAX_BRIDGED_SHARE * self._stream.rate_hz):
+        t = float(self._origin_s + self._clock.ticks)
+        if self._broken or self._bridged > max(1, MAX_BRIDGED_SHARE * self.stream.rate_hz):
             health = "gap"
         else:
             health = self._health.check(rows := np.concatenate(self._rows))
-        if fault := FAULT_REASONS.get(health):
-            events = self._room.miss_second(t, fault)
+        if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
+            events = self._room.miss_second(t, fault or "wrong_rate")
         else:
             seamed = self._seams.are_frequent(t)
             events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=seamed)

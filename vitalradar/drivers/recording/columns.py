@@ -51,12 +51,21 @@ def unit_of(name: str) -> str | None:
     return spelled.get(words[-1], words[-1] if words[-1] in _UNITS else None)
 
 
-def parse_roles(text: str) -> list[str]:
+def parse_roles(text: str, more: tuple[str, ...] = ()) -> list[str]:
     roles = [role.strip().lower() for role in text.split(",")]
     for role in roles:
-        if role not in ROLES:
-            raise InputError(f"--columns (source.columns) has no role {excerpt(role)}. {suggest(role, ROLES)}")
+        if role not in ROLES + more:
+            raise InputError(f"--columns (source.columns) has no role {excerpt(role)}. {suggest(role, ROLES + more)}")
     return roles
+
+
+def columns_of(roles: list[str]) -> Columns:
+    if columns := _from_roles(list(roles), exact=True):
+        return columns
+    raise InputError(
+        "--columns (source.columns) must name one signal: distance, or i and q, or b3 to b6, each once,"
+        " and at most one time."
+    )
 
 
 def assign(names: list[str], head: Array, given: list[str] | None) -> Columns:
@@ -67,11 +76,7 @@ def assign(names: list[str], head: Array, given: list[str] | None) -> Columns:
             raise InputError(
                 f"it has {len(names)} column(s), but --columns names {len(given)}. Name each; use skip for the rest."
             )
-        if columns := _from_roles(list(given), exact=True):
-            return columns
-        raise InputError(
-            "--columns must name one signal: distance, or i and q, or b3 to b6, each once, and at most one time."
-        )
+        return columns_of(given)
 
     roles = [role_of(name) for name in names]
     if "time" not in roles:

@@ -41,6 +41,9 @@ class Room:
     def lose_signal(self, t: float) -> list[Event]:
         return [event for subject in self._all for event in subject.label(subject.person.lose_signal(t))]
 
+    def clear_alerts(self, t: float) -> list[Event]:
+        return [event for subject in self._all for event in subject.label([*subject.person.alerts.clear(t)])]
+
     def miss_second(self, t: float, reason: str) -> list[Event]:
         self._echoes.interrupt()
         return [event for subject in self._all for event in subject.miss(t, reason)]

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from vitalradar.events import Event, SubjectStatus
+from vitalradar.pipeline.front.ellipse import Ellipse
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
 from vitalradar.pipeline.person import Person
 from vitalradar.pipeline.readings import Frames
@@ -44,6 +45,10 @@ class Subject:
     def range_m(self) -> float | None:
         known = self._stream.bin_spacing_m and self._stream.first_bin_m is not None
         return round(self.echo.at_m, 2) if self.echo and known and self.person.presence.state != "empty" else None
+
+    @property
+    def ellipse(self) -> Ellipse | None:
+        return self._front.ellipse
 
     @property
     def lifeless(self) -> bool:

@@ -1,0 +1,78 @@
+"""What the drivers of real devices share."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Protocol, TypeVar
+
+from vitalradar.drivers import Driver
+from vitalradar.drivers.links import Link, opened, transport_of
+from vitalradar.errors import SourceError
+from vitalradar.samples import Block, Stream
+from vitalradar.settings import Source
+
+REPLY_S = 1.0
+
+T = TypeVar("T")
+
+
+class Device(Driver):
+    """Opens `source.port`, and leaves the device stopped however the reading ends."""
+
+    live = True
+
+    def __init__(self, source: Source, transports: tuple[str, ...]) -> None:
+        self.source = source
+        self.transport = transport_of(source, transports)
+
+    def blocks(self) -> Iterator[Block | Stream | None]:
+        with opened(self.source, self.transport) as link:
+            try:
+                yield from self.talk(link)
+            finally:
+                with suppress(OSError, SourceError):
+                    self.stop(link)
+
+    def talk(self, link: Link) -> Iterator[Block | Stream | None]:
+        raise NotImplementedError
+
+    def stop(self, link: Link) -> None:
+        raise NotImplementedError
+
+
+class Packets(Protocol):
+    damaged: int
+
+    def feed(self, data: bytes) -> list[bytes | None]: ...
+
+
+class Conversation:
+    """Packets from a link. Samples may arrive between a request and its reply."""
+
+    def __init__(self, device: Device, link: Link, decoder: Packets) -> None:
+        self._device = device
+        self._link = link
+        self._decoder = decoder
+        self._unread: deque[bytes] = deque()
+
+    def receive(self) -> bytes | None:
+        """The next packet, or None after a short wait."""
+        if not self._unread:
+            packets = self._decoder.feed(self._link.read())
+            self._device.damaged += packets.count(None)
+            self._unread.extend(filter(None, packets))
+        return self._unread.popleft() if self._unread else None
+
+    def ask(self, request: bytes, parse: Callable[[bytes], T | None], what: str) -> T:
+        """The first packet that `parse` makes something of."""
+        damaged, deadline = self._device.damaged, time.monotonic() + REPLY_S
+        self._link.write(request)
+        while time.monotonic() < deadline:
+            if (packet := self.receive()) is not None and (reply := parse(packet)) is not None:
+                return reply
+        if self._device.damaged > damaged:
+            raise SourceError(self._device.garbled)
+        raise SourceError(f"{self._device.source.port} does not answer {what}. Check its power, and source.driver.")

@@ -1,0 +1,1 @@
+"""A simulated patient behind each device's protocol."""
