@@ -2,11 +2,12 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND
+from helpers import COMMAND, missing
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -20,8 +21,7 @@ def shared():
     """The real recordings and the accuracy exam, which may not be redistributed."""
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not (folder / "data").is_dir():
-        reason = f"the real recordings are not in {folder}"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        missing(f"the real recordings are not in {folder}")
     return folder
 
 
@@ -41,3 +41,13 @@ def start():
         process.wait()
         for pipe in filter(None, (process.stdout, process.stderr)):
             pipe.close()
+
+
+@pytest.fixture
+def daemon(start):
+    def daemon(*settings, **options):
+        arguments = (f"--set={setting}" for setting in ("publish.bind=tcp://127.0.0.1:*", *settings))
+        process = start("run", *arguments, **options)
+        return process, re.search(r"endpoint=(\S+)", process.stderr.readline())[1]
+
+    return daemon

@@ -1,8 +1,12 @@
+import os
+import shutil
+import socket
 import subprocess
 import sys
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.lab.scoring import compare, figures
@@ -14,6 +18,19 @@ COMMAND = [sys.executable, "-m", "vitalradar"]
 
 def cli(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+
+
+def missing(reason):
+    pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+
+
+def needs(program):
+    return shutil.which(program) or shutil.which(program, path="/usr/sbin") or missing(f"{program} is not installed")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
 
 
 @dataclass

@@ -23,15 +23,6 @@ ANY_PORT = "tcp://127.0.0.1:*"
 
 
 @pytest.fixture
-def daemon(start):
-    def daemon(*settings):
-        process = start("run", *(f"--set={setting}" for setting in (f"publish.bind={ANY_PORT}", *settings)))
-        return process, re.search(r"endpoint=(\S+)", process.stderr.readline())[1]
-
-    return daemon
-
-
-@pytest.fixture
 def subscribe():
     context = zmq.Context()
     sockets = []
@@ -176,7 +167,7 @@ class Link:
         self.send(*earlier)
         self.client = Client(self.publisher.endpoint, stale_s=1.0)
         assert self.publisher._socket.poll(10_000)
-        self.publisher.greet_newcomers()
+        self.publisher.serve()
 
     def send(self, *events):
         for event in events:
@@ -200,7 +191,7 @@ def test_a_late_joiner_gets_the_latest_state_once(subscribe):
         assert link.client.heart_rate == 61
         newcomer = subscribe(link.publisher.endpoint, "alert/")
         assert link.publisher._socket.poll(10_000)
-        link.publisher.greet_newcomers()
+        link.publisher.serve()
         assert read_until(newcomer, bool)[0]["name"] == "bed_exit"
         assert link.drain() == []
 

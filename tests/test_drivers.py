@@ -114,11 +114,8 @@ def through_all_faults(name):
             assert after.gaps > before.gaps, fault
         for emulator.fault in ("split", "double", "lose", "cut"):
             time.sleep(1.5)
-        emulator.fault = None
-        assert (
-            until("status", lambda status, now=time.time(): status.time > now).damaged > after.damaged
-            or "scope" in name
-        )
+        emulator.fault, healed = None, time.time()
+        assert until("status", lambda status: status.time > healed).damaged > after.damaged or "scope" in name
         bedside.reads_again()
         until("breath_rate", lambda rate: rate.value)
         assert len({event.run for event in bedside.events}) == 1
@@ -255,4 +252,4 @@ def test_emulate_and_doctor(start):
 def test_doctor_on_a_good_source():
     done = cli("doctor", "--set=source.driver=simulator", "--set=source.speed=100")
     assert done.returncode == 0
-    assert re.search(r"ratio 1\.1.*\n.*Signal +The echo is 4\d dB", done.stdout)
+    assert re.search(r"ratio 1\.1.*\n.*Signal +The echo is 5[0-2] dB", done.stdout)  # 4 µm, halved in band

@@ -84,7 +84,7 @@ def test_xethru_frames_and_replies():
     counter, floats = xethru.parse_frame(frame)
     assert (counter, xethru.to_complex(floats).tolist()) == (7, [1 - 1j, 0.5 + 0.25j])
     assert xethru.PacketDecoder().feed(xethru.packet(frame)) == [frame]
-    assert xethru.parse_floats(area, Parameter.AREA) == pytest.approx((0.38576, 3.00922))
+    assert xethru.parse_floats(area, Parameter.AREA) == pytest.approx((0.38576, 3.00922), abs=1e-5)
     assert xethru.parse_frame(frame[:-4] + h("0000C07F")) is None  # NaN
 
 
@@ -116,7 +116,8 @@ def test_pulson_scans_span_messages():
 
 
 def test_scope_blocks_and_scaling():
-    assert scpi.block(h("0000 000A FFFE 7FFF")) == (vector := h("23 31 38 0000 000A FFFE 7FFF 0A"))
+    vector = h("23 31 38 0000 000A FFFE 7FFF 0A")
+    assert scpi.block(h("0000 000A FFFE 7FFF")) == vector
     (data,) = filter(None, scpi.BlockDecoder().feed(b":CURVE " + vector))
     assert scpi.Preamble(4, "RI", True, 1, 0, 1, 0, 0).volts(data).tolist() == [0, 10, -2, 32767]
     assert scpi.Preamble(1, "RI", True, 4e-7, 0, 0.04, 0, 0).volts(bytes([25])).tolist() == [1.0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,23 +18,32 @@ from vitalradar.errors import InputError, excerpt, suggest
 from vitalradar.settings import Settings
 
 MAX_FILE_BYTES = 64 * 1024
+PATHS = ("source.path", "record.folder", "publish.key", "publish.clients")
 
 
 def load_settings(
     path: Path | None = None, assignments: Iterable[str] = (), flags: Mapping[str, object] | None = None
 ) -> Settings:
     """The file's settings, overridden by `KEY=VALUE` assignments, and those by flags that are not None."""
+    return build_settings(read_values(path, assignments, flags))
+
+
+def read_values(path: Path | None, assignments: Iterable[str], flags: Mapping[str, object] | None) -> dict[str, object]:
+    """Only what was stated, by dotted key."""
     values = _read_file(path) if path else {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {excerpt(assignment)} has no value. Write KEY=VALUE, as in alerts.pause_s=15.")
         values[key.strip()] = _checked(key.strip(), text.strip())
-    values |= {key: _checked(key, value) for key, value in (flags or {}).items() if value is not None}
+    return values | {key: _checked(key, value) for key, value in (flags or {}).items() if value is not None}
+
+
+def build_settings(values: Mapping[str, object]) -> Settings:
     nested: dict[str, Any] = {}
     for key, value in values.items():
         *sections, name = key.split(".")
-        reduce(lambda table, section: table.setdefault(section, {}), sections, nested)[name] = value
+        reduce(lambda table, section: table.setdefault(section, {}), sections, nested)[name] = _checked(key, value)
     try:
         return msgspec.convert(nested, Settings)
     except msgspec.ValidationError as error:
@@ -66,7 +76,7 @@ def _read_file(path: Path) -> dict[str, object]:
     text = data.decode(unicode_encoding(data) or "ascii", errors="replace")
     try:
         document = tomllib.loads("\n".join(re.split(r"\r+\n?|\n", text.rstrip("\x1a"))))
-        values = {key: _checked(key, value) for key, value in _flatten(document)}
+        values = {key: _checked(key, value) for key, value in flatten(document)}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
@@ -74,15 +84,16 @@ def _read_file(path: Path) -> dict[str, object]:
             f"{path} is not valid TOML: {error}. Write key = value, with decimal points,"
             " and text in straight quotes ('single' ones if it holds a backslash)."
         ) from None
-    if "source.path" in values:
-        values["source.path"] = str(path.parent / Path(str(values["source.path"])).expanduser())
+    for key in PATHS:
+        if values.get(key):
+            values[key] = str(path.parent / os.path.expanduser(str(values[key])))  # noqa: PTH111 - it never raises
     return values
 
 
-def _flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+def flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for name, value in table.items():
         if isinstance(value, dict) and prefix + name not in _TYPES:
-            yield from _flatten(value, f"{prefix}{name}.")
+            yield from flatten(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
 

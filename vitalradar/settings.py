@@ -213,6 +213,18 @@ class Alerts(Struct, frozen=True, kw_only=True):
 class Publish(Struct, frozen=True, kw_only=True):
     bind: str = "tcp://127.0.0.1:5556"
     insecure: bool = False
+    key: str | None = None
+    clients: str | None = None
+
+
+class Record(Struct, frozen=True, kw_only=True):
+    folder: str | None = None
+    rotate_minutes: Annotated[float, Meta(ge=0.1, le=1440)] = 720.0
+    quota_mb: Annotated[float, Meta(ge=1, le=1e9)] = 10_000.0
+
+
+class Metrics(Struct, frozen=True, kw_only=True):
+    port: Annotated[int, Meta(ge=1, le=65535)] | None = None
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -228,6 +240,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     subjects: Subjects = Subjects()
     alerts: Alerts = Alerts()
     publish: Publish = Publish()
+    record: Record = Record()
+    metrics: Metrics = Metrics()
 
     def __post_init__(self) -> None:
         if not self.bed.isprintable():

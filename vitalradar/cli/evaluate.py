@@ -94,12 +94,12 @@ def _methods(recordings: tuple[Path, ...], settings: Settings) -> dict[str, Sett
     """The chosen method, or all that can serve the recordings."""
     from msgspec.structs import replace
 
-    from vitalradar.drivers.recording.reader import Recording
+    from vitalradar.drivers.recording.reader import open_recording
     from vitalradar.pipeline.methods import METHODS, obstacle
 
     if settings.pipeline.method != "all":
         return {settings.pipeline.method: settings}
-    streams, usable = [Recording(path, settings.source).stream for path in recordings], {}
+    streams, usable = [open_recording(path, settings.source).stream for path in recordings], {}
     for name in METHODS:
         if why := next(filter(None, (obstacle(name, stream) for stream in streams)), None):
             click.echo(f"{name} is left out: {why}.", err=True)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import click
 
-from vitalradar.cli.options import stop_on_signals, with_settings
+from vitalradar.cli.options import stop_on_signals, with_clients, with_settings
 
 if TYPE_CHECKING:
+    from vitalradar.clients.client import Client
     from vitalradar.settings import Settings
 
 
@@ -26,25 +26,22 @@ def run(settings: Settings) -> None:
 
 
 @click.command()
-@click.argument("endpoints", nargs=-1, metavar="[ENDPOINT...]")
 @click.option("--json", "as_json", is_flag=True, help="Print the events, one a line.")
-def watch(endpoints: tuple[str, ...], as_json: bool) -> None:
+@with_clients
+def watch(clients: list[Client], as_json: bool) -> None:
     """Show running daemons live. The default is tcp://127.0.0.1:5556."""
     stop = stop_on_signals()
     from rich.console import Console
 
     from vitalradar.clients import terminal
-    from vitalradar.clients.client import DEFAULT_ENDPOINT, Client
     from vitalradar.events import encode
 
-    with ExitStack() as stack:
-        clients = [stack.enter_context(Client(endpoint)) for endpoint in endpoints or [DEFAULT_ENDPOINT]]
-        if not as_json:
-            terminal.watch(clients, stop, Console())
-            return
-        for _, event in terminal.follow(clients, stop):
-            if event is not None:
-                click.echo(encode(event))
+    if not as_json:
+        terminal.watch(clients, stop, Console())
+        return
+    for _, event in terminal.follow(clients, stop):
+        if event is not None:
+            click.echo(encode(event))
 
 
 @click.command()

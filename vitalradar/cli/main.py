@@ -6,18 +6,20 @@ import os
 import sys
 
 import click
-import structlog
 
 from vitalradar.cli.devices import doctor, emulate
 from vitalradar.cli.evaluate import evaluate
+from vitalradar.cli.export import export
 from vitalradar.cli.live import demo, run, schema, watch
+from vitalradar.cli.logs import configure_logs
 from vitalradar.cli.replay import replay
+from vitalradar.cli.service import health, keygen
 from vitalradar.cli.simulate import simulate
 from vitalradar.errors import InputError
 
 
 @click.group(
-    commands=[demo, run, replay, watch, doctor, simulate, emulate, evaluate, schema],
+    commands=[demo, run, replay, watch, doctor, simulate, emulate, evaluate, export, keygen, health, schema],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="vitalradar")
@@ -31,14 +33,7 @@ def cli() -> None:
 def main() -> None:
     # The matrices are tiny, so more BLAS threads only burn processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    structlog.configure(
-        processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso"),
-            structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), pad_event_to=0),
-        ],
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
-    )
+    configure_logs()
     try:
         cli()
     except InputError as error:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import Any, TypeAlias
+from tempfile import mkstemp
+from typing import Any, BinaryIO, TypeAlias
 
 import click
+
+from vitalradar.errors import InputError
 
 Command: TypeAlias = Callable[..., None]
 
@@ -30,16 +35,21 @@ RECORDING_FLAGS = {
 }
 
 
-def with_settings(flags: dict[str, tuple[str, str, str]]) -> Callable[[Command], Command]:
-    """Adds --config, --set and flags that stand for settings, and passes the command `settings`."""
+def with_settings(flags: dict[str, tuple[str, str, str]], *, unbuilt: bool = False) -> Callable[[Command], Command]:
+    """Adds --config, --set and flags that stand for settings, and passes the command `settings`.
+
+    With `unbuilt` those are only the stated values, so that a recording's own can fill in the rest.
+    """
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def wrapper(config: Path | None, assignments: tuple[str, ...], **options: Any) -> None:
-            from vitalradar.config import load_settings
+            from vitalradar.config import build_settings, read_values
 
             values = {key: options.pop(flag.replace("-", "_")) for flag, (key, _, _) in flags.items()}
-            command(settings=load_settings(config, assignments, values), **options)
+            stated = read_values(config, assignments, values)
+            settings = build_settings(stated)
+            command(settings=stated if unbuilt else settings, **options)
 
         options = [
             *(click.option(f"--{flag}", metavar=metavar, help=text) for flag, (_, metavar, text) in flags.items()),
@@ -60,3 +70,45 @@ def stop_on_signals() -> threading.Event:
         # From a thread, since the signal may arrive while this one holds the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop
+
+
+def with_clients(command: Command) -> Command:
+    """Adds the endpoints and their keys, and passes the command open `clients`."""
+
+    @click.argument("endpoints", nargs=-1, metavar="[ENDPOINT...]")
+    @click.option("--key", metavar="FILE", help="This client's .key_secret, for daemons that encrypt.")
+    @click.option(
+        "--server-key", multiple=True, metavar="FILE", help="The daemons' .key: one for all, or one for each."
+    )
+    @wraps(command)
+    def wrapper(endpoints: tuple[str, ...], key: str | None, server_key: tuple[str, ...], **options: Any) -> None:
+        from vitalradar.clients.client import DEFAULT_ENDPOINT, Client
+
+        endpoints = endpoints or (DEFAULT_ENDPOINT,)
+        if len(server_key) not in (0, 1, len(endpoints)):
+            raise InputError(
+                f"There are {len(server_key)} server keys for {len(endpoints)} endpoint(s). Give one for each."
+            )
+        pairs = zip(endpoints, (server_key or (None,)) * len(endpoints), strict=False)
+        with ExitStack() as stack:
+            command(clients=[stack.enter_context(Client(at, key=key, server_key=its)) for at, its in pairs], **options)
+
+    return wrapper
+
+
+@contextmanager
+def new_file(path: Path, source: Path, *, force: bool) -> Iterator[BinaryIO]:
+    """It is private to its owner, and takes its name only once it is whole."""
+    if path.exists() and (not force or path.samefile(source) or not path.is_file()):
+        cure = "" if force else ", or give --force"
+        raise InputError(f"{path} exists. Choose another name{cure}.")
+    try:
+        descriptor, unfinished = mkstemp(dir=path.parent, prefix=".vitalradar-")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            yield file
+        Path(unfinished).replace(path)
+    finally:
+        Path(unfinished).unlink(missing_ok=True)

@@ -2,42 +2,97 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from vitalradar.cli.options import RECORDING_FLAGS, with_settings
+from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
     from vitalradar.events import Event
+    from vitalradar.lab.regression import Job
     from vitalradar.lab.replay import Replay
-    from vitalradar.settings import Settings
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="FILE...")
 @click.option("--json", "as_json", is_flag=True, help="Print the events, one a line, instead of a summary.")
-@with_settings(RECORDING_FLAGS)
-def replay(file: Path, as_json: bool, settings: Settings) -> None:
+@click.option("--published", is_flag=True, help="Print the events that an .mcap file holds, without a replay.")
+@click.option("--save-baseline", type=click.Path(path_type=Path), metavar="DIR", help="Keep each file's events there.")
+@click.option(
+    "--check", type=click.Path(path_type=Path), metavar="DIR", help="Compare with them; exit 1 if they differ."
+)
+@click.option(
+    "--tolerance", type=click.FloatRange(0, 1000), default=1.0, metavar="FACTOR", help="Scales those of --check."
+)
+@with_settings(RECORDING_FLAGS, unbuilt=True)
+def replay(
+    files: tuple[Path, ...],
+    as_json: bool,
+    published: bool,
+    save_baseline: Path | None,
+    check: Path | None,
+    tolerance: float,
+    settings: dict[str, object],
+) -> None:
     """Run a recording through the pipeline at full speed.
 
-    FILE is text (.csv, .tsv, .txt, .usvs), .npy, MATLAB v5 .mat, a XeThru .dat or a PulsON log.
+    FILE is .mcap, text (.csv, .tsv, .txt, .usvs), .npy, MATLAB v5 .mat, a XeThru .dat or a PulsON log.
+    With --save-baseline or --check there may be several, and folders.
     """
+    from vitalradar.drivers.recording.session import Session
     from vitalradar.events import encode
+    from vitalradar.lab import regression
     from vitalradar.lab.replay import Replay
     from vitalradar.lab.summary import summarise
 
-    played = Replay(file, settings)
-    if not as_json:
+    if sum(map(bool, (as_json or published, save_baseline, check))) > 1:
+        raise InputError("--json, --save-baseline and --check exclude each other. Give one.")
+    if check and not check.is_dir():
+        raise InputError(f"There are no baselines in {check}. Make them with --save-baseline.")
+    if folder := save_baseline or check:
+        work = partial(regression.check, scale=tolerance) if check else regression.save
+        sys.exit(
+            _run_all(partial(work, settings=settings), regression.plan(files, folder), "same" if check else "saved")
+        )
+    if len(files) > 1:
+        raise InputError("Several files need --save-baseline DIR or --check DIR. Otherwise name one.")
+    played = Replay(files[0], settings)
+    if published and not isinstance(played.recording, Session):
+        raise InputError("Only the daemon's .mcap files hold published events. Leave out --published.")
+    if published and isinstance(played.recording, Session):
+        lines = played.recording.published()
+    elif as_json:  # events on a terminal show the progress by themselves
+        lines = map(encode, played if sys.stdout.isatty() else with_progress(played))
+    else:
         click.echo(summarise(played, with_progress(played)))
         return
-    # Events on a terminal show the progress by themselves.
-    for event in played if sys.stdout.isatty() else with_progress(played):
-        sys.stdout.buffer.write(encode(event) + b"\n")
+    sys.stdout.buffer.writelines(line + b"\n" for line in lines)
     sys.stdout.buffer.flush()
+
+
+def _run_all(work: Callable[[Job], list[str]], jobs: list[Job], good: str) -> int:
+    """On all cores. Gives the exit status. A file that cannot be read does not stop the others."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    statuses = []
+    with ProcessPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as workers:
+        for job, outcome in zip(jobs, [workers.submit(work, job) for job in jobs], strict=True):
+            try:
+                lines = outcome.result()
+                statuses.append(int(bool(lines)))
+            except InputError as error:
+                lines = [str(error)]
+                statuses.append(2)
+            click.echo("\n    ".join([f"{(good, 'DIFFERS', 'FAILED')[statuses[-1]]:9}{job.name}", *lines]))
+    click.echo(f"{statuses.count(0)} of {len(jobs)} {good}.")
+    return max(statuses)
 
 
 def with_progress(played: Replay) -> Iterator[Event]:

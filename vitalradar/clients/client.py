@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Self, TypeVar
 
 import msgspec
@@ -12,6 +13,7 @@ import zmq
 
 from vitalradar.errors import InputError, excerpt
 from vitalradar.events import SCHEMA, BreathRate, Event, HeartRate, Status, decode
+from vitalradar.keys import read_pair, read_public
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
 STALE_S = 2.5
@@ -29,7 +31,19 @@ class Client:
     daemon's or its caller's, what arrives counts as old until the backlog is over.
     """
 
-    def __init__(self, endpoint: str = DEFAULT_ENDPOINT, *, stale_s: float = STALE_S) -> None:
+    def __init__(
+        self,
+        endpoint: str = DEFAULT_ENDPOINT,
+        *,
+        stale_s: float = STALE_S,
+        key: Path | str | None = None,
+        server_key: Path | str | None = None,
+    ) -> None:
+        if (key is None) != (server_key is None):
+            raise InputError(
+                "Encryption needs both --key, this client's .key_secret, and --server-key, the daemon's .key."
+            )
+        keys = (*read_pair(key), read_public(server_key)) if key and server_key else None
         self.endpoint = endpoint
         self.lost = 0  # events that were published and never arrived
         self.restarts = 0
@@ -48,6 +62,8 @@ class Client:
         # Without heartbeats, a daemon whose machine lost power would never be dialled again.
         self._socket.setsockopt(zmq.HEARTBEAT_IVL, 5000)
         self._socket.setsockopt(zmq.HEARTBEAT_TIMEOUT, 15000)
+        if keys:
+            self._socket.curve_publickey, self._socket.curve_secretkey, self._socket.curve_serverkey = keys
         self._socket.subscribe(b"")
         try:
             self._socket.connect(endpoint)

@@ -1,4 +1,4 @@
-"""The daemon: take a block, process it, publish, and report its own health."""
+"""The daemon: take a block, process it, publish, record, and report its own health."""
 
 from __future__ import annotations
 
@@ -6,16 +6,21 @@ import threading
 import time
 import uuid
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 import structlog
 
+from vitalradar.daemon.metrics import Metrics
+from vitalradar.daemon.notify import Notifier
 from vitalradar.daemon.publisher import Publisher
 from vitalradar.daemon.reader import Reader
+from vitalradar.daemon.recorder import Entry, Recorder
 from vitalradar.drivers import Driver, open_driver
-from vitalradar.events import Alert, Event, Stamper, Status
+from vitalradar.events import Alert, Event, Stamper, Status, Waveform, encode
+from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.pipeline import Pipeline
-from vitalradar.samples import Lost
+from vitalradar.samples import Item, Lost
 from vitalradar.settings import Settings
 
 TURN_S = 0.05
@@ -31,11 +36,15 @@ class Daemon:
     def __init__(self, settings: Settings, driver: Driver | None = None) -> None:
         self._driver = driver or open_driver(settings)
         self._pipeline = Pipeline(self._driver.stream, settings, waveforms=True)
-        self._stamper = Stamper(settings.bed, uuid.uuid4().hex)
+        self._metrics = Metrics(settings.metrics.port)
         self._publisher = Publisher(settings.publish)
+        self._stamper = Stamper(settings.bed, uuid.uuid4().hex)
+        self._recorder = Recorder(Path(settings.record.folder), settings) if settings.record.folder else None
+        self._recording_failed = Latch("recording_failed", "low", 0, 0, "technical")
+        self._notifier = Notifier()
         self._source = "starting"
         self._problem: str | None = None
-        self._heard_s = time.monotonic()
+        self._heard_s = 0.0
         self.endpoint = self._publisher.endpoint
 
     def run(self, stop: threading.Event) -> None:
@@ -44,20 +53,25 @@ class Daemon:
         log.info(
             "started", endpoint=self.endpoint, kind=stream.kind, rate_hz=stream.rate_hz, simulated=stream.simulated
         )
+        self._notifier.send("READY=1")
         reader = Reader(self._driver)
         status_due = self._heard_s = time.monotonic()
         try:
             while not (stop.is_set() or reader.ended):
                 self._turn(reader)
-                self._publisher.greet_newcomers()
+                self._publisher.serve()
+                self._notifier.alive()
                 if (now := time.monotonic()) >= status_due:
                     status_due += STATUS_EVERY_S * (1 + (now - status_due) // STATUS_EVERY_S)
-                    self._publish([self._status(reader)])
+                    self._report(reader)
         finally:
+            self._notifier.send("STOPPING=1")
             reader.stop()
             self._source = "ended" if reader.ended else "stopped"
-            self._publish([self._status(reader)])
-            self._publisher.close()
+            self._report(reader)
+            for part in (self._publisher, self._recorder, self._metrics):
+                if part is not None:
+                    part.close()
             log.info(self._source, seconds=round(self._pipeline.t, 1), gaps=self._pipeline.gaps)
 
     def _turn(self, reader: Reader) -> None:
@@ -68,34 +82,53 @@ class Daemon:
             item = Lost(self._driver.silent)
         else:
             return
-        self._publish(self._pipeline.process(item))
+        self._process(item)
         if isinstance(item, Lost):
             self._source, self._problem = "lost", item.why
             log.warning("source lost", why=item.why)
-            self._publish([self._status(reader)])
+            self._notifier.send(f"STATUS=Source lost: {' '.join(item.why.split())}")
+            self._report(reader)
         elif isinstance(item, np.ndarray) and self._source != "running":
             self._source, self._problem = "running", None
             log.info("source running")
+            self._notifier.send("STATUS=Running")
 
-    def _publish(self, events: Iterable[Event]) -> None:
+    def _process(self, item: Item) -> None:
+        entry, began_s = self._entry(item), time.monotonic()
+        events = self._pipeline.process(item)
+        self._metrics.processing_s += time.monotonic() - began_s
+        self._metrics.samples += len(item) if isinstance(item, np.ndarray) else 0
+        self._publish(events, entry)
+
+    def _entry(self, item: Item | None) -> Entry:
+        return Entry(self._pipeline.stream, self._pipeline.position, self._pipeline.t, item, [])
+
+    def _publish(self, events: Iterable[Event], entry: Entry) -> None:
         for event in events:
-            self._publisher.publish(self._stamper.stamp(event, round(time.time(), 3)))
+            self._publisher.publish(event := self._stamper.stamp(event, round(time.time(), 3)))
+            if self._recorder and not isinstance(event, Waveform):
+                entry.events.append(encode(event))
             if isinstance(event, Alert) and event.kind == "technical":  # the log holds nothing about the person
                 log.warning("alert", name=event.name, active=event.active)
+        if self._recorder:
+            self._recorder.add(entry)
 
-    def _status(self, reader: Reader) -> Status:
+    def _report(self, reader: Reader) -> None:
+        pipeline, t = self._pipeline, round(self._pipeline.t, 3)
+        alerts = self._recording_failed.set(t, self._recorder is not None and self._recorder.failing)
         rate_hz = reader.measured_rate_hz if self._source == "running" else None
-        return Status(
-            t=round(self._pipeline.t, 3),
+        self._metrics.status = status = Status(
+            t=t,
             source=self._source,
             measured_rate_hz=None if rate_hz is None else round(rate_hz, 1),
-            gaps=self._pipeline.gaps,
+            gaps=pipeline.gaps,
             lag_s=round(reader.lag_s, 3),
-            presence=self._pipeline.presence,
-            alerts=self._pipeline.active_alerts,
-            simulated=self._driver.stream.simulated,
-            subjects=self._pipeline.subjects,
+            presence=pipeline.presence,
+            alerts=pipeline.active_alerts + [self._recording_failed.name] * self._recording_failed.active,
+            simulated=pipeline.stream.simulated,
+            subjects=pipeline.subjects,
             problem=self._problem,
             damaged=self._driver.damaged,
             reconnects=reader.reconnects,
         )
+        self._publish([*alerts, status], self._entry(None))

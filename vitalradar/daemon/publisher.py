@@ -2,33 +2,51 @@
 
 from __future__ import annotations
 
-import ipaddress
 import socket
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import structlog
 import zmq
 
+from vitalradar.daemon.access import Guard, is_loopback
+from vitalradar.daemon.floods import FloodWatch
 from vitalradar.errors import InputError, excerpt
 from vitalradar.events import Alert, Event, Presence, Rate, Status, encode, topic
 from vitalradar.settings import Publish
 
 # A rate or a status older than this is no longer the state of anything.
 FRESH_S = 2.0
-LINGER_MS = 500
-MAX_SUBSCRIPTION_BYTES = 1024
-MAX_SUBSCRIPTIONS_PER_TURN = 100
+MAX_SERVING_S = 0.02
+GREET_EVERY_S = 0.1
+RELOAD_EVERY_S = 1.0
+OPTIONS = {
+    zmq.XPUB_VERBOSE: 1,
+    zmq.LINGER: 500,
+    zmq.MAXMSGSIZE: 1024,  # of what a subscriber sends
+    zmq.SNDHWM: 1000,  # for each; one that stalls loses the rest
+    zmq.RCVHWM: 100,
+    # These find a subscriber whose machine has vanished.
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 30,
+    zmq.TCP_MAXRT: 60_000,
+}
+
+log = structlog.get_logger()
 
 
 class Publisher:
     def __init__(self, settings: Publish) -> None:
         _check_endpoint(settings)
+        self._guard = Guard(settings) if settings.key or settings.clients else None
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
-        self._socket.setsockopt(zmq.XPUB_VERBOSE, 1)
-        self._socket.setsockopt(zmq.LINGER, LINGER_MS)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_SUBSCRIPTION_BYTES)
+        for option, value in OPTIONS.items():
+            self._socket.setsockopt(option, value)
         self._socket.setsockopt(zmq.IPV6, "[" in settings.bind)
+        if self._guard:
+            self._guard.protect(self._socket)
         self._latest: dict[tuple[object, ...], tuple[float, Event]] = {}
         try:
             self._socket.bind(settings.bind.replace("//localhost:", "//127.0.0.1:"))
@@ -36,6 +54,10 @@ class Publisher:
             self.close()
             raise _cannot_bind(settings.bind, zmq.strerror(error.errno or 0)) from None
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._floods = FloodWatch(self.endpoint)
+        self._bound = True
+        self._newcomers: set[bytes] = set()
+        self._greeted_s = self._reloaded_s = 0.0
 
     def publish(self, event: Event) -> None:
         self._send(event)
@@ -44,23 +66,39 @@ class Publisher:
             self._latest.pop(key, None)  # keeps the dictionary in the order of sending
             self._latest[key] = (time.monotonic(), event)
 
-    def greet_newcomers(self) -> None:
+    def serve(self) -> None:
+        """Call often. It attends to new subscribers, and to revoked ones."""
+        now_s = time.monotonic()
+        while self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN and time.monotonic() < now_s + MAX_SERVING_S:
+            frame = self._socket.recv(copy=False)
+            if self._floods.admits(frame) and frame.bytes.startswith(b"\x01"):
+                self._newcomers.add(frame.bytes[1:])
+        if self._newcomers and now_s > self._greeted_s + GREET_EVERY_S:
+            self._greet(tuple(self._newcomers))
+            self._newcomers, self._greeted_s = set(), now_s
+        if self._guard and now_s > self._reloaded_s + RELOAD_EVERY_S:
+            self._reloaded_s = now_s
+            if self._guard.reload() and self._bound:
+                # A key is checked only on connecting, so everybody has to connect again.
+                log.info("a key was revoked")
+                self._socket.unbind(self.endpoint)
+                self._bound = False
+        elif not self._bound:
+            with suppress(zmq.ZMQError):  # the address takes a moment to come free
+                self._socket.bind(self.endpoint)
+                self._bound = True
+
+    def _greet(self, prefixes: tuple[bytes, ...]) -> None:
         """Earlier subscribers get these copies too, and know them by `run` and `seq`."""
-        prefixes = set()
-        for _ in range(MAX_SUBSCRIPTIONS_PER_TURN):
-            if not self._socket.poll(0):
-                break
-            if (message := self._socket.recv()).startswith(b"\x01"):
-                prefixes.add(message[1:])
-        if not prefixes:
-            return
         for sent_at, event in self._latest.values():
             lasting = isinstance(event, Presence | Alert)
-            if (lasting or time.monotonic() - sent_at < FRESH_S) and topic(event).startswith(tuple(prefixes)):
+            if (lasting or time.monotonic() - sent_at < FRESH_S) and topic(event).startswith(prefixes):
                 self._send(event)
 
     def close(self) -> None:
         self._socket.close()
+        if self._guard:
+            self._guard.close()
         self._context.term()
 
     def _send(self, event: Event) -> None:
@@ -80,10 +118,10 @@ def _check_endpoint(settings: Publish) -> None:
         raise InputError(
             f"publish.bind cannot be {excerpt(settings.bind)}. Write tcp://127.0.0.1:5556 or ipc:///path/to/socket."
         )
-    elif not (settings.insecure or _is_loopback(host)):
+    elif not (settings.insecure or settings.key or settings.clients or is_loopback(host)):
         raise InputError(
             f"publish.bind {settings.bind} would show a person's vital signs to the network, unencrypted."
-            " Bind to 127.0.0.1, or accept that with publish.insecure = true."
+            " Bind to 127.0.0.1, or set publish.key and publish.clients, or accept that with publish.insecure = true."
         )
 
 
@@ -99,10 +137,3 @@ def _check_ipc_path(address: str) -> None:
     except OSError:
         return  # left over, or a fault that binding will name
     raise _cannot_bind(f"ipc://{address}", "Address already in use")
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host in ("localhost", "lo")

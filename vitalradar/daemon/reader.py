@@ -88,11 +88,14 @@ class Reader:
                     self._stream, opened_s = block, time.monotonic()
                     self._meter = RateMeter(block.rate_hz)
                     self._put(block)
+                elif isinstance(block, Lost | RateCheck):  # from a recording
+                    self._put(block)
                 elif block is not None:
                     self._hand_on(block)
                     damaged = self._driver.damaged
                 elif (quiet_s := time.monotonic() - max(self._sampled_s, opened_s)) > SILENT_S:
-                    self._lose(why := self._driver.garbled if self._driver.damaged > damaged else self._driver.silent)
+                    garbled = self._driver.damaged > damaged and time.monotonic() - self._driver.heard_s < SILENT_S / 2
+                    self._lose(why := self._driver.garbled if garbled else self._driver.silent)
                     if quiet_s > self._driver.patience_s:
                         raise SourceError(why)
                 elif self._why:
@@ -101,10 +104,7 @@ class Reader:
             if isinstance(blocks, Generator):
                 blocks.close()
 
-    def _hand_on(self, block: Block | Lost | RateCheck) -> None:
-        if isinstance(block, Lost | RateCheck):  # from a recording
-            self._put(block)
-            return
+    def _hand_on(self, block: Block) -> None:
         if self._why:
             self._put(Gap(max(1, round((time.monotonic() - self._accounted_s) * self._stream.rate_hz))))
             self._why, self._meter = None, RateMeter(self._stream.rate_hz)

@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 from pkgutil import resolve_name
 
 from vitalradar.errors import InputError, excerpt, suggest
-from vitalradar.samples import Block, Stream
+from vitalradar.samples import Item, Stream
 from vitalradar.settings import Settings
 
 # Named and not imported, so that a driver's libraries load only when it is chosen.
@@ -28,11 +28,12 @@ class Driver:
     stream: Stream  # as far as the settings tell
     live = False  # a device, which cannot wait for a slow reader, and whose rate is checked
     damaged = 0  # frames that were thrown away
+    heard_s = 0.0  # when bytes last came, by the monotonic clock
     patience_s = 2.0  # how long a device may give no samples before it is opened anew
     silent = "The source sends nothing. Check its power and cable."
     garbled = "The source sends bytes, but no samples. Check source.baud and source.driver."
 
-    def blocks(self) -> Iterator[Block | Stream | None]:
+    def blocks(self) -> Iterator[Item | None]:
         """Opens the source, and gives samples and gaps until it ends, and None while there are none.
 
         A `Stream` corrects `stream` for what follows. After a `SourceError` this is called again.

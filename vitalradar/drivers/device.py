@@ -36,6 +36,11 @@ class Device(Driver):
                 with suppress(OSError, SourceError):
                     self.stop(link)
 
+    def read(self, link: Link) -> bytes:
+        if data := link.read():
+            self.heard_s = time.monotonic()
+        return data
+
     def talk(self, link: Link) -> Iterator[Block | Stream | None]:
         raise NotImplementedError
 
@@ -61,18 +66,18 @@ class Conversation:
     def receive(self) -> bytes | None:
         """The next packet, or None after a short wait."""
         if not self._unread:
-            packets = self._decoder.feed(self._link.read())
+            packets = self._decoder.feed(self._device.read(self._link))
             self._device.damaged += packets.count(None)
             self._unread.extend(filter(None, packets))
         return self._unread.popleft() if self._unread else None
 
     def ask(self, request: bytes, parse: Callable[[bytes], T | None], what: str) -> T:
         """The first packet that `parse` makes something of."""
-        damaged, deadline = self._device.damaged, time.monotonic() + REPLY_S
+        deadline = time.monotonic() + REPLY_S
         self._link.write(request)
         while time.monotonic() < deadline:
             if (packet := self.receive()) is not None and (reply := parse(packet)) is not None:
                 return reply
-        if self._device.damaged > damaged:
+        if self._device.damaged and self._device.heard_s > deadline - REPLY_S / 2:
             raise SourceError(self._device.garbled)
         raise SourceError(f"{self._device.source.port} does not answer {what}. Check its power, and source.driver.")

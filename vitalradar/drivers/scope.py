@@ -52,7 +52,7 @@ class ScopeDriver(Device):
         link.write(b"CURVe?\n" if polling else b"CURVEStream?\n")
         asked_s = time.monotonic()
         while True:
-            blocks, now_s = decoder.feed(link.read()), time.monotonic()
+            blocks, now_s = decoder.feed(self.read(link)), time.monotonic()
             self.damaged += blocks.count(None)
             records = []
             for data in filter(None, blocks):

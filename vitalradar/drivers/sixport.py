@@ -75,7 +75,7 @@ class SixportDriver(Device):
         decoder, timing = self._format.decoder(), _Timing(self._format, self._settings, self.stream.rate_hz)
         link.write(self._settings.start.encode())
         while True:
-            frames = decoder.feed(link.read())
+            frames = decoder.feed(self.read(link))
             self.damaged += frames.count(None)
             yield from timing.blocks(frames)
             yield None

@@ -2,33 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from vitalradar.drivers.recording.reader import Recording
+import numpy as np
+
+from vitalradar.config import build_settings, flatten
+from vitalradar.drivers.recording.reader import open_recording
+from vitalradar.drivers.recording.session import Session
 from vitalradar.events import Event, Stamper
 from vitalradar.pipeline.pipeline import Pipeline
-from vitalradar.samples import Gap
+from vitalradar.samples import Item
 from vitalradar.settings import Settings
 
 RUN = "replay"
 # Events appear as they are decided, and not a whole chunk of the file later.
 PIECE_S = 10
+RECORDED_SETTINGS = ("bed", "pipeline", "subjects", "alerts")
 
 
 class Replay:
-    """Iterate once for the events. Raises `InputError`."""
+    """Iterate once for the events. Raises `InputError`.
 
-    def __init__(self, path: Path | str, settings: Settings | None = None) -> None:
-        self.settings = settings or Settings()
-        self.recording = Recording(path, self.settings.source)
-        self.pipeline = Pipeline(self.recording.stream, self.settings)
+    `settings` may also be single values by their dotted keys. Those of an MCAP file then fill in the rest.
+    """
+
+    def __init__(
+        self, path: Path | str, settings: Settings | Mapping[str, object] | None = None, *, waveforms: bool = False
+    ) -> None:
+        self.settings = settings if isinstance(settings, Settings) else build_settings(settings or {})
+        self.recording = open_recording(Path(path), self.settings.source)
+        header = self.recording.header if isinstance(self.recording, Session) else None
+        if header and not isinstance(settings, Settings):
+            recorded = flatten({key: header.settings[key] for key in RECORDED_SETTINGS if key in header.settings})
+            self.settings = build_settings({**dict(recorded), **(settings or {})})
+        self.pipeline = Pipeline(self.recording.stream, self.settings, waveforms=waveforms)
+        self.begins_t = header.begins_t if header else -math.inf
+        if header:
+            self.pipeline.skip_to(header.position)
 
     def __iter__(self) -> Iterator[Event]:
-        stamper, stream = Stamper(self.settings.bed, RUN), self.recording.stream
-        size = round(PIECE_S * stream.rate_hz)
-        for block in self.recording.blocks():
-            pieces = [block] if isinstance(block, Gap) else [block[n : n + size] for n in range(0, len(block), size)]
-            for piece in pieces:
-                for event in self.pipeline.process(piece):
-                    yield stamper.stamp(event, stream.start_time and round(stream.start_time + event.t, 3))
+        stamper, start_time = Stamper(self.settings.bed, RUN), self.recording.stream.start_time
+        for piece in self._pieces():
+            for event in self.pipeline.process(piece):
+                if event.t > self.begins_t:
+                    yield stamper.stamp(event, start_time and round(start_time + event.t, 3))
+
+    def _pieces(self) -> Iterator[Item]:
+        size = round(PIECE_S * self.recording.stream.rate_hz)
+        for item in self.recording.blocks():
+            yield from np.split(item, range(size, len(item), size)) if isinstance(item, np.ndarray) else [item]

@@ -13,7 +13,7 @@ from vitalradar.drivers.pacing import paced
 from vitalradar.errors import InputError, excerpt
 from vitalradar.lab.impulse import Impulse
 from vitalradar.lab.patient import Patient, Second
-from vitalradar.samples import Array, Block, Kind, Stream, mm_per_rad
+from vitalradar.samples import Array, Item, Kind, Stream, mm_per_rad
 from vitalradar.settings import Settings, Simulator
 
 RATE_HZ, FRAME_RATE_HZ = 500.0, 40.0
@@ -103,5 +103,5 @@ class SimulatorDriver(Driver):
         self._speed = source.speed
         self.stream = self._radar.stream
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Item]:
         return paced((self._radar.next_second()[0] for _ in count()), self.stream.rate_hz, self._speed)

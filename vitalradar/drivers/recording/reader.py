@@ -11,8 +11,10 @@ from typing import cast, get_args
 import numpy as np
 import structlog
 
+from vitalradar.drivers.recording import session
 from vitalradar.drivers.recording.arrays import read_mat, read_npy
 from vitalradar.drivers.recording.columns import Columns, assign, parse_roles, role_of, unit_of
+from vitalradar.drivers.recording.session import Session
 from vitalradar.drivers.recording.table import Table
 from vitalradar.drivers.recording.text import read_text
 from vitalradar.drivers.recording.timeline import MAX_RATE_CHANGE, Timeline
@@ -76,6 +78,15 @@ def peek(table: Table, rows: int = HEAD_ROWS) -> Array:
         taken.append(chunk)
     table.chunks = chain(taken[1:], table.chunks)
     return np.concatenate(taken)[:rows]
+
+
+def open_recording(path: Path, source: Source) -> Recording | Session:
+    with naming(path):
+        if session.MAGIC.startswith(_first_bytes(path)[: len(session.MAGIC)]):
+            if source.rate or source.columns or source.variable:
+                raise InputError("it states its own rate and columns. Leave out --rate, --columns and --variable.")
+            return Session(path)
+    return Recording(path, source)
 
 
 class Recording:

@@ -46,7 +46,8 @@ class BlockDecoder(Decoder[bytes]):
         if len(buffer) <= end:
             return Verdict.INCOMPLETE
         # A block that lost bytes swallows the start of the next.
-        whole = buffer[end] in b"\n\r;#" and buffer.find(b"\n" + buffer[start:first], first, end) < 0
+        ends_well = buffer[end] in b"\n\r;" or (buffer[end] == ord("#") and buffer[end - 1] != ord("\n"))
+        whole = ends_well and buffer.find(b"\n" + buffer[start:first], first, end) < 0
         return (buffer[first:end], end) if whole else Verdict.DAMAGED
 
 

@@ -50,7 +50,8 @@ class ScopeEmulator(Emulated):
 
     def due(self) -> list[bytes]:
         packets = []
-        for _, self._record in self._feed.due():
+        for _, record in self._feed.due():
+            self._record = record
             packets += [self._curve()] if self.running else []
         return packets
 

@@ -7,6 +7,7 @@ import random
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -56,7 +57,7 @@ class Emulator:
     """`fault` may be set at any time, from any thread. `pace` is how fast the device's clock runs."""
 
     def __init__(self, device: str, settings: Settings, port: str | None = None, pace: float = 1.0) -> None:
-        self._build = lambda: DEVICES[device](settings, pace)
+        self._build = partial(DEVICES[device], settings, pace)
         self.device = self._build()
         self._folder = TemporaryDirectory(prefix="vitalradar-")
         self._port: Port

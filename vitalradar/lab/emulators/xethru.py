@@ -75,7 +75,7 @@ class XethruEmulator(Emulated):
             bins = min(round((end_m - start_m) / bin_m) + 1, 1536 if rf else 188)
             axis = Impulse(wire.CARRIERS_HZ[int(self._values[Parameter.CARRIER][0])], start_m, bin_m, bins, rf)
             radar = SimulatedRadar(self._patient, "frames", values[0], impulse=axis) if 2 <= values[0] <= 1003 else None
-            self._feed, self.running = radar and Feed(radar, self._pace), radar is not None
+            self._feed, self.running = Feed(radar, self._pace) if radar else None, radar is not None
         self._values[parameter] = values
 
 

@@ -1,0 +1,43 @@
+"""The small commands around a running service: `keygen` and `health`."""
+
+from __future__ import annotations
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from vitalradar.cli.options import with_clients
+
+if TYPE_CHECKING:
+    from vitalradar.clients.client import Client
+
+HEALTH_WAIT_S = 4.0
+
+
+@click.command()
+@click.argument("name", type=click.Path(path_type=Path))
+def keygen(name: Path) -> None:
+    """Make a key pair for a daemon or a client: NAME.key to hand out, and NAME.key_secret to keep."""
+    from vitalradar.keys import write_keys
+
+    public, secret = write_keys(name)
+    click.echo(f"Wrote {public}, which the other side needs, and {secret}, which stays here.")
+
+
+@click.command()
+@with_clients
+def health(clients: list[Client]) -> None:
+    """Exit with 0 if each daemon is publishing, and with 1 if not. A lost radar is told, but is no failure."""
+    from vitalradar.events import Status
+
+    deadline_s = time.monotonic() + HEALTH_WAIT_S
+    while any(client.stale for client in clients) and time.monotonic() < deadline_s:
+        for client in clients:
+            client.receive(0.05)
+    for client in clients:
+        status = client.latest(Status)
+        click.echo(f"{client.endpoint}: " + (f"source {status.source!r}" if status else "no status"))
+    sys.exit(any(client.stale for client in clients))

@@ -1,0 +1,82 @@
+"""A replay as files for other programs: rates as CSV, and traces with annotations as EDF+."""
+
+from __future__ import annotations
+
+import csv
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from io import TextIOWrapper
+from typing import BinaryIO
+
+import numpy as np
+
+from vitalradar.errors import InputError
+from vitalradar.events import Alert, BreathRate, Event, HeartRate, Presence, Waveform
+from vitalradar.pipeline.traces import TRACE_HZ
+
+COLUMNS = ["t", "time", "subject", "range_m"]
+COLUMNS += [f"{sign}_{part}" for sign in ("heart", "breath") for part in ("rate", "confidence", "reason")]
+EDF_YEARS = range(1985, 2085)
+
+
+def write_csv(events: Iterable[Event], file: BinaryIO) -> None:
+    """A row per second and subject. A null is an empty cell."""
+    text = TextIOWrapper(file, "utf-8", newline="")
+    (writer := csv.writer(text)).writerow(COLUMNS)
+    heart: list[object] = []
+    for event in events:
+        if isinstance(event, HeartRate):
+            heart = [event.value, event.confidence, event.reason]
+        elif isinstance(event, BreathRate):
+            time = event.time and datetime.fromtimestamp(event.time, UTC).isoformat(timespec="milliseconds")
+            breath = [event.value, event.confidence, event.reason]
+            writer.writerow([int(event.t), time, event.subject, event.range_m, *heart, *breath])
+    text.detach()
+
+
+def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
+    """Few programs read a file with breaks, so a gap is filled with zeros, and annotated."""
+    try:
+        import edfio
+    except ImportError:
+        raise InputError("EDF needs edfio. Install it with: pip install edfio") from None
+    traces: defaultdict[tuple[str, int], array[float]] = defaultdict(lambda: array("f"))
+    notes: list[tuple[float, str]] = []
+    origin_t, start, seconds, unit = None, None, 0, None
+    for event in events:
+        if origin_t is None:
+            origin_t = float(np.ceil(event.t) - 1)
+            start = event.time and datetime.fromtimestamp(int(event.time - event.t + origin_t), UTC)
+        t, whose = event.t - origin_t, f" {getattr(event, 'subject', 0) or ''}".rstrip()
+        if isinstance(event, Waveform):
+            unit = event.unit
+            for name, values in (("Resp chest", event.breath), ("Pulse", event.heart)):
+                trace = traces[name, event.subject]
+                if (missing := round(t * TRACE_HZ) - len(values) - len(trace)) > 1:
+                    notes += [(len(trace) / TRACE_HZ, f"gap of {missing / TRACE_HZ:g} s{whose}")] * (name == "Pulse")
+                    trace.extend([0.0] * missing)
+                trace.extend(values)
+        elif isinstance(event, Alert):
+            notes.append((t, f"{event.name} {'raised' if event.active else 'cleared'}{whose}"))
+        elif isinstance(event, Presence):
+            notes.append((t, f"{event.state}{whose}"))
+        seconds = max(seconds, int(t))
+    if not (traces and seconds):
+        raise InputError("The recording holds no second of samples, so there is nothing to export.")
+    count, signals = round(seconds * TRACE_HZ), []
+    for (name, subject), trace in traces.items():
+        data = np.pad(np.array(trace[:count], float), (0, max(0, count - len(trace))))
+        # The header has eight characters for a limit, so other scales are brought into its reach.
+        exponent = int(np.floor(np.log10(np.abs(data).max() or 1)))
+        exponent *= not -3 <= exponent <= 4
+        label, dimension = f"{name} {subject or ''}".strip(), f"1e{exponent}" * bool(exponent) + (unit or "")
+        signals.append(edfio.EdfSignal(data / 10.0**exponent, TRACE_HZ, label=label, physical_dimension=dimension))
+    known = start if start and start.year in EDF_YEARS else None
+    edfio.Edf(
+        signals,
+        recording=edfio.Recording(startdate=known.date() if known else None, equipment_code="vitalradar"),
+        starttime=known.time() if known else None,
+        annotations=[edfio.EdfAnnotation(round(t, 3), None, text) for t, text in notes],
+    ).write(file)  # type: ignore[arg-type]

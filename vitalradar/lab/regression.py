@@ -1,0 +1,155 @@
+"""Saves the events of recordings as baselines, and says where a later replay differs from them."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from vitalradar.encoding import unicode_encoding
+from vitalradar.errors import InputError
+from vitalradar.events import Alert, Beat, Event, Hrv, Presence, Rate, decode, encode
+from vitalradar.lab.replay import Replay
+
+VERSION = 1
+ENDING = ".baseline.jsonl"
+RECORDINGS = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".mcap")
+TOLERANCES = {"heart_rate": 0.5, "breath_rate": 0.3, "confidence": 0.1, "range_m": 0.05, "hrv": 2.0, "beat": 0.01}
+MAX_LINES = 12
+
+
+class Job(NamedTuple):
+    name: str
+    recording: Path
+    baseline: Path
+
+
+class Change(NamedTuple):
+    what: str
+    t: float
+    before: object
+    after: object
+    size: float = 0.0
+
+
+def plan(paths: Iterable[Path], folder: Path) -> list[Job]:
+    """A file is known by its name, and one in a folder by its path from there."""
+    jobs: dict[str, Job] = {}
+    for path in paths:
+        found = [each for each in sorted(path.rglob("*")) if each.suffix.lower() in RECORDINGS and each.is_file()]
+        if path.is_dir() and not found:
+            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(RECORDINGS)}.")
+        for recording in found or [path]:
+            name = recording.relative_to(path).as_posix() if found else path.name
+            if jobs.setdefault(name, Job(name, recording, folder / (name + ENDING))).recording != recording:
+                raise InputError(
+                    f"{recording} and {jobs[name].recording} would share a baseline. Name their common folder."
+                )
+    return list(jobs.values())
+
+
+def save(job: Job, settings: Mapping[str, object]) -> list[str]:
+    """The old baseline stays until the new one is whole."""
+    events = Replay(job.recording, settings)
+    job.baseline.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = job.baseline.with_name(job.baseline.name + ".part")
+    try:
+        unfinished.touch(0o600)
+        with unfinished.open("wb") as file:
+            file.write(json.dumps({"baseline": VERSION, "vitalradar": version("vitalradar")}).encode() + b"\n")
+            file.writelines(encode(event) + b"\n" for event in events)
+        unfinished.replace(job.baseline)
+    finally:
+        unfinished.unlink(missing_ok=True)
+    return []
+
+
+def check(job: Job, settings: Mapping[str, object], scale: float = 1.0) -> list[str]:
+    """What has moved, as lines; none if all is within `scale` times the tolerances."""
+    if not job.baseline.is_file():
+        return [f"there is no baseline {job.baseline}; make it with --save-baseline"]
+    before, after = _by_series(_read(job.baseline)), _by_series(Replay(job.recording, settings))
+    lines = []
+    for series in sorted({*before, *after}):
+        changes = sorted(_changes(series[0], before[series], after[series], scale), key=lambda c: (c.what, c.t))
+        lines += [(t, f"subject {series[1]}: " * bool(series[1]) + line) for t, line in _told(changes)]
+    told = [line for _, line in sorted(lines)]
+    return told[:MAX_LINES] + [f"and {len(told) - MAX_LINES} more"] * (len(told) > MAX_LINES)
+
+
+def _read(path: Path) -> list[Event]:
+    data = path.read_bytes()
+    try:
+        first, *lines = filter(str.strip, data.decode(unicode_encoding(data) or "utf-8").split("\n"))
+        if json.loads(first)["baseline"] <= VERSION:
+            return [decode(line.encode()) for line in lines]
+    except (ValueError, KeyError, TypeError, RecursionError, msgspec.DecodeError):
+        raise InputError(f"The baseline {path} is damaged. Make it again with --save-baseline.") from None
+    raise InputError(f"The baseline {path} is of a newer format. Upgrade vitalradar.")
+
+
+def _by_series(events: Iterable[Event]) -> defaultdict[tuple[str, int], list[Event]]:
+    series: defaultdict[tuple[str, int], list[Event]] = defaultdict(list)
+    for event in events:
+        series[event.type, getattr(event, "subject", 0)].append(event)
+    return series
+
+
+def _changes(kind: str, before: list[Event], after: list[Event], scale: float) -> Iterator[Change]:
+    if kind == "beat":
+        old, new = (np.array([e.at for e in events if isinstance(e, Beat)]) for events in (before, after))
+        for times, others, words in ((old, new, ("a beat", "none")), (new, old, ("none", "a beat"))):
+            padded = np.concatenate([[-np.inf], others, [np.inf]])
+            right = np.searchsorted(padded, times)
+            moved = np.minimum(padded[right] - times, times - padded[right - 1]) > scale * TOLERANCES["beat"] + 1e-9
+            yield from (Change("beat", at, *words) for at in times[moved].tolist())
+        return
+    was, now = (dict(fact for event in events for fact in _facts(event)) for events in (before, after))
+    for what, t in {*was, *now}:
+        first, second = was.get((what, t), "nothing"), now.get((what, t), "nothing")
+        if isinstance(first, float) and isinstance(second, float):
+            if abs(second - first) > scale * TOLERANCES.get(what.split()[-1], TOLERANCES[kind]) + 1e-9:
+                yield Change(what, t, first, second, abs(second - first))
+        elif first != second and (" " not in what or kind in ("alert", "hrv")):
+            yield Change(what, t, first, second)
+
+
+def _facts(event: Event) -> Iterator[tuple[tuple[str, float], object]]:
+    facts: dict[str, object] = {}
+    if isinstance(event, Rate) and event.value is None:
+        facts = {event.type: f"null ({event.reason})"}
+    elif isinstance(event, Rate):
+        facts = {
+            event.type: event.value,
+            f"{event.type} confidence": event.confidence,
+            f"{event.type} range_m": event.range_m,
+        }
+    elif isinstance(event, Hrv):
+        facts = {"hrv rmssd_ms": event.rmssd_ms or "null", "hrv sdnn_ms": event.sdnn_ms or "null"}
+    elif isinstance(event, Presence):
+        facts = {"presence": event.state}
+    elif isinstance(event, Alert):
+        facts = {f"alert {event.name}": "raised" if event.active else "cleared"}
+    return (((what, event.t), value) for what, value in facts.items())
+
+
+def _told(changes: list[Change]) -> Iterator[tuple[float, str]]:
+    """A line for each run of changes, with the largest of them."""
+    for what, alike in groupby(changes, lambda change: change.what):
+        runs: list[list[Change]] = []
+        for change in alike:
+            if not runs or change.t - runs[-1][-1].t > 5:
+                runs.append([])
+            runs[-1].append(change)
+        for run in runs:
+            worst = max(run, key=lambda change: change.size)
+            span = f" from {run[0].t:g} to {run[-1].t:g} s, {len(run)} times;" * (len(run) > 1)
+            size = f", by {worst.size:.3g}" * bool(worst.size)
+            yield run[0].t, f"{what}{span} at {worst.t:g} s it was {worst.before} and is {worst.after}{size}"
