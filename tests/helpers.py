@@ -33,6 +33,15 @@ def free_port():
         return server.getsockname()[1]
 
 
+def certificate(folder):
+    """A self-signed one for loopback, with its key in the same file."""
+    path = folder / "loopback.pem"
+    subject = ["-subj", "/CN=loopback", "-addext", "subjectAltName=IP:127.0.0.1"]
+    command = [needs("openssl"), "req", "-x509", "-newkey", "ed25519", "-nodes", *subject, "-keyout", "-", "-out", "-"]
+    path.write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
+    return path
+
+
 @dataclass
 class Scene:
     stream: Stream

@@ -147,7 +147,8 @@ def test_a_hung_disk_holds_nothing_up_and_fills_no_memory(tmp_path, monkeypatch)
 
 
 def test_export(recorded, tmp_path):
-    assert cli("export", recorded, table := tmp_path / "a.csv").returncode == 0
+    table = tmp_path / "a.csv"
+    assert cli("export", recorded, table).returncode == 0
     with table.open() as file:
         rows = list(csv.DictReader(file))
     assert [int(row["t"]) for row in rows] == list(range(1, 72))
@@ -181,5 +182,6 @@ def test_regression_replay(tmp_path):
     assert any("heart_rate from" in line and "by 3." in line for line in second.splitlines())
 
     (baselines / "deep/a.usvs.baseline.jsonl").write_text('{"baseline": 2}\n')
-    assert "Upgrade" in (done := cli(*arguments)).stdout
+    done = cli(*arguments)
+    assert "Upgrade" in done.stdout
     assert done.returncode == 2

@@ -39,7 +39,7 @@ def notify_socket():
 
 def hears(client, seconds):
     deadline = time.monotonic() + seconds
-    return [event for event in iter(lambda: client.receive(max(0, deadline - time.monotonic())), None)]
+    return list(iter(lambda: client.receive(max(0, deadline - time.monotonic())), None))
 
 
 def test_an_unplugged_radar_does_not_stop_the_pings(daemon, notify_socket, tmp_path):

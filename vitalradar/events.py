@@ -10,6 +10,7 @@ import msgspec
 SCHEMA = 1
 
 PresenceState: TypeAlias = Literal["starting", "empty", "still", "moving", "no_signal"]
+Priority: TypeAlias = Literal["high", "medium", "low"]
 Share: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 # Reasons and alert names travel as plain text, so that a client outlives the addition of one.
@@ -26,6 +27,8 @@ REASONS = {
     "wrong_rate": "the source's true sample rate is not the stated one; correct source.rate",
     "not_separable": "cannot be told from another person; place the radar so that their distances differ",
 }
+# All other alerts are of medium priority.
+PRIORITIES: dict[str, Priority] = {"breathing_pause": "high", "heartbeat_lost": "high", "recording_failed": "low"}
 
 
 class Event(msgspec.Struct, kw_only=True, tag_field="type"):
@@ -91,7 +94,7 @@ class Alert(Event, kw_only=True, tag="alert"):
     name: str
     active: bool
     kind: Literal["physiological", "technical"]
-    priority: Literal["high", "medium", "low"]
+    priority: Priority
     subject: int = 0
 
 

@@ -1,4 +1,4 @@
-"""`vitalradar export`."""
+"""`vitalradar export` and `report`."""
 
 from __future__ import annotations
 
@@ -26,4 +26,27 @@ def export(recording: Path, output: Path, force: bool, settings: dict[str, objec
     played = Replay(recording, settings, waveforms=write is write_edf)
     with new_file(output, recording, force=force) as file:
         write(with_progress(played), file)
+    click.echo(f"Wrote {output}.")
+
+
+@click.command()
+@click.argument("recording", type=click.Path(path_type=Path))
+@click.option("--output", "-o", type=click.Path(path_type=Path), metavar="FILE", help="The default is RECORDING.html.")
+@click.option("--force", is_flag=True, help="Overwrite it if it exists.")
+@with_settings(RECORDING_FLAGS, unbuilt=True)
+def report(recording: Path, output: Path | None, force: bool, settings: dict[str, object]) -> None:
+    """Write a night as one HTML page."""
+    from vitalradar.lab.night import nights_of
+    from vitalradar.lab.recordings import truth_path
+    from vitalradar.lab.replay import Replay
+    from vitalradar.lab.report import page
+
+    played = Replay(recording, settings)
+    output, stream = output or recording.with_suffix(".html"), played.recording.stream
+    with new_file(output, recording, force=force) as file:
+        if not (nights := nights_of(with_progress(played))):
+            raise InputError(f"{recording} holds no whole second, so there is nothing to report.")
+        simulated = stream.simulated or truth_path(recording).exists()
+        html = page(nights, recording.name, played.settings.pipeline.method, stream.start_time, simulated=simulated)
+        file.write(html.encode(errors="replace"))
     click.echo(f"Wrote {output}.")

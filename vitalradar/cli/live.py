@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
@@ -34,12 +36,13 @@ def watch(clients: list[Client], as_json: bool) -> None:
     from rich.console import Console
 
     from vitalradar.clients import terminal
+    from vitalradar.clients.beds import follow
     from vitalradar.events import encode
 
     if not as_json:
         terminal.watch(clients, stop, Console())
         return
-    for _, event in terminal.follow(clients, stop):
+    for _, event in follow(clients, stop):
         if event is not None:
             click.echo(encode(event))
 
@@ -47,7 +50,7 @@ def watch(clients: list[Client], as_json: bool) -> None:
 @click.command()
 @with_settings({})
 def demo(settings: Settings) -> None:
-    """Run the daemon on a simulated patient, and watch it."""
+    """Run the daemon on a simulated patient, watch it, and serve its page."""
     stop = stop_on_signals()
     from msgspec.structs import replace
     from rich.console import Console
@@ -63,13 +66,20 @@ def demo(settings: Settings) -> None:
         settings = replace(settings, publish=Publish(bind="tcp://127.0.0.1:*"))
     daemon = Daemon(settings)
     click.echo(f"A simulated patient on {daemon.endpoint}. The heart rate takes about 8 s, the breathing 15 s.")
-    with ThreadPoolExecutor(1) as pool, Client(daemon.endpoint) as client:
+    page = [sys.executable, "-m", "vitalradar", "dashboard", "--port=0", daemon.endpoint]
+    with (
+        subprocess.Popen(page, stdout=subprocess.PIPE) as server,
+        ThreadPoolExecutor(1) as pool,
+        Client(daemon.endpoint) as client,
+    ):
+        click.echo(server.stdout.readline() if server.stdout else b"", nl=False)
         running = pool.submit(daemon.run, stop)
         running.add_done_callback(lambda _: stop.set())
         try:
             terminal.watch([client], stop, Console())
         finally:
             stop.set()
+            server.terminate()
         running.result()
 
 

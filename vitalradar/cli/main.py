@@ -9,17 +9,34 @@ import click
 
 from vitalradar.cli.devices import doctor, emulate
 from vitalradar.cli.evaluate import evaluate
-from vitalradar.cli.export import export
+from vitalradar.cli.export import export, report
 from vitalradar.cli.live import demo, run, schema, watch
 from vitalradar.cli.logs import configure_logs
 from vitalradar.cli.replay import replay
 from vitalradar.cli.service import health, keygen
 from vitalradar.cli.simulate import simulate
+from vitalradar.cli.views import dashboard, mqtt
 from vitalradar.errors import InputError
 
 
 @click.group(
-    commands=[demo, run, replay, watch, doctor, simulate, emulate, evaluate, export, keygen, health, schema],
+    commands=[
+        demo,
+        run,
+        replay,
+        watch,
+        doctor,
+        simulate,
+        emulate,
+        evaluate,
+        export,
+        report,
+        dashboard,
+        mqtt,
+        keygen,
+        health,
+        schema,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="vitalradar")

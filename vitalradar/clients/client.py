@@ -16,7 +16,7 @@ from vitalradar.events import SCHEMA, BreathRate, Event, HeartRate, Status, deco
 from vitalradar.keys import read_pair, read_public
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
-STALE_S = 2.5
+STALE_S = 2.2
 # A backlog arrives without a break, so a silence this long shows that it is over.
 CAUGHT_UP_S = 0.03
 MAX_EVENT_BYTES = 1 << 20
@@ -63,7 +63,10 @@ class Client:
         self._socket.setsockopt(zmq.HEARTBEAT_IVL, 5000)
         self._socket.setsockopt(zmq.HEARTBEAT_TIMEOUT, 15000)
         if keys:
-            self._socket.curve_publickey, self._socket.curve_secretkey, self._socket.curve_serverkey = keys
+            for option, value in zip(
+                (zmq.CURVE_PUBLICKEY, zmq.CURVE_SECRETKEY, zmq.CURVE_SERVERKEY), keys, strict=True
+            ):
+                self._socket.setsockopt(option, value)
         self._socket.subscribe(b"")
         try:
             self._socket.connect(endpoint)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterator
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -13,22 +12,13 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from vitalradar.clients.beds import follow
 from vitalradar.clients.client import Client
 from vitalradar.events import REASONS, BreathRate, Event, HeartRate, Rate, Status, Waveform
 
-TURN_S = 0.05
 REDRAW_S = 0.25
 TRACE_POINTS = 52
 BARS = "▁▂▃▄▅▆▇█"
-
-
-def follow(clients: list[Client], stop: threading.Event) -> Iterator[tuple[Client, Event | None]]:
-    """The events of all the clients, and None whenever one has nothing more."""
-    while not stop.wait(TURN_S):
-        for client in clients:
-            while (event := client.receive(0)) is not None:
-                yield client, event
-            yield client, None
 
 
 def watch(clients: list[Client], stop: threading.Event, console: Console) -> None:

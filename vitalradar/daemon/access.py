@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 from pathlib import Path
 
 import structlog
@@ -16,13 +15,6 @@ from vitalradar.settings import Publish
 DOMAIN = "vitalradar"
 
 log = structlog.get_logger()
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host in ("localhost", "lo")
 
 
 class Guard:

@@ -45,7 +45,7 @@ class File:
         self._writer.add_message(self._channels[topic], nanoseconds, data, nanoseconds)
 
     def flush(self) -> None:
-        self._writer.flush()
+        self._writer.flush()  # type: ignore[no-untyped-call]
         if time.monotonic() - self._synced_s > 0.5 * SYNC_EVERY_S:
             os.fsync(self._file)
             self._synced_s = time.monotonic()

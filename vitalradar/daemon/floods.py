@@ -32,7 +32,7 @@ class FloodWatch:
 
     def _hang_up(self, descriptor: int) -> None:
         """libzmq cannot drop one peer. The descriptor may have been reused, so its address is checked."""
-        with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as connection:
+        with socket.socket(fileno=os.dup(descriptor)) as connection:
             name = connection.getsockname()
             if self._endpoint.endswith(f":{name[1]}" if isinstance(name, tuple) else os.fsdecode(name).lstrip("\0")):
                 connection.shutdown(socket.SHUT_RDWR)

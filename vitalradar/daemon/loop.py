@@ -40,7 +40,7 @@ class Daemon:
         self._publisher = Publisher(settings.publish)
         self._stamper = Stamper(settings.bed, uuid.uuid4().hex)
         self._recorder = Recorder(Path(settings.record.folder), settings) if settings.record.folder else None
-        self._recording_failed = Latch("recording_failed", "low", 0, 0, "technical")
+        self._recording_failed = Latch("recording_failed", 0, 0, "technical")
         self._notifier = Notifier()
         self._source = "starting"
         self._problem: str | None = None

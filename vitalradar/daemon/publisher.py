@@ -10,10 +10,11 @@ from pathlib import Path
 import structlog
 import zmq
 
-from vitalradar.daemon.access import Guard, is_loopback
+from vitalradar.daemon.access import Guard
 from vitalradar.daemon.floods import FloodWatch
 from vitalradar.errors import InputError, excerpt
 from vitalradar.events import Alert, Event, Presence, Rate, Status, encode, topic
+from vitalradar.network import is_loopback
 from vitalradar.settings import Publish
 
 # A rate or a status older than this is no longer the state of anything.
@@ -69,7 +70,7 @@ class Publisher:
     def serve(self) -> None:
         """Call often. It attends to new subscribers, and to revoked ones."""
         now_s = time.monotonic()
-        while self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN and time.monotonic() < now_s + MAX_SERVING_S:
+        while int(self._socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN and time.monotonic() < now_s + MAX_SERVING_S:
             frame = self._socket.recv(copy=False)
             if self._floods.admits(frame) and frame.bytes.startswith(b"\x01"):
                 self._newcomers.add(frame.bytes[1:])

@@ -5,14 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from vitalradar.events import Alert
+from vitalradar.events import PRIORITIES, Alert
 from vitalradar.settings import Alerts
 
 
 @dataclass
 class Latch:
     name: str
-    priority: Literal["high", "medium", "low"]
     raise_s: float
     clear_s: float
     kind: Literal["physiological", "technical"] = "physiological"
@@ -32,7 +31,9 @@ class Latch:
         return [self.event(t)] if changed else []
 
     def event(self, t: float) -> Alert:
-        return Alert(t=t, name=self.name, active=self.active, kind=self.kind, priority=self.priority)
+        return Alert(
+            t=t, name=self.name, active=self.active, kind=self.kind, priority=PRIORITIES.get(self.name, "medium")
+        )
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,13 @@ class PersonAlerts:
         self._settings = settings
         delay_s, clear_s = settings.rate_delay_s, settings.clear_s
         latches = (
-            Latch("breathing_pause", "high", 0, clear_s),  # the pause's length is its delay
-            Latch("heartbeat_lost", "high", settings.heartbeat_lost_s, clear_s),
-            Latch("heart_rate_low", "medium", delay_s, clear_s),
-            Latch("heart_rate_high", "medium", delay_s, clear_s),
-            Latch("breath_rate_low", "medium", delay_s, clear_s),
-            Latch("breath_rate_high", "medium", delay_s, clear_s),
-            Latch("bed_exit", "medium", settings.bed_exit_s, clear_s),
+            Latch("breathing_pause", 0, clear_s),  # the pause's length is its delay
+            Latch("heartbeat_lost", settings.heartbeat_lost_s, clear_s),
+            Latch("heart_rate_low", delay_s, clear_s),
+            Latch("heart_rate_high", delay_s, clear_s),
+            Latch("breath_rate_low", delay_s, clear_s),
+            Latch("breath_rate_high", delay_s, clear_s),
+            Latch("bed_exit", settings.bed_exit_s, clear_s),
         )
         self._latches = {latch.name: latch for latch in latches}
 

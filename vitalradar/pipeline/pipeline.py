@@ -31,8 +31,8 @@ class Pipeline:
         self._settings = settings
         self._waveforms = waveforms
         alerts = settings.alerts
-        self._sensor_lost = Latch("sensor_lost", "medium", alerts.sensor_lost_s, alerts.clear_s, "technical")
-        self._wrong_rate = Latch("sample_rate_wrong", "medium", 0, 0, "technical")
+        self._sensor_lost = Latch("sensor_lost", alerts.sensor_lost_s, alerts.clear_s, "technical")
+        self._wrong_rate = Latch("sample_rate_wrong", 0, 0, "technical")
         self._earlier_gaps = 0
         self._begin_stream(stream, 0)
 

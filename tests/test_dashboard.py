@@ -1,0 +1,162 @@
+"""The page in headless Chromium, against running daemons."""
+
+import http.client
+import os
+import re
+import signal
+import ssl
+import time
+from urllib.parse import urlsplit
+
+import pytest
+from helpers import certificate, cli, free_port, needs
+from selenium import webdriver
+from selenium.webdriver.support.wait import WebDriverWait
+
+QUIET = (
+    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+)
+SIMULATOR = ("source.driver=simulator", "source.speed=4")
+DASHES = ["– –", "– –"]
+TOKEN = "0123456789abcdef"
+
+
+def chromium():
+    options = webdriver.ChromeOptions()
+    options.binary_location = needs("chromium")
+    for flag in [*QUIET.split(), "no-proxy-server", *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    return webdriver.Chrome(options, webdriver.ChromeService(needs("chromedriver")))
+
+
+@pytest.fixture
+def browser():
+    with chromium() as driver:
+        yield driver
+
+
+@pytest.fixture
+def dashboard(start):
+    def dashboard(*arguments):
+        process = start("dashboard", "--port=0", *arguments)
+        return process, process.stdout.readline().split()[-1]
+
+    return dashboard
+
+
+def texts(browser, selector):
+    return browser.execute_script("return [...document.querySelectorAll(arguments[0])].map(n => n.innerText)", selector)
+
+
+def until(browser, selector, wanted):
+    """How long it took."""
+    began = time.monotonic()
+    WebDriverWait(browser, 45, 0.05).until(lambda _: wanted(texts(browser, selector)), f"{selector}: never as wanted")
+    return time.monotonic() - began
+
+
+def numbers(shown):
+    return bool(shown) and all(text.isdecimal() for text in shown)
+
+
+def test_one_bed_blanks_within_three_seconds_and_recovers(daemon, dashboard, browser):
+    bind, port = f"publish.bind=tcp://127.0.0.1:{free_port()}", f"--port={free_port()}"
+    bed, endpoint = daemon(*SIMULATOR, bind, "bed=<script>document.body.remove()</script>")
+    server, address = dashboard(endpoint, port)
+    browser.get(address)
+    until(browser, ".value", numbers)
+    assert list(map(int, texts(browser, ".value"))) == pytest.approx([68, 14], abs=2)
+    assert texts(browser, "h1") == ["<script>document.body.remove()</script>"]
+    assert texts(browser, "#simulated:not([hidden]), .presence") == ["SIMULATED", "Lying still"]
+    inked = "return [...document.querySelectorAll('canvas')].map(c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(v => v))"
+    assert browser.execute_script(inked) == [True] * 4
+    loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert loaded
+    assert all(name.startswith(address) for name in loaded)
+
+    for frozen, banner in ((bed, "!! Daemon not reachable"), (server, "!! This page has lost its connection")):
+        frozen.send_signal(signal.SIGSTOP)
+        assert until(browser, ".value", DASHES.__eq__) < 3
+        until(browser, "#banners .alert", lambda shown, banner=banner: banner in shown)
+        frozen.send_signal(signal.SIGCONT)
+        until(browser, ".value", numbers)
+    for process in (server, bed):
+        process.kill()
+        process.wait()
+    until(browser, ".value", DASHES.__eq__)
+    daemon(*SIMULATOR, bind), dashboard(endpoint, port)
+    until(browser, ".value", numbers)
+    assert texts(browser, "h1, .alert") == ["bed1"]
+
+
+def test_a_ward_puts_alerts_first_and_blanks_a_lost_radar(daemon, dashboard, browser, start):
+    radar = start("emulate", "sixport", "--set=source.rate=200")
+    beds = [
+        daemon(*SIMULATOR, "bed=double", "subjects.max=2", "simulator.others=2:90:19"),
+        daemon(
+            "bed=wired", "source.driver=sixport", "source.rate=200", f"source.port={radar.stdout.readline().strip()}"
+        ),
+        daemon(*SIMULATOR, "bed=paused", "simulator.pauses=25-9999", "alerts.pause_s=8"),
+    ]
+    browser.get(dashboard(*(endpoint for _, endpoint in beds))[1])
+    until(browser, ".name", ["paused", "double", "wired"].__eq__)
+    assert texts(browser, ".alert.high") == ["!!! Breathing has paused"]
+    until(browser, ".card[href='#0'] .value", lambda shown: len(shown) == 4 and numbers(shown))
+    assert [text.split(" · ")[:2] for text in texts(browser, ".card[href='#0'] p")] == [
+        ["Person 0", "1.2 m"],
+        ["Person 1", "2.0 m"],
+    ]
+
+    browser.find_element("css selector", ".card[href='#1']").click()
+    until(browser, "main.bed .heart .value", numbers)
+    browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
+    )
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+    radar.send_signal(signal.SIGSTOP)
+    assert until(browser, ".value", DASHES.__eq__) < 3
+    until(browser, "#banners .alert", lambda shown: shown and re.match("!! Radar lost\n.*sends nothing", shown[0]))
+
+
+def get(address, path="/state", context=None, **headers):
+    place = urlsplit(address).netloc
+    connection = http.client.HTTPSConnection(place, context=context) if context else http.client.HTTPConnection(place)
+    connection.request("GET", path, headers=headers)
+    response = connection.getresponse()
+    connection.close()
+    return response
+
+
+def test_other_sites_cannot_read_the_page(dashboard, tmp_path):
+    _, address = dashboard(f"ipc://{tmp_path}/absent", "--allow-host=bed.local")
+    assert [get(address, **headers).status for headers in ({}, {"Host": "bed.local"}, {"Origin": address[:-1]})] == [
+        200
+    ] * 3
+    refused = ({"Host": "rebound.example"}, {"Host": "["}, {"Origin": "http://other.example"}, {"Origin": "null"})
+    assert {get(address, **headers).status for headers in refused} == {403}
+    assert get(address, "/..%2Fserver.py").status == 404
+
+
+def test_beyond_loopback_it_needs_a_token(dashboard, tmp_path):
+    refused = cli("dashboard", "--host=192.0.2.1", f"ipc://{tmp_path}/absent")
+    assert (refused.returncode, "--token-file" in refused.stderr) == (2, True)
+    (tmp_path / "token").write_text(TOKEN + "\r\n", "utf-8-sig")
+    pem = certificate(tmp_path)
+    _, address = dashboard(f"ipc://{tmp_path}/absent", "--token-file", tmp_path / "token", "--certificate", pem)
+    tls = ssl.create_default_context(cafile=pem)
+    assert {get(address, path, tls).status for path in ("/", "/state", "/?token=wrong", "/?token=%FF")} == {401}
+    cookie = get(address, f"/?token={TOKEN}", tls).headers["Set-Cookie"]
+    assert "HttpOnly" in cookie
+    assert get(address, "/state", tls, Cookie=cookie.partition(";")[0]).status == 200
+    assert get(address, "/state", tls, Authorization=f"Bearer {TOKEN}").status == 200
+
+
+def test_the_demo_serves_the_page(start):
+    demo = start("demo")
+    address = next(line for line in demo.stdout if "http" in line).split()[-1]
+    assert get(address, "/").status == 200
+    demo.terminate()
+    assert demo.wait(10) == 0
+    with pytest.raises(ConnectionError):
+        get(address)

@@ -1,0 +1,74 @@
+"""`vitalradar dashboard` and `mqtt`."""
+
+from __future__ import annotations
+
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from vitalradar.cli.options import stop_on_signals, with_clients
+from vitalradar.encoding import unicode_encoding
+from vitalradar.errors import InputError
+
+if TYPE_CHECKING:
+    from vitalradar.clients.client import Client
+
+MAX_SECRET_BYTES = 4096
+
+
+def _secret(path: Path | None) -> str | None:
+    """From a file, since every user can read a command line."""
+    if path is None:
+        return None
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_SECRET_BYTES)
+        return data.decode(unicode_encoding(data) or "cp1252", "replace").strip("\ufeff\r\n")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(0, 65535), default=8556, show_default=True, help="0 takes a free one.")
+@click.option("--host", default="127.0.0.1", show_default=True, help="Any other than loopback needs a token.")
+@click.option(
+    "--token-file", type=click.Path(path_type=Path), metavar="FILE", help="Holds the secret that opens the page."
+)
+@click.option("--allow-host", "names", multiple=True, metavar="NAME", help="A name under which the page is reached.")
+@click.option("--certificate", metavar="FILE", help="A PEM file with certificate and key, for HTTPS.")
+@with_clients
+def dashboard(clients: list[Client], token_file: Path | None, **door: Any) -> None:
+    """Serve a web page for one bed, or a ward. The default is tcp://127.0.0.1:5556."""
+    stop = stop_on_signals()
+    try:
+        from vitalradar.clients.web.server import Door, serve
+    except ImportError:
+        raise InputError("The page needs aiohttp. Install it with: pip install aiohttp") from None
+
+    serve(
+        clients, Door(token=_secret(token_file), **door), stop, lambda address: click.echo(f"The page is at {address}")
+    )
+
+
+@click.command()
+@click.option("--broker", "url", default="mqtt://127.0.0.1:1883", show_default=True, help="mqtts:// for TLS.")
+@click.option("--username")
+@click.option("--password-file", type=click.Path(path_type=Path), metavar="FILE")
+@click.option("--ca-file", metavar="FILE", help="The broker's authority, where the system does not know it.")
+@click.option("--insecure", is_flag=True, help="Allow mqtt:// beyond loopback, unencrypted.")
+@click.option("--prefix", default="vitalradar", show_default=True, help="Of the states' topics.")
+@click.option("--discovery-prefix", default="homeassistant", show_default=True)
+@click.option("--name", help="Of this bridge, unique at the broker. The default is made of host and endpoints.")
+@with_clients
+def mqtt(clients: list[Client], password_file: Path | None, name: str | None, **broker: Any) -> None:
+    """Bridge daemons to an MQTT broker, and so to Home Assistant."""
+    stop = stop_on_signals()
+    try:
+        from vitalradar.clients.mqtt import Bridge, Broker
+    except ImportError:
+        raise InputError("MQTT needs paho-mqtt. Install it with: pip install paho-mqtt") from None
+
+    name = name or " ".join([socket.gethostname(), *(client.endpoint for client in clients)])
+    Bridge(clients, Broker(password=_secret(password_file), **broker), name).run(stop)

@@ -1,0 +1,85 @@
+"""The present state of a bed as plain data, for every view of it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from vitalradar.clients.client import Client
+from vitalradar.events import PRIORITIES, REASONS, BreathRate, Event, HeartRate, Rate, Status, SubjectStatus
+
+TURN_S = 0.05
+MAX_EVENTS_PER_TURN = 200
+MAX_SUBJECTS = 8
+RANKS = ("high", "medium", "low")
+
+
+def follow(clients: list[Client], stop: threading.Event) -> Iterator[tuple[Client, Event | None]]:
+    """The events of all the clients, and None whenever one has had its turn."""
+    while not stop.wait(TURN_S):
+        for client in clients:
+            for _ in range(MAX_EVENTS_PER_TURN):
+                if (event := client.receive(0)) is None:
+                    break
+                yield client, event
+            yield client, None
+
+
+class Bed:
+    """Feed it the client's events. Once the daemon falls silent, only its name and last alerts are kept."""
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.last: Status | None = None
+
+    @property
+    def name(self) -> str:
+        return self.last.bed if self.last else self.client.endpoint
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Status):
+            self.last = event
+
+    def state(self) -> dict[str, Any]:
+        live, last = self.client.latest(Status), self.last
+        people = (last.subjects[:MAX_SUBJECTS] if last else []) or [SubjectStatus(0, "starting", [], None)]
+        if live is None or live.source in ("ended", "stopped"):
+            problem = "the daemon has stopped" if live else "no word from the daemon"
+        else:
+            problem = None if live.source == "running" else live.problem or "the radar is starting"
+        online = live is not None and live.source not in ("ended", "stopped")
+        return {
+            "name": self.name,
+            "simulated": bool(last and last.simulated),
+            "online": online,
+            "problem": problem,
+            "alerts": _alerts((last.alerts if last else []) + ["daemon_lost"] * (not online)),
+            "subjects": [self._subject(person, online, problem) for person in people],
+        }
+
+    def _subject(self, person: SubjectStatus, online: bool, problem: str | None) -> dict[str, Any]:
+        why = ("the radar is not delivering" if online else "no connection to the daemon") if problem else None
+        return {
+            "subject": person.subject,
+            "range_m": None if problem else person.range_m,
+            "presence": "unknown" if problem else person.presence,
+            "alerts": _alerts(person.alerts),
+            "heart": _reading(self.client.latest(HeartRate, person.subject), why),
+            "breath": _reading(self.client.latest(BreathRate, person.subject), why),
+        }
+
+
+def _alerts(names: list[str]) -> list[dict[str, str]]:
+    ranked = sorted(names, key=lambda name: RANKS.index(PRIORITIES.get(name, "medium")))
+    return [{"name": name, "priority": PRIORITIES.get(name, "medium")} for name in ranked]
+
+
+def _reading(event: Rate | None, why: str | None) -> dict[str, Any]:
+    if why or event is None:
+        return {"value": None, "confidence": 0, "reason": why or "no data"}
+    return {
+        "value": event.value,
+        "confidence": event.confidence,
+        "reason": REASONS.get(event.reason or "", event.reason),
+    }

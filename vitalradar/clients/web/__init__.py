@@ -1,0 +1,1 @@
+"""The web page for one bed or a ward."""
