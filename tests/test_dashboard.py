@@ -69,7 +69,8 @@ def test_one_bed_blanks_within_three_seconds_and_recovers(daemon, dashboard, bro
     assert list(map(int, texts(browser, ".value"))) == pytest.approx([68, 14], abs=2)
     assert texts(browser, "h1") == ["<script>document.body.remove()</script>"]
     assert texts(browser, "#simulated:not([hidden]), .presence") == ["SIMULATED", "Lying still"]
-    inked = "return [...document.querySelectorAll('canvas')].map(c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(v => v))"
+    pixels = "c.getContext('2d').getImageData(0, 0, c.width, c.height).data"
+    inked = f"return [...document.querySelectorAll('canvas')].map(c => {pixels}.some(v => v))"
     assert browser.execute_script(inked) == [True] * 4
     loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
     assert loaded

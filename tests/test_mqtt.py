@@ -6,15 +6,16 @@ import queue
 import subprocess
 
 import pytest
-from helpers import certificate, cli, free_port, needs
+from helpers import certificate, free_port, needs
 from paho.mqtt import client as paho
 
-from vitalradar.clients.mqtt import slug
+from vitalradar import InputError
+from vitalradar.clients.mqtt import Bridge, Broker, slug
 
 
 @pytest.fixture
 def broker(tmp_path):
-    class Broker:
+    class Mosquitto:
         port, pem, process = free_port(), certificate(tmp_path), None
 
         def start(self):
@@ -24,13 +25,14 @@ def broker(tmp_path):
             self.process.kill()
             self.process.wait()
 
-    subprocess.run([needs("mosquitto_passwd"), "-bc", tmp_path / "passwords", "ward", "open sesame"], check=True)
+    subprocess.run([needs("mosquitto_passwd"), "-c", "-b", tmp_path / "passwords", "ward", "open sesame"], check=True)
     (tmp_path / "password").write_text("open sesame\n")
     (tmp_path / "conf").write_text(
-        f"user {getpass.getuser()}\nlistener {Broker.port} 127.0.0.1\ncertfile {Broker.pem}\nkeyfile {Broker.pem}\n"
+        f"user {getpass.getuser()}\nlistener {Mosquitto.port} 127.0.0.1\n"
+        f"certfile {Mosquitto.pem}\nkeyfile {Mosquitto.pem}\n"
         f"password_file {tmp_path / 'passwords'}\n"
     )
-    (broker := Broker()).start()
+    (broker := Mosquitto()).start()
     yield broker
     broker.stop()
 
@@ -91,10 +93,12 @@ def test_a_wrong_password_and_an_untrusted_broker_are_told(broker, start, tmp_pa
     assert "not trusted" in untrusted.stderr.readline()
 
 
-@pytest.mark.parametrize(("option", "cure"), [("--broker=mqtt://192.0.2.1", "--insecure"), ("--prefix=a/#", "letters")])
-def test_unsafe_options_are_refused(option, cure, tmp_path):
-    done = cli("mqtt", f"ipc://{tmp_path}/absent", option)
-    assert (done.returncode, cure in done.stderr) == (2, True)
+@pytest.mark.parametrize(
+    ("options", "cure"), [(Broker("mqtt://192.0.2.1"), "--insecure"), (Broker("127.0.0.1", prefix="a/#"), "letters")]
+)
+def test_unsafe_options_are_refused(options, cure):
+    with pytest.raises(InputError, match=cure):
+        Bridge([], options, "bridge")  # which connects only when it is run
 
 
 def test_names_stay_apart_in_topics():

@@ -44,11 +44,10 @@ class Bed:
     def state(self) -> dict[str, Any]:
         live, last = self.client.latest(Status), self.last
         people = (last.subjects[:MAX_SUBJECTS] if last else []) or [SubjectStatus(0, "starting", [], None)]
-        if live is None or live.source in ("ended", "stopped"):
-            problem = "the daemon has stopped" if live else "no word from the daemon"
-        else:
-            problem = None if live.source == "running" else live.problem or "the radar is starting"
         online = live is not None and live.source not in ("ended", "stopped")
+        problem: str | None = "the daemon has stopped" if live else "no word from the daemon"
+        if live and online:
+            problem = None if live.source == "running" else live.problem or "the radar is starting"
         return {
             "name": self.name,
             "simulated": bool(last and last.simulated),

@@ -74,7 +74,8 @@ def _chart(axis: _Axis, title: str, style: str, t: Array, values: Array, step: f
     for part in np.array_split(np.arange(len(t)), min(len(t), MAX_POINTS)):
         known, x = values[part][np.isfinite(values[part])], axis.x(float(t[part].mean()))
         if len(known) <= len(part) / 2:
-            gaps += f"M{max(LEFT, axis.x(t[part[0]] - spacing_s))} 0H{axis.x(t[part[-1]])}V{height}H{max(LEFT, axis.x(t[part[0]] - spacing_s))}z"
+            left = max(LEFT, axis.x(t[part[0]] - spacing_s))
+            gaps += f"M{left} 0H{axis.x(t[part[-1]])}V{height}H{left}z"
         else:
             line += f"{'L' if joined else 'M'}{x} {y(known.mean())}h0"
         band += f"M{x} {y(known.min())}V{y(known.max())}" if len(known) else ""
@@ -97,7 +98,8 @@ def _timeline(axis: _Axis, night: Night) -> str:
         path = "".join(
             f"M{left} {20 * row + 3}H{max(right, left + 1.2):.1f}v14H{left}z" for left, right in sorted(edges)
         )
-        body += f'<text x="{LEFT - 8}" y="{20 * row + 14}" text-anchor="end">{title}</text><path class="{name}" d="{path}"/>'
+        body += f'<text x="{LEFT - 8}" y="{20 * row + 14}" text-anchor="end">{title}</text>'
+        body += f'<path class="{name}" d="{path}"/>'
     return axis.svg("Presence", 20 * len(lanes), body)
 
 
@@ -165,5 +167,6 @@ def page(nights: dict[int, Night], name: str, method: str, start_time: float | N
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"<title>{escape(name)}</title><style>{(files(__package__) / 'report.css').read_text()}</style>"
         f'<h1>{escape(name)}</h1><p class="note">{" · ".join(facts)}</p>{"".join(sections)}'
-        '<p class="note">Made by vitalradar, which is not a medical device. Radar sees the chest move, not the air flow.</p>'
+        '<p class="note">Made by vitalradar, which is not a medical device.'
+        " Radar sees the chest move, not the air flow.</p>"
     )

@@ -3,6 +3,7 @@
 const GRID = "#222c37", LABEL = "#8c9bab";
 const TREND_STEP_S = 10;
 const TREND_SPANS_S = [600, 1800, 3600, 7200, 14400, 21600];
+const scales = new WeakMap();
 
 function prepare(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas, scale = devicePixelRatio;
@@ -30,7 +31,11 @@ function stroke(pen, colour, width, runs) {
 export function drawTrace(canvas, values, rateHz, seconds, beatAgesS, trusted) {
   const { pen, width, height, rem, colour } = prepare(canvas);
   if (values.length < 2) return;
-  const low = Math.min(...values), span = Math.max(...values) - low || 1, top = rem, depth = height - 1.4 * rem;
+  const least = Math.min(...values), reach = Math.max(...values) - least || 1;
+  // Without a reading the last scale is kept, so that a chest that has stopped draws a flat line.
+  const span = trusted ? reach : Math.max(reach, scales.get(canvas) ?? 0), low = least - (span - reach) / 2;
+  if (trusted) scales.set(canvas, reach);
+  const top = rem, depth = height - 1.4 * rem;
   const x = ageS => (width - 2) * (1 - ageS / seconds);
   const points = values.map((value, n) => [x((values.length - 1 - n) / rateHz), top + depth * (1 - (value - low) / span)]);
   pen.globalAlpha = trusted ? 1 : 0.3;

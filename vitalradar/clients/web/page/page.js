@@ -111,7 +111,7 @@ function render() {
   const alerting = shown.filter(each => each !== bed && each.alerts.length).length;
   showAlerts(byId("banners"), [...(lost ? [{ name: "page_lost", priority: "medium" }] : []), ...(bed?.alerts ?? [])], bed?.problem);
   setText(byId("title"), bed ? bed.name : "Ward");
-  setText(byId("summary"), [!bed && `${shown.length} beds`, alerting && `${alerting} ${bed ? "other " : ""}with alerts`].filter(Boolean).join(" · "));
+  setText(byId("summary"), [!bed && `${shown.length} beds`, alerting && `${alerting} ${bed ? "more " : ""}with alerts`].filter(Boolean).join(" · "));
   setText(byId("clock"), new Date().toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" }));
   document.title = `${bed ? bed.name : "Ward"} · vitalradar`;
   byId("simulated").hidden = !bed?.simulated;
