@@ -71,9 +71,7 @@ def main(count):
     for publisher in publishers:
         publisher.close()
     median, worst = 1000 * np.quantile(delays_s, [0.5, 0.99])
-    print(
-        f"{count} beds: {share:.0%} of a core; delay {median:.0f} ms, {worst:.0f} ms at the 99th percentile; {blank} blanks"
-    )
+    print(f"{count} beds: {share:.0%} of a core; delay {median:.0f} ms, 99 % under {worst:.0f} ms; {blank} blanks")
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache, reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from vitalradar.samples import Array
@@ -17,6 +17,7 @@ from vitalradar.samples import Array
 TINY = 1e-300
 
 
+@lru_cache(maxsize=256)
 def butterworth(rate_hz: float, low_hz: float | None, high_hz: float | None, order: int = 2) -> Array:
     """Second-order sections that pass what lies between the edges; None leaves a side open."""
     if low_hz is None:
@@ -29,7 +30,18 @@ def butterworth(rate_hz: float, low_hz: float | None, high_hz: float | None, ord
 def peak_offset(before: Array, at: Array, after: Array) -> Array:
     """Where a parabola through three neighbours peaks, in samples from the middle one."""
     bend = np.minimum(before - 2 * at + after, -TINY)
-    return np.asarray(np.clip(0.5 * (before - after), 0.5 * bend, -0.5 * bend) / bend)
+    return np.asarray(0.5 * np.minimum(np.maximum(before - after, bend), -bend) / bend)
+
+
+def quantile(values: Array, share: float) -> Array:
+    """Down the first axis, as `np.quantile` gives it, whose checks cost ten times the work on so few values."""
+    ranked, place = np.sort(values, axis=0), share * (len(values) - 1)
+    low, high = ranked[math.floor(place)], ranked[math.ceil(place)]
+    return np.asarray(low + (high - low) * (place % 1))
+
+
+def median(values: Array) -> float:
+    return float(quantile(values, 0.5))
 
 
 def local_maxima(values: Array) -> Array:
@@ -44,20 +56,29 @@ def lagged_products(values: Array) -> Array:
 
 
 class Filter:
-    """An IIR filter. With `settled` it starts as if its first sample had always been there."""
+    """An IIR filter. With `settled` it starts as if its first sample had always been there.
+
+    A call of `sosfilt` costs five of `lfilter`, so sections are joined in pairs, which still round well.
+    """
 
     def __init__(self, sections: Array, *, settled: bool = False) -> None:
-        self._sections = sections
+        pairs = [sections[n : n + 2] for n in range(0, len(sections), 2)]
+        self._parts = [(reduce(np.convolve, pair[:, :3]), reduce(np.convolve, pair[:, 3:])) for pair in pairs]
+        self._gain_at_rest = float(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1))) * settled
         self._settled = settled
-        self._state: Array | None = None
+        self._rest: Array = np.zeros(())
+        self._states: list[Array] = []
 
     def process(self, block: Array) -> Array:
         if not len(block):
             return block
-        if self._state is None:
-            self._state = np.multiply.outer(signal.sosfilt_zi(self._sections), block[0] * self._settled)
-        output, self._state = signal.sosfilt(self._sections, block, axis=0, zi=self._state)
-        return np.asarray(output)
+        if not self._states:
+            self._rest = block[0].copy()
+            self._states = [np.zeros((len(a) - 1, *block.shape[1:]), block.dtype) for _, a in self._parts]
+        output = block - self._rest if self._settled else block
+        for n, (b, a) in enumerate(self._parts):
+            output, self._states[n] = signal.lfilter(b, a, output, 0, self._states[n])
+        return output + self._gain_at_rest * self._rest if self._settled else output
 
 
 def leaky_sum(rate_hz: float, corner_hz: float) -> Filter:
@@ -74,17 +95,19 @@ class MovingMean:
         self._seen = 0
 
     def process(self, block: Array) -> Array:
-        if not len(block):
+        if not len(block) or self._length == 1:
             return block
         if self._past is None:
-            self._past = np.zeros((self._length - 1, *block.shape[1:]))
+            self._past = np.zeros((self._length, *block.shape[1:]))
         joined = np.concatenate([self._past, block])
         self._past = joined[len(block) :]
-        # Each window is summed afresh: a running sum would keep the rounding error of a huge burst.
-        sums = sliding_window_view(joined, self._length, axis=0).sum(axis=-1)
-        counts = np.minimum(np.arange(1, len(block) + 1) + self._seen, self._length)
+        # The sum starts afresh with each block: a running one would keep the rounding error of a huge burst.
+        totals = joined.cumsum(axis=0)
+        sums = totals[self._length :] - totals[: -self._length]
         self._seen += len(block)
-        return np.asarray((sums.T / counts).T)
+        if self._seen >= self._length + len(block):
+            return np.asarray(sums / self._length)
+        return np.asarray((sums.T / np.minimum(np.arange(self._seen - len(block), self._seen) + 1, self._length)).T)
 
 
 class Difference:
@@ -96,7 +119,7 @@ class Difference:
     def process(self, block: Array) -> Array:
         if not len(block):
             return block
-        steps = np.diff(block, axis=0, prepend=block[:1] if self._last is None else self._last)
+        steps: Array = block - np.concatenate([block[:1] if self._last is None else self._last, block[:-1]])
         self._last = block[-1:].copy()
         return steps
 
@@ -128,7 +151,7 @@ class Regridder:
         self._last: Array | None = None
 
     def process(self, block: Array) -> Array:
-        if not len(block):
+        if not len(block) or self._stride == 1:
             return block
         joined = np.concatenate([block[:1] if self._last is None else self._last, block])
         first = self._taken - 1
@@ -137,7 +160,7 @@ class Regridder:
         due = math.floor((self._taken - 1) / self._stride) + 1
         places = np.arange(self._given, due) * self._stride - first
         self._given = due
-        left = np.clip(places.astype(int), 0, len(joined) - 2)
+        left = np.minimum(places.astype(int), len(joined) - 2)
         share = places - left
         return np.asarray((joined[left].T * (1 - share) + joined[left + 1].T * share).T)
 

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import Decimator
+from vitalradar.pipeline.blocks import Decimator, median
 from vitalradar.pipeline.front.motion import Motion
 
 RATE_HZ = 15.0
@@ -38,13 +38,13 @@ class MovementDetector:
 
     def update(self, motion: Motion, *, learn: bool = True) -> None:
         """Without `learn`, as during a pause, the second does not count towards the usual speed."""
-        columns = [motion.raw_step.real, motion.raw_step.imag, np.nan_to_num(motion.step_mm)]
+        columns = [motion.raw_step.real, motion.raw_step.imag, motion.known_mm]
         steps = self._decimator.process(np.column_stack(columns))
         if not len(steps):
             return
         # The median ignores glitches and the heart's short kicks.
-        speed = float(np.median(np.hypot(steps[:, 0], steps[:, 1])))
-        surely = float(np.median(np.abs(steps[:, 2]))) * self._rate_hz > ALWAYS_MOVING_MM_PER_S
+        speed = median(np.hypot(steps[:, 0], steps[:, 1]))
+        surely = median(np.abs(steps[:, 2])) * self._rate_hz > ALWAYS_MOVING_MM_PER_S
         usual = sorted(self._speeds)[int(0.85 * len(self._speeds))] if len(self._speeds) >= MIN_MEMORY_S else np.inf
         fast = surely or speed > max(FASTER_THAN_USUAL * usual, SETTLED_SHARE * self._peak * self.moving)
         self._fast_s = self._fast_s + 1 if fast else 0

@@ -40,7 +40,9 @@ class Vitals:
     def __init__(self, stream: Stream, rate_hz: float, settings: Settings, start_s: float) -> None:
         self.start_s = start_s
         self.breathing = BreathingRate(rate_hz)
-        self._tracker = HeartTracker(rate_hz) if rate_hz >= MIN_HEART_RATE_HZ else None
+        self._tracker = (
+            HeartTracker(rate_hz, from_iq=stream.kind != "displacement") if rate_hz >= MIN_HEART_RATE_HZ else None
+        )
         self._few_views = rate_hz < FEW_VIEWS_BELOW_HZ
         build = METHODS[settings.pipeline.method].build
         self._paper = build(Setup(rate_hz, stream, settings)) if build else None

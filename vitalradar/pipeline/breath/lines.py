@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, signal
@@ -48,7 +49,8 @@ def find_line(views: Array, rate_hz: float, followed_hz: float | None) -> Line |
     frequencies, power, plain_power = _spectra(views, rate_hz)
     excess = np.maximum(power / _floor(frequencies, power), 1)
     alone = (excess - 1 - np.log(excess)).sum(axis=1)
-    second, third = (np.interp(order * frequencies, frequencies, alone, right=0) for order in (2, 3))
+    beyond = np.concatenate([alone, np.zeros(2 * len(alone))])
+    second, third = beyond[::2][: len(alone)], beyond[::3]
     evidence = alone + np.minimum(second + third / 2, 2 * alone + 1)
     peaks = local_maxima(evidence)
     peaks = peaks[(frequencies[peaks] > RANGE_HZ[0]) & (frequencies[peaks] < RANGE_HZ[1])]
@@ -99,17 +101,28 @@ def _spectra(views: Array, rate_hz: float) -> tuple[Array, Array, Array]:
     # Gain control and limiting keep a sigh or a glitch from outweighing the other breaths.
     usual = np.abs(ndimage.uniform_filter1d(np.abs(views), round(GAIN_CONTROL_S * rate_hz), axis=0))
     both = np.column_stack([np.tanh(views / (usual + TINY)), views[:, 0]])
-    tapered = (both - both.mean(axis=0)) * signal.windows.tukey(len(both), 0.3)[:, None]
+    tapered = (both - both.mean(axis=0)) * _taper(len(both))
     power = np.abs(np.fft.rfft(tapered, size, axis=0)[: len(frequencies)]) ** 2
     return frequencies, power[:, :-1], power[:, -1]
 
 
 def _floor(frequencies: Array, power: Array) -> Array:
     """The noise under each line. Drift and sensor noise both slope, so it is taken locally."""
+    spans, spreading = _neighbourhoods(len(frequencies), float(frequencies[1]))
+    levels = [np.partition(power[span], rank, axis=0)[rank] for span, rank in spans]
+    return np.asarray(spreading @ levels / -np.log(1 - FLOOR_QUANTILE) + (1e-3 * power.max(axis=0) + TINY))
+
+
+@lru_cache(maxsize=8)
+def _neighbourhoods(count: int, step_hz: float) -> tuple[list[tuple[slice, int]], Array]:
+    """The bins around each of `FLOOR_AT_HZ` with the rank to take, and the matrix that interpolates between them."""
+    frequencies = step_hz * np.arange(count)
     centres = [hz for hz in FLOOR_AT_HZ if hz < frequencies[-1]]
-    levels = []
-    for centre in centres:
-        near = np.sort(power[(np.abs(frequencies - centre) < 0.45 * max(1, centre)) & (frequencies > 0.03)], axis=0)
-        levels.append(near[int(FLOOR_QUANTILE * len(near))] / -np.log(1 - FLOOR_QUANTILE))
-    floor = np.column_stack([np.interp(frequencies, centres, level) for level in np.transpose(levels)])
-    return np.asarray(floor + 1e-3 * power.max(axis=0) + TINY)
+    bins = [np.flatnonzero((np.abs(frequencies - hz) < 0.45 * max(1, hz)) & (frequencies > 0.03)) for hz in centres]
+    spreading = np.column_stack([np.interp(frequencies, centres, one) for one in np.eye(len(centres))])
+    return [(slice(near[0], near[-1] + 1), int(FLOOR_QUANTILE * len(near))) for near in bins], spreading
+
+
+@lru_cache(maxsize=8)
+def _taper(length: int) -> Array:
+    return np.asarray(signal.windows.tukey(length, 0.3)[:, None])

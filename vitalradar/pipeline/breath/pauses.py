@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.blocks import TINY, Decimator, History
+from vitalradar.pipeline.blocks import TINY, Decimator, History, quantile
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.samples import Array
 
@@ -66,7 +66,7 @@ class PauseDetector:
             motion.step,
             motion.echo_step.real,
             motion.echo_step.imag,
-            np.nan_to_num(motion.step_mm),
+            motion.known_mm,
             motion.cloud,
         ]
         self._steps.push(self._decimator.process(np.column_stack(columns)))
@@ -104,7 +104,7 @@ class PauseDetector:
             return
         self.quiet_s = 0.0
         self._activities.append(activity)
-        lately = np.quantile(self._activities, USUAL_QUANTILE, axis=0)
+        lately = quantile(np.array(self._activities), USUAL_QUANTILE)
         three_breaths = self._steps.seconds >= MIN_ARMING_S and _turns(swings[:, 0], 0.1 * lately[0, 0]) >= TURNS_TO_ARM
         if usual is not None and len(self._activities) == self._activities.maxlen and views == 1:
             self._usual = np.maximum(lately, MAX_SINKING_PER_S * usual)

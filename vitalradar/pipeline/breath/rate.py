@@ -13,6 +13,7 @@ RATE_HZ = 12.0
 WINDOW_S = 30.0
 # Below this rate the usual window holds too few breaths, and a longer one takes over.
 SLOW_HZ, SLOW_WINDOW_S = 7 / 60, 60.0
+CONFIRMED_FOR_S = 10
 MIN_WINDOW_S = 15.0
 MIN_BREATHS = 2.8
 
@@ -34,6 +35,7 @@ class BreathingRate:
         self._rate_hz = self._decimator.rate_hz
         self._history = History(self._rate_hz, SLOW_WINDOW_S)
         self._line: Line | None = None
+        self._confirmed_s = 0
         self.rival = 0.0  # the evidence for a second, unrelated breathing rate
 
     def push(self, motion: Motion) -> None:
@@ -88,10 +90,14 @@ class BreathingRate:
 
     def _find(self, followed_hz: float | None) -> Line | None:
         line = self._line_of_last(WINDOW_S, followed_hz)
-        if self._history.seconds > WINDOW_S and (line is None or line.hz < 3 * SLOW_HZ):
+        # A line that the longer window has just confirmed is no overtone of a slower one.
+        same = line is not None and followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
+        self._confirmed_s = self._confirmed_s - 1 if same and line and line.hz > 1.2 * SLOW_HZ else 0
+        if self._history.seconds > WINDOW_S and (line is None or line.hz < 3 * SLOW_HZ) and self._confirmed_s <= 0:
             slow = self._line_of_last(SLOW_WINDOW_S, followed_hz)
             if slow is not None and slow.hz < SLOW_HZ and (line is None or slow.evidence > line.evidence / 2):
                 return slow
+            self._confirmed_s = CONFIRMED_FOR_S
         return line
 
     def _line_of_last(self, seconds: float, followed_hz: float | None) -> Line | None:

@@ -11,6 +11,8 @@ from vitalradar.samples import Array
 FIT_RATE_HZ = 25.0
 # Points within this share of the radius still belong to an arc.
 ON_ARC = 0.1
+# While new points lie as close to the arc as the fitted ones, most refits can be spared.
+STILL_FITS, REFIT_ANYWAY_EVERY = 1.5, 5
 
 
 def sixport_to_iq(voltages: Array) -> Array:
@@ -34,6 +36,7 @@ class Demodulator:
         self._ticker = Ticker(rate_hz, refit_s)
         self._points = History(rate_hz, window_s)
         self._direction = 1.0
+        self._unfitted = 0
         self.ellipse: Ellipse | None = None
 
     def process(self, iq: Array) -> Array:
@@ -55,7 +58,11 @@ class Demodulator:
         old, newest = self.ellipse, self._points.last(self._refit_s)
         on_old_arc = False
         if old is not None and old.is_arc:
-            on_old_arc = old.distance(newest) < max(ON_ARC * old.radius, 3 * old.misfit)
+            distance = old.distance(newest)
+            self._unfitted = (self._unfitted + 1) % REFIT_ANYWAY_EVERY
+            if self._unfitted and self._points.full and distance < STILL_FITS * old.misfit:
+                return
+            on_old_arc = distance < max(ON_ARC * old.radius, 3 * old.misfit)
             if not on_old_arc:  # the offset or the echo has changed, so older points mislead
                 self._points.keep(self._refit_s)
         new = fit_ellipse(self._points.values[:: self._stride], old.imbalance if old else 0j)

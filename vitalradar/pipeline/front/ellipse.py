@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import TINY
+from vitalradar.pipeline.blocks import TINY, quantile
 from vitalradar.samples import Array
 
 # A round cloud of noise lies 1.5 times closer to its best circle than to its best line.
@@ -47,7 +47,7 @@ def fit_ellipse(points: Array, imbalance: complex = 0j) -> Ellipse | None:
     A short arc keeps the given `imbalance`, which belongs to the receiver and changes slowly.
     """
     away = np.abs(points - points.mean())
-    points = points[away <= GLITCH_IN_SPREADS * np.quantile(away, 0.75)]
+    points = points[away <= GLITCH_IN_SPREADS * quantile(away, 0.75)]
     if len(points) < 5 or not np.std(points) > 1e-12 * np.abs(points[0]):
         return None
     circle = _fit_circle(points, imbalance)

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from vitalradar.pipeline.blocks import History
 from vitalradar.samples import Array
 
 RECENT_S = 5
@@ -24,25 +25,29 @@ class SignalHealth:
     """A saturated converter repeats its extreme value exactly, which no live signal does."""
 
     def __init__(self) -> None:
-        self._extremes: deque[Array] = deque(maxlen=RAIL_MEMORY_S)
+        self._extremes = History(1, RAIL_MEMORY_S)
         self._shares: deque[float] = deque(maxlen=RECENT_S)
         self._resolution: Array | float = np.inf
         self._flat_samples = 0
 
     def check(self, rows: Array) -> Literal["ok", "clipping", "saturated", "flat"]:
-        steps = np.abs(np.diff(rows, axis=0))
+        is_frames = rows.shape[1] > 4 or np.iscomplexobj(rows)
+        # NumPy is quick along rows, so each channel becomes one. Some bins of a frame speak for all.
+        channels = np.ascontiguousarray(rows[:, :: 1 + rows.shape[1] // 64].T)
+        changes = channels[:, 1:] - channels[:, :-1]
+        steps = np.abs(changes)
         # A straight line counts as flat: all that varies in it is rounding.
-        straight = np.all(np.abs(np.diff(rows, 2, axis=0)) <= 1e-14 * np.abs(rows).max())
+        straight = np.abs(changes[:, 1:] - changes[:, :-1]).max(initial=0) <= 1e-14 * np.abs(channels).max()
         self._flat_samples = self._flat_samples + len(rows) if straight and (len(rows) > 2 or not steps.any()) else 0
         if self._flat_samples >= FLAT_SAMPLES:
             return "flat"
-        if rows.shape[1] > 4 or np.iscomplexobj(rows):
+        if is_frames:
             return "ok"  # a frame's near bins may saturate without harm
-        self._resolution = np.minimum(self._resolution, np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf))
-        self._extremes.append(np.array([rows.min(axis=0), rows.max(axis=0)]))
-        low, high = np.min(self._extremes, axis=(0, 1)), np.max(self._extremes, axis=(0, 1))
-        at_rail = ((rows[1:] == low) | (rows[1:] == high)) & (steps == 0)
+        self._resolution = np.minimum(self._resolution, steps.min(axis=1, initial=np.inf, where=steps > 0))
+        self._extremes.push(np.array([[channels.min(axis=1), -channels.max(axis=1)]]))
+        low, high = self._extremes.values.min(axis=0) * [[1], [-1]]
+        at_rail = ((channels[:, 1:] == low[:, None]) | (channels[:, 1:] == high[:, None])) & (steps == 0)
         telling = ((high - low) > MIN_LEVELS * self._resolution) | (high == low)
-        self._shares.append(float((at_rail.sum(axis=0) * telling).max()) / len(rows))
+        self._shares.append(float((at_rail.sum(axis=1) * telling).max()) / len(rows))
         share = sum(self._shares) / RECENT_S
         return "saturated" if share > SATURATED_SHARE else "clipping" if share > CLIPPING_SHARE else "ok"

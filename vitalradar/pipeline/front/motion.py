@@ -31,9 +31,14 @@ class Motion(NamedTuple):
             step, step * mm_per_unit, np.zeros(len(step), bool), step.astype(complex), np.zeros(len(step), complex)
         )
 
+    @property
+    def known_mm(self) -> Array:
+        """`step_mm`, with zero where the scale is unknown."""
+        return np.where(np.isnan(self.step_mm), 0.0, self.step_mm)
+
     @classmethod
     def join(cls, parts: list[Motion]) -> Motion:
-        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        return parts[0] if len(parts) == 1 else cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 class FrontEnd:

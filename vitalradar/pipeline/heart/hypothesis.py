@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.blocks import peak_offset
+from vitalradar.pipeline.blocks import median, peak_offset
 from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, Rhythm, best_sequence, chance_gains
 from vitalradar.pipeline.heart.template import Match, match, shared_energy
 from vitalradar.pipeline.heart.views import GRID_HZ
@@ -46,7 +46,7 @@ class Hypothesis:
 
     @cached_property
     def interval(self) -> float:
-        return float(np.median(np.diff(self.beats[-9:])))
+        return median(np.diff(self.beats[-9:]))
 
     @cached_property
     def times(self) -> Array:
@@ -123,7 +123,7 @@ class Hypothesis:
 
     def _likeness(self, parts: int) -> float:
         intervals = np.diff(self.beats)
-        length = int(np.median(intervals) / parts)
+        length = int(median(intervals) / parts)
         offsets = np.arange(length) - length // 4
         means = [
             self.window.around(self.beats[:-1] + intervals * k // parts, offsets).mean(axis=0) for k in range(parts)
@@ -161,7 +161,7 @@ def on_landmark(window: Window, beats: Array, *, loyal: bool = False) -> Array:
     """
     if len(beats) < 2:
         return beats
-    interval = int(np.median(np.diff(beats)))
+    interval = int(median(np.diff(beats)))
     offsets = np.arange(interval) - interval // 2
     cycles = window.around(beats, offsets)
     loudness = cycles[:, :, window.is_envelope].sum(axis=2)

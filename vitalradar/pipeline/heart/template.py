@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from vitalradar.pipeline.blocks import median
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import Window
 from vitalradar.samples import Array
@@ -31,11 +32,14 @@ class Match(NamedTuple):
     score: Array  # at each sample, the log of how much likelier a beat is there than none
     shares: Array  # each view's part in the score
     clarity: float  # the median score of the beats that it was learnt from
+    filter: Array  # the weighted template, by offset and view
+    before: int  # the beat's place in it
+    expected: Array  # a beat's response, by how much of the template it has met
 
 
 def match(window: Window, beats: Array) -> Match | None:
     """A matched filter for the mean of `beats`, or None if they have nothing in common."""
-    length = int(min(np.median(np.diff(beats)), LONGEST_TEMPLATE))
+    length = int(min(median(np.diff(beats)), LONGEST_TEMPLATE))
     before = int(SHARE_BEFORE_BEAT * length)
     beats = beats[(beats >= before) & (beats - before + length <= window.length)]
     count = len(beats)
@@ -65,8 +69,9 @@ def match(window: Window, beats: Array) -> Match | None:
     expected = np.cumsum(template**2 @ (weights * shared / np.maximum(template_energy, 1e-12)))
     seen = np.minimum(window.length - np.arange(window.length) + before, length)
     score = response - expected[seen - 1] / 2
-    clarity = float(np.median(score[beats]))
-    return Match(_allow_masking(score, window.loudness, beats, clarity), weights * shared, clarity)
+    clarity = median(score[beats])
+    score = _allow_masking(score, window.loudness, beats, clarity)
+    return Match(score, weights * shared, clarity, template * weights, before, expected)
 
 
 def shared_energy(examples: Array) -> Array:
@@ -95,8 +100,8 @@ def _weigh(window: Window, responses: Array, gains: Array, starts: Array, shared
 
 def _allow_masking(score: Array, loudness: Array, beats: Array, clarity: float) -> Array:
     """Noise can hide a beat, but silence cannot; and during a jolt the views say nothing."""
-    excess = loudness - np.median(loudness[beats])
-    spread = max(1.5 * float(np.median(np.abs(excess[beats]))), MIN_LOUDNESS_SPREAD)
+    excess = loudness - median(loudness[beats])
+    spread = max(1.5 * median(np.abs(excess[beats])), MIN_LOUDNESS_SPREAD)
     score = score / (1 + (np.maximum(excess, 0) / JOLT) ** 4)
     silence = 0.5 * (np.minimum(excess, 0) / spread) ** 2
     masked = np.log(MASKED) - np.minimum(silence, max(0, clarity - FADING))

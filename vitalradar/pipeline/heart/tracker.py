@@ -8,11 +8,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.blocks import History, median
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.proposals import grow, likely_intervals
 from vitalradar.pipeline.heart.sequence import sharpness
+from vitalradar.pipeline.heart.stride import Stride
 from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
 from vitalradar.pipeline.heart.views import GRID_HZ, Views
 from vitalradar.pipeline.heart.window import SHORTEST_INTERVAL, Window
@@ -42,6 +43,7 @@ IDLE_SEARCH_EVERY_S = 3
 
 # A beat is announced once the next has had time to confirm it, and within 2.5 s.
 ANNOUNCE_AGE_S = (1.2, 2.45)
+MAX_DUE = 12  # the most beats that are younger
 VIEW_DELAY_S = 0.06
 MIN_BEAT_SCORE = -2.0  # a masked beat passes, one that is plainly absent does not
 PRECISE_SCORE = 5.0
@@ -52,8 +54,8 @@ Veto: TypeAlias = Callable[[float, float, bool], bool]
 
 
 class HeartTracker:
-    def __init__(self, rate_hz: float) -> None:
-        self._views = Views(rate_hz)
+    def __init__(self, rate_hz: float, *, from_iq: bool = True) -> None:
+        self._views = Views(rate_hz, from_iq=from_iq)
         self._history = History(GRID_HZ, WINDOW_S)
         self._is_breathing: Veto | None = None
         self._held: Hypothesis | None = None
@@ -62,12 +64,15 @@ class HeartTracker:
         self._record = 0.0
         self._recorded_until = 0
         self._silent_s = 1
+        self._stride: Stride | None = None
+        self._confidence = 0.0
         self._announced_s = -math.inf
 
     @property
     def beats_s(self) -> Array:
-        """All beats of the held hypothesis, in seconds from the first sample."""
-        return np.empty(0) if self._held is None else (self._held.times + self._start) / GRID_HZ - VIEW_DELAY_S
+        """All beats of the window, in seconds from the first sample."""
+        held = self._held.times + self._start if self._held else np.empty(0)
+        return np.asarray((self._stride.times if self._stride else held) / GRID_HZ - VIEW_DELAY_S)
 
     def push(self, motion: Motion) -> None:
         self._history.push(self._views.process(motion))
@@ -78,6 +83,8 @@ class HeartTracker:
         seconds = self._history.count / GRID_HZ
         if seconds < SETTLING_S + MIN_WINDOW_S - 0.2:
             return STARTING
+        if self._stride and self._stride.advance(self._history.values[:, :-1], self._history.count):
+            return self._in_stride(self._stride)
         window = Window(self._history.last(seconds - SETTLING_S), self._views.is_envelope, self._views.is_sound)
         held = self._carry_on(window)
         field = [h for h in [held, *self._challengers(window, held)] if h is not None and self._may_be_heart(h)]
@@ -88,14 +95,26 @@ class HeartTracker:
         self._silent_s = 0 if surplus >= 0 else self._silent_s + 1
         if best is None or self._silent_s:
             return STARTING if seconds < STARTING_S else WEAK
-        return Reading(best.per_minute, confidence_of(surplus, 25), beats=self._announce(best))
+        self._confidence, score = confidence_of(surplus, 25), best.match.score
+        beats = self._announce(best.interval, score[best.beats], sharpness(score, best.beats))
+        if best is held and surplus > UNCHALLENGED and seconds > WINDOW_S / 2 and Stride.suits(best):
+            self._stride = Stride(best, self._start)
+        return Reading(best.per_minute, self._confidence, beats=beats)
+
+    def _in_stride(self, stride: Stride) -> Reading:
+        recent = stride.times[-max(3, int(np.sum(stride.times > self._history.count - RATE_WINDOW + 8))) :]
+        interval = float(recent[-1] - recent[0]) / (len(recent) - 1)
+        beats = self._announce(interval, stride.scores, stride.sharpness)
+        return Reading(60 * GRID_HZ / interval, self._confidence, beats=beats)
 
     def _carry_on(self, window: Window) -> Hypothesis | None:
         start = self._history.count - window.length
         shift, self._start = self._start - start, start
+        stride, self._stride = self._stride, None
         if self._held is None:
             return None
-        held = refine(window, on_landmark(window, window.inside(self._held.beats + shift), loyal=True))
+        beats = np.round(stride.times).astype(int) - start if stride else self._held.beats + shift
+        held = refine(window, on_landmark(window, window.inside(beats), loyal=True))
         if held is not None:
             unseen = (held.beats + start > self._recorded_until + held.interval / 2) & (held.beats < _complete(held))
             self._record *= RECORD_KEPT_PER_S
@@ -136,7 +155,7 @@ class HeartTracker:
         if held is not None and abs(math.log(best.interval / held.interval)) < 0.1:
             # The same beats, found afresh, keep the moment of the cycle by which they were timed.
             offsets = held.beats[np.abs(best.beats[:, None] - held.beats).argmin(axis=1)] - best.beats
-            usual = int(np.median(offsets))
+            usual = int(median(offsets))
             if np.mean(np.abs(offsets - usual) < 5) > 0.6:
                 return refine(best.window, best.window.inside(best.beats + usual)) or best
         self._record, self._silent_s = 0.0, max(self._silent_s, 1)
@@ -157,14 +176,13 @@ class HeartTracker:
             2 * (proof - max(rivals, default=0) - MIN_LEAD),
         )
 
-    def _announce(self, best: Hypothesis) -> tuple[FoundBeat, ...]:
+    def _announce(self, interval: float, scores: Array, sharp: Array) -> tuple[FoundBeat, ...]:
         now_s = self._history.count / GRID_HZ
         times_s = self.beats_s
-        scores = best.match.score[best.beats]
-        precise = (scores > PRECISE_SCORE) & (sharpness(best.match.score, best.beats) > (PRECISE_S * GRID_HZ) ** -2)
-        nearest_s = max(SHORTEST_INTERVAL, best.interval / 2) / GRID_HZ - 0.02
+        precise = (scores > PRECISE_SCORE) & (sharp > (PRECISE_S * GRID_HZ) ** -2)
+        nearest_s = max(SHORTEST_INTERVAL, interval / 2) / GRID_HZ - 0.02
         found = []
-        for n, at_s in enumerate(times_s.tolist()):
+        for n, at_s in list(enumerate(times_s.tolist()))[-MAX_DUE:]:
             due = ANNOUNCE_AGE_S[0] < now_s - at_s <= ANNOUNCE_AGE_S[1]
             if due and at_s > self._announced_s + nearest_s and scores[n] > MIN_BEAT_SCORE:
                 follows = n > 0 and abs(times_s[n - 1] - self._announced_s) < 0.05

@@ -12,6 +12,7 @@ from vitalradar.pipeline.papers.canceller import BreathingRemover
 from vitalradar.pipeline.papers.lattice import LatticeDetector
 from vitalradar.pipeline.papers.rls import RlsDetector
 from vitalradar.samples import Array
+from vitalradar.settings import Canceller
 
 GRID_HZ = 100
 # The pulse's shape repeats from beat to beat up to about 20 Hz. Above that only the loudness does.
@@ -36,12 +37,14 @@ class Views:
     `is_envelope` marks the views that peak when the heart sounds, and `is_sound` those above `SOUND_HZ`.
     """
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, *, from_iq: bool = True) -> None:
         def fitting(bands: tuple[tuple[float, float], ...]) -> list[tuple[float, float]]:
             return [(low, min(high, 0.45 * rate_hz)) for low, high in bands if low < 0.32 * rate_hz]
 
         waves, envelopes = fitting(WAVE_BANDS_HZ), fitting(ENVELOPE_BANDS_HZ)
-        self._waves = [_Wave(rate_hz, *band) for band in waves]
+        self._from_iq = from_iq
+        self._waves = [Filter(butterworth(rate_hz, *band)) for band in waves]
+        self._ripples = [_Ripple(rate_hz, *band) for band in waves] * from_iq
         self._gain_control = _GainControl(rate_hz)
         notches = [np.concatenate(signal.iirnotch(hz, 15, rate_hz))[None] for hz in MAINS_HZ if hz < 0.45 * rate_hz]
         self._bands = [Filter(np.vstack([butterworth(rate_hz, *band, order=3), *notches])) for band in envelopes]
@@ -54,8 +57,13 @@ class Views:
         self.is_sound = np.array([False] * PAPER_VIEWS + [low >= SOUND_HZ for low, _ in waves + envelopes])
 
     def process(self, motion: Motion) -> Array:
-        waves = self._gain_control.process(np.column_stack([wave.process(motion) for wave in self._waves]))
-        power = np.column_stack([np.abs(band.process(motion.raw_step)) ** 2 for band in self._bands])
+        velocity = motion.raw_step if self._from_iq else motion.step
+        bands = np.array([wave.process(velocity) for wave in self._waves])
+        if self._from_iq:
+            ripples = [ripple.process(size) for ripple, size in zip(self._ripples, np.abs(bands), strict=True)]
+            bands = np.where(motion.cloud, ripples, bands.real)
+        waves = self._gain_control.process(bands.T)
+        power = np.abs(np.array([band.process(velocity) for band in self._bands]).T) ** 2
         envelopes, log_power = self._envelopes.process(power)
         loudness = self._loudness.process(log_power.mean(axis=1))
         own = np.concatenate([self._waiting[0], self._grid.process(np.column_stack([waves, envelopes, loudness]))])
@@ -74,24 +82,20 @@ class _GainControl:
         return np.asarray(np.tanh(block / size / SOFT_LIMIT))
 
 
-class _Wave:
-    """The velocity in one band.
+class _Ripple:
+    """Stands in for the velocity in one band where I and Q draw no arc.
 
-    Without an arc its sign flips as the chest drifts through the wavelength. Its magnitude does
-    not, so there the view is the ripple of the magnitude, which times a beat just as sharply.
+    There its sign flips as the chest drifts through the wavelength. Its magnitude does not, and
+    the ripple of that times a beat just as sharply.
     """
 
     def __init__(self, rate_hz: float, low_hz: float, high_hz: float) -> None:
-        self._band = Filter(butterworth(rate_hz, low_hz, high_hz))
         self._mean = MovingMean(rate_hz, 1.5 / low_hz)
-        self._ripple = Filter(butterworth(rate_hz, 1.3 * low_hz, min(2 * high_hz, 0.45 * rate_hz), order=1))
+        self._band = Filter(butterworth(rate_hz, 1.3 * low_hz, min(2 * high_hz, 0.45 * rate_hz), order=1))
 
-    def process(self, motion: Motion) -> Array:
-        band = self._band.process(motion.raw_step)
-        magnitude = np.abs(band)
+    def process(self, magnitude: Array) -> Array:
         mean = np.maximum(self._mean.process(magnitude), TINY)
-        ripple = self._ripple.process(np.minimum(magnitude, 100 * mean) / mean)
-        return np.where(motion.cloud, ripple, band.real)
+        return self._band.process(np.minimum(magnitude, 100 * mean) / mean)
 
 
 class _Envelopes:
@@ -120,7 +124,7 @@ class _PaperViews:
     def __init__(self, rate_hz: float) -> None:
         self._decimator = Decimator(rate_hz, DETECTOR_RATE_HZ)
         rate_hz = self._decimator.rate_hz
-        self._remover = BreathingRemover(rate_hz)
+        self._remover = BreathingRemover(rate_hz, Canceller(fit="morgan-zierdt"))
         self._pulse_band = Filter(butterworth(rate_hz, 0.7, 2.5))
         self._gain_control = _GainControl(rate_hz)
         self._detectors = (RlsDetector(rate_hz), LatticeDetector(rate_hz))

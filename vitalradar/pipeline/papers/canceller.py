@@ -91,7 +91,7 @@ class HarmonicCanceller:
         for piece, tick in self._ticker.cut(len(block)):
             joined = np.concatenate([self._history.values[1 - self._length :], block[piece]])
             if len(joined) >= self._length:
-                fit = self._fit(sliding_window_view(joined, self._length))
+                fit = np.correlate(joined, self._taps) if self._closed_form else self._stepped_fit(joined)
                 held, self._held = self._held[: len(fit)], self._held[len(fit) :]
                 fit[: len(held)] = held
                 residual[piece.stop - len(fit) : piece.stop] = joined[-len(fit) :] - fit
@@ -130,6 +130,7 @@ class HarmonicCanceller:
         angles = np.outer(np.arange(1 - self._length, 1), self._rad_per_sample)
         basis = np.column_stack([np.cos(angles), -np.sin(angles), np.ones(self._length)])
         self._solver = np.linalg.pinv(basis, rcond=1e-9).T
+        self._taps = self._solver @ basis[-1]
 
     def _hold(self) -> None:
         """Section 3.3.10: the old fit carries on while the new one converges."""
@@ -137,14 +138,12 @@ class HarmonicCanceller:
             ahead = np.exp(1j * np.outer(np.arange(1, self._hold_samples + 1), self._rad_per_sample))
             self._held = (ahead @ np.multiply(self._amplitudes, self._phasors)).real + self._constant
 
-    def _fit(self, windows: Array) -> Array:
+    def _stepped_fit(self, samples: Array) -> Array:
         """The model at the newest sample of each window, after that sample's step."""
-        weights = windows @ self._solver
+        weights = sliding_window_view(samples, self._length) @ self._solver
         fit = weights[:, -1].copy()
         self._constant = float(fit[-1])
         count = len(self._orders)
-        if self._closed_form:
-            return np.asarray(fit + weights[:, :count].sum(axis=1))
         for k in range(count):
             advance = cmath.exp(1j * self._rad_per_sample[k])
             amplitude, phasor = self._amplitudes[k], self._phasors[k]

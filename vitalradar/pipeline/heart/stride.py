@@ -1,0 +1,66 @@
+"""Follows a plain, steady heartbeat from beat to beat, at a tenth of the cost of judging the whole window."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from vitalradar.pipeline.blocks import local_maxima, peak_offset
+from vitalradar.pipeline.heart.hypothesis import UNMISTAKABLE, Hypothesis
+from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, sharpness
+from vitalradar.pipeline.heart.views import GRID_HZ
+from vitalradar.samples import Array
+
+# Posture and breathing change a beat's shape, so the template is learnt anew this often.
+RENEWED_S = 10
+REACH = 2.5 * STEADY_SPREAD
+# Of the usual score: what a beat needs, and what nothing between two beats may reach.
+AS_CLEAR = 0.4
+SHOWS_AFTER = round(0.2 * GRID_HZ)
+FFT_SIZE = 512
+
+
+class Stride:
+    """It gives up at the first beat that is early, late or faint, and the full search then decides.
+
+    `times` count in samples from the first of the stream.
+    """
+
+    def __init__(self, proven: Hypothesis, start: int) -> None:
+        match, kept = proven.match, proven.beats < proven.window.length - 2 * SHOWS_AFTER
+        self._match = match
+        self._filter = fft.rfft(match.filter.T, FFT_SIZE).conj()
+        self._left_s = RENEWED_S - 1
+        self.times = proven.times[kept] + start
+        self.scores = match.score[proven.beats[kept]]
+        self.sharpness = sharpness(match.score, proven.beats[kept])
+
+    @classmethod
+    def suits(cls, proven: Hypothesis) -> bool:
+        intervals = np.diff(proven.beats[-9:]) / proven.interval
+        return proven.match.clarity >= UNMISTAKABLE and bool(np.all(np.abs(intervals - 1) < REACH))
+
+    def advance(self, views: Array, count: int) -> bool:
+        """`views` are the newest of `count` rows. False if the full search is due."""
+        match, length = self._match, len(self._match.filter)
+        first = int(self.times[-1]) - match.before
+        self._left_s -= 1
+        if self._left_s < 0 or count - first + length > FFT_SIZE:
+            return False
+        spectra = fft.rfft(views[first - count :].T.astype(np.float32), FFT_SIZE)
+        response = fft.irfft((spectra * self._filter).sum(axis=0), FFT_SIZE)[: count - first - match.before]
+        origin = first + match.before
+        score = response - match.expected[np.minimum(count - first - np.arange(len(response)), length) - 1] / 2
+        # A beat that has shown only its start can score only that share.
+        needed = AS_CLEAR * match.clarity * (response - score) / (match.expected[-1] / 2)
+        peaks = local_maxima(score)
+        peaks = peaks[(score[peaks] > needed[peaks]) & (peaks < len(score) - SHOWS_AFTER) & (peaks > 2)]
+        interval = (self.times[-1] - self.times[-5]) / 4
+        times = np.append(self.times, origin + peaks + peak_offset(score[peaks - 1], score[peaks], score[peaks + 1]))
+        late = count - SHOWS_AFTER - times[-1] > (1 + REACH) * interval
+        if late or np.any(np.abs(np.diff(times[len(self.times) - 1 :]) / interval - 1) > REACH):
+            return False
+        self.times = times
+        self.scores = np.append(self.scores, score[peaks])
+        self.sharpness = np.append(self.sharpness, sharpness(score, peaks))
+        return True
