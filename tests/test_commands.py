@@ -106,7 +106,7 @@ def test_a_subscriber_does_not_load_the_signal_processing():
 def test_the_examples_for_python_run():
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     offline = [example for example in examples if "Client" not in example and "Replay" not in example]
-    assert len(offline) == 2
+    assert len(offline) == 3
     assert subprocess.check_output([sys.executable, "-c", offline[0]], text=True).strip() == "72"
     assert subprocess.check_output([sys.executable, "-c", "\n".join(offline)], text=True).split()[-1] == "15"
 

@@ -100,7 +100,8 @@ def through_all_faults(name):
         emulator.fault = None
         bedside.reads_again()
         until("breath_rate", lambda rate: rate.value)
-        for fault, why in OUTAGES.items():
+        # UDP has no connection that could break, so there a pulled cable is silence.
+        for fault, why in (OUTAGES | ({"unplug": "nothing"} if "udp" in name else {})).items():
             before = until("status", lambda status: True)
             emulator.fault, began = fault, time.time()
             lost = until("status", lambda status: status.source == "lost")

@@ -104,8 +104,9 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     tracker._start += 100 * MONTH_S
     tracker._recorded_until += 100 * MONTH_S
     tracker._announced_s += MONTH_S
+    tracker._stride.times += 100 * MONTH_S
     aged = 0
-    for part in parts_of(old):
+    for part in {id(part): part for part in parts_of(old)}.values():
         if isinstance(part, Ticker):
             part.count, part.ticks = part.count + round(MONTH_S * part._period), part.ticks + MONTH_S
         elif isinstance(part, Regridder):
@@ -121,8 +122,8 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
 
 
 def parts_of(stage):
-    for part in getattr(stage, "__dict__", {}).values():
-        if type(part).__module__.startswith("vitalradar.pipeline"):
+    for part in stage if isinstance(stage, list) else getattr(stage, "__dict__", {}).values():
+        if isinstance(part, list) or type(part).__module__.startswith("vitalradar.pipeline"):
             yield part
             yield from parts_of(part)
 

@@ -75,6 +75,7 @@ def test_signs_that_fade_are_no_empty_bed(fade_s):
     assert states(events) == ["starting", "still"]
     assert sorted(alerts(events)) == [("breathing_pause", True), ("heartbeat_lost", True)]
     assert claims(events, 30 + fade_s + 7) == []
+    assert np.nanmax(np.abs(values(events, "heart_rate") - 68)) < 6.8
 
 
 def test_rate_alerts_from_a_real_signal():

@@ -39,6 +39,12 @@ def test_a_second_sound_half_way_is_no_beat(heart):
     assert np.isfinite(rates[20:]).mean() > 0.5
 
 
+def test_noise_on_a_breathing_chest_never_becomes_a_heartbeat():
+    t = np.arange(480 * 40) / 40
+    chest = 3 * np.sin(1.5 * t + 0.5 * np.sin(t / 20)) + np.random.default_rng(40).normal(0, 0.02, len(t))
+    assert np.isnan(values(play(Stream("displacement", 40), chest), "heart_rate")).all()
+
+
 def test_four_breaths_a_minute():
     events = scene(100, breath_rate=4).play()
     assert values(events, "breath_rate", 60) == pytest.approx(4, abs=0.3)

@@ -32,6 +32,7 @@ BEYOND_NOISE = 1.5
 HALVED_AS_GOOD = 0.85
 # A template that is the mean of two kinds of sound matches neither this clearly.
 ONE_KIND = 12.0
+SEEN = 0.15  # of the usual score
 LANDMARK_REACH = 6
 LOYALTY = 0.5
 SURELY = 5.0  # standard errors
@@ -56,10 +57,14 @@ class Hypothesis:
 
     @cached_property
     def per_minute(self) -> float:
-        recent = self.times[-max(3, int(np.sum(self.beats > self.window.length - RATE_WINDOW + 8))) :]
-        intervals = np.diff(recent)
+        times = self.times
+        if self.match.clarity >= ONE_KIND:
+            # The search fills the window to its end, even after the beats have ceased.
+            seen = self.match.score[self.beats] > SEEN * self.match.clarity
+            times = times[: max(MIN_BEATS, np.flatnonzero(seen[1:] & seen[:-1]).max(initial=0) + 2)]
+        intervals = np.diff(times[-max(3, int(np.sum(times > self.window.length - RATE_WINDOW + 8))) :])
         if self.match.clarity >= UNMISTAKABLE:
-            intervals = intervals[-_since_step(np.diff(self.times), len(intervals)) :]
+            intervals = intervals[-_since_step(np.diff(times), len(intervals)) :]
         elif Rhythm.of(self.beats).spread < 2 * STEADY_SPREAD:
             # In a steady rhythm, a far longer interval more likely hides a beat than lacks one.
             plausible = intervals < 1.5 * self.interval

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from vitalradar.pipeline.blocks import lagged_products, local_maxima
-from vitalradar.pipeline.heart.hypothesis import Hypothesis, on_landmark, refine
+from vitalradar.pipeline.heart.hypothesis import MIN_BEATS, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.sequence import Rhythm, best_sequence
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL, Window
@@ -17,6 +18,8 @@ ACF_WINDOW = 10 * GRID_HZ
 EVEN_FOR = 6 * GRID_HZ
 TOP = 3
 SURVIVORS = (3, 2)
+# A cut explains 0.64 of the variance of normal heights. More suggests two kinds.
+STANDS_OUT = 0.7
 
 
 def likely_intervals(window: Window) -> list[int]:
@@ -38,9 +41,23 @@ def likely_intervals(window: Window) -> list[int]:
     return best
 
 
-def grow(window: Window, intervals: list[int]) -> list[Hypothesis]:
+def outstanding(window: Window) -> Hypothesis | None:
+    """The moments that are far louder than all others. An uneven rhythm leaves no peak in the autocorrelation."""
+    peaks = np.flatnonzero(window.loudness == ndimage.maximum_filter1d(window.loudness, 2 * SHORTEST_INTERVAL + 1))
+    if len(peaks) < 2 * MIN_BEATS:
+        return None
+    # Otsu's cut: the one that explains most of the heights' variance.
+    heights, below = np.sort(window.loudness[peaks]), np.arange(1, len(peaks))
+    explained = np.cumsum(heights - heights.mean())[:-1] ** 2 / (below * below[::-1] * heights.var() + 1e-12)
+    beats = peaks[window.loudness[peaks] > heights[explained.argmax()]]
+    if explained.max() < STANDS_OUT or len(beats) < MIN_BEATS or np.diff(beats).max() > LONGEST_INTERVAL:
+        return None
+    return refine(window, on_landmark(window, beats))
+
+
+def grow(window: Window, intervals: list[int], further: Hypothesis | None = None) -> list[Hypothesis]:
     """Hypotheses near those intervals. Only the promising ones are refined further."""
-    field = [hypothesis for interval in intervals for hypothesis in _seeds(window, interval) if hypothesis]
+    field = [h for h in [*(h for interval in intervals for h in _seeds(window, interval)), further] if h]
     for survivors in SURVIVORS:
         field.sort(key=lambda hypothesis: -hypothesis.evidence)
         field[:survivors] = [refine(window, hypothesis.beats) or hypothesis for hypothesis in field[:survivors]]

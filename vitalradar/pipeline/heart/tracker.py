@@ -11,7 +11,7 @@ import numpy as np
 from vitalradar.pipeline.blocks import History, median
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
-from vitalradar.pipeline.heart.proposals import grow, likely_intervals
+from vitalradar.pipeline.heart.proposals import grow, likely_intervals, outstanding
 from vitalradar.pipeline.heart.sequence import sharpness
 from vitalradar.pipeline.heart.stride import Stride
 from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
@@ -28,8 +28,9 @@ RANGE_BPM = (27.0, 240.0)
 
 # Evidence is a log likelihood ratio. docs/method.md explains the three levels.
 TO_SPEAK = 38.0
-# Noise gets a new chance every second, for days. Where no life is expected, more is asked.
-TO_SPEAK_SCEPTICALLY = 62.0
+# Noise gets a new chance every second, for days. So more is asked as a silence goes on, by `DOUBT` times the
+# log of its length, and most where no life is expected.
+TO_SPEAK_SCEPTICALLY, DOUBT = 62.0, 10.0
 TO_GO_ON = 28.0
 MIN_TIMEKEEPING = 13.0
 RECENT_TO_SPEAK = 8.0  # or a heartbeat that has faded would return on its old evidence
@@ -85,13 +86,22 @@ class HeartTracker:
             return STARTING
         if self._stride and self._stride.advance(self._history.values[:, :-1], self._history.count):
             return self._in_stride(self._stride)
+        if (
+            self._held
+            and self._held.evidence > TO_SPEAK
+            and self._held.evidence_of_last(RATE_WINDOW) < -RECENT_TO_SPEAK
+        ):
+            # A heartbeat that has faded must not lend its evidence to the noise that follows.
+            self._history.keep(MIN_WINDOW_S)
+            self._held = self._stride = None
         window = Window(self._history.last(seconds - SETTLING_S), self._views.is_envelope, self._views.is_sound)
         held = self._carry_on(window)
         field = [h for h in [held, *self._challengers(window, held)] if h is not None and self._may_be_heart(h)]
         field = self._without_doubling(field)
         self._held = best = self._choose(held, field)
-        needed = (TO_SPEAK_SCEPTICALLY if sceptical else TO_SPEAK) if self._silent_s else TO_GO_ON
-        surplus = self._surplus(best, field) if best is not None and self._proof(best) >= needed else -1.0
+        surplus = (
+            self._surplus(best, field) if best is not None and self._proof(best) >= self._needed(sceptical) else -1.0
+        )
         self._silent_s = 0 if surplus >= 0 else self._silent_s + 1
         if best is None or self._silent_s:
             return STARTING if seconds < STARTING_S else WEAK
@@ -123,12 +133,18 @@ class HeartTracker:
         return held
 
     def _challengers(self, window: Window, held: Hypothesis | None) -> list[Hypothesis]:
-        if held is not None and not self._silent_s and held.evidence > UNCHALLENGED and self._may_be_heart(held):
+        if held is not None and not self._silent_s and _is_strong(held) and self._may_be_heart(held):
             # A strong hypothesis needs a rival only where the autocorrelation disagrees with it.
             return grow(window, [lag for lag in likely_intervals(window)[:1] if not _is_multiple(lag, held.interval)])
         if self._silent_s > WINDOW_S and self._silent_s % IDLE_SEARCH_EVERY_S and self._proof(held) < TO_GO_ON:
             return []
-        return grow(window, likely_intervals(window))
+        return grow(window, likely_intervals(window), outstanding(window))
+
+    def _needed(self, sceptical: bool) -> float:
+        if not self._silent_s:
+            return TO_GO_ON
+        doubt = math.inf if sceptical else DOUBT * math.log(max(1, self._silent_s / STARTING_S))
+        return min(TO_SPEAK + doubt, TO_SPEAK_SCEPTICALLY)
 
     def _proof(self, hypothesis: Hypothesis | None) -> float:
         return 0.0 if hypothesis is None else hypothesis.evidence + self._record
@@ -168,7 +184,8 @@ class HeartTracker:
             return -1.0
         rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]
         proof = self._proof(best)
-        if best.timekeeping < MIN_TIMEKEEPING and best.match.clarity < UNMISTAKABLE:
+        timekeeping = MIN_TIMEKEEPING * (1 if self._silent_s else TO_GO_ON / TO_SPEAK)
+        if best.timekeeping < timekeeping and best.match.clarity < UNMISTAKABLE:
             return -1.0
         return min(
             proof - TO_GO_ON,
@@ -190,6 +207,10 @@ class HeartTracker:
                 found.append(FoundBeat(at_s, interval_s, bool(follows and precise[n] and precise[n - 1])))
                 self._announced_s = at_s
         return tuple(found)
+
+
+def _is_strong(hypothesis: Hypothesis) -> bool:
+    return hypothesis.evidence > UNCHALLENGED and hypothesis.evidence_of_last(RATE_WINDOW) > RECENT_TO_SPEAK
 
 
 def _complete(hypothesis: Hypothesis) -> float:

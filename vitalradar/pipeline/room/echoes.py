@@ -143,4 +143,5 @@ def _analytic(rows: Array) -> Array:
 def _without_bursts(changes: Array) -> Array:
     """Limits each row to the median power, so that a passer-by counts for no more than a breath."""
     power = np.sum(np.abs(changes) ** 2, axis=1)
-    return np.asarray(changes * np.sqrt(np.minimum(1, np.median(power) / (power + TINY)))[:, None])
+    usual = np.median(power)
+    return np.asarray(changes * np.sqrt(usual / np.maximum(power, usual + TINY))[:, None])
