@@ -21,8 +21,9 @@ radar = SimulatedRadar(Simulator(noise_mm=0.012, variability=0.04))
 rows, truths = zip(*(radar.next_second() for _ in range(SECONDS)), strict=True)
 front = FrontEnd(radar.stream)
 motion = front.process(np.concatenate(rows))
-views = Views(front.rate_hz)
-window = Window(views.process(motion)[-20 * GRID_HZ :], views.is_envelope, views.is_sound)
+views = Views(front.rate_hz, SECONDS)
+views.push(motion)
+window = Window(views.last(20), views.is_envelope, views.is_sound)
 best = max(grow(window, likely_intervals(window)), key=lambda hypothesis: hypothesis.evidence)
 t = (np.arange(window.length) - window.length) / GRID_HZ + SHOWN_S
 

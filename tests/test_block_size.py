@@ -8,6 +8,7 @@ import pytest
 from helpers import scene
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from scipy.signal import sosfilt
 
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline import blocks
@@ -15,7 +16,7 @@ from vitalradar.pipeline.breath.pauses import PauseDetector
 from vitalradar.pipeline.breath.rate import BreathingRate
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
 from vitalradar.pipeline.heart.tracker import HeartTracker
-from vitalradar.pipeline.heart.views import Views
+from vitalradar.pipeline.heart.views import BandViews, PaperViews
 from vitalradar.pipeline.methods import METHODS
 from vitalradar.pipeline.papers.canceller import BreathingRemover
 from vitalradar.pipeline.papers.first_order import FirstOrderDetector
@@ -58,7 +59,9 @@ STAGES = {
     "lattice": (lambda: LatticeDetector(RATE, order=2), POSITION),
     "threshold picker": (lambda: ThresholdPicker(RATE), SPIKES),
     "range picker": (lambda: SearchRangePicker(RATE), SPIKES),
-    "views": (lambda: Views(RATE), MOTION),
+    "band views": (lambda: BandViews(RATE), MOTION),
+    "paper views": (lambda: PaperViews(RATE), MOTION.step),
+    "filter bank": (lambda: blocks.FilterBank([blocks.butterworth(RATE, 1, 9, n) for n in (1, 4)]), IQ.rows),
 }
 
 
@@ -76,7 +79,13 @@ def test_streaming_stages(name, places):
 
     whole = run([])
     assert np.nanstd(whole) > 0
-    np.testing.assert_allclose(run(places), whole, rtol=1e-6, atol=1e-6 if name == "views" else 1e-9)
+    np.testing.assert_allclose(run(places), whole, rtol=1e-6, atol=1e-6 if "views" in name else 1e-9)
+
+
+def test_a_filter_bank_equals_its_single_filters():
+    filters, iq = [blocks.butterworth(RATE, 1, 9, order) for order in (1, 4)], IQ.rows @ [1, 1j]
+    singly = np.column_stack([sosfilt(sections, iq) for sections in filters])
+    np.testing.assert_allclose(blocks.FilterBank(filters).process(iq), singly, atol=1e-8)
 
 
 ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker}

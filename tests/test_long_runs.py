@@ -100,7 +100,9 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
         pipeline.process(recording.rows[:10_000])
 
     tracker = old._room.subjects[0].person._vitals._tracker
-    tracker._history.count += 100 * MONTH_S
+    tracker._views._catch_up()
+    tracker._views._of_bands.count += 100 * MONTH_S
+    tracker._views._of_papers.count += 100 * MONTH_S
     tracker._start += 100 * MONTH_S
     tracker._recorded_until += 100 * MONTH_S
     tracker._announced_s += MONTH_S

@@ -81,6 +81,44 @@ class Filter:
         return output + self._gain_at_rest * self._rest if self._settled else output
 
 
+class FilterBank:
+    """Several IIR filters at the cost of about one call. Gives a column for each.
+
+    Output and new state follow linearly from a short run of input and the old state, so one stack of
+    matrices steps all filters. The input is one signal for all, or a column for each.
+    """
+
+    RUN = 50
+
+    def __init__(self, filters: list[Array]) -> None:
+        most = max(map(len, filters))
+        self._filters = [np.vstack([sections, *[[1, 0, 0, 1, 0, 0]] * (most - len(sections))]) for sections in filters]
+        self._states: Array = np.zeros((len(filters), 2 * most, 1))
+        self._matrices: dict[int, Array] = {}
+
+    def process(self, block: Array) -> Array:
+        output = np.empty((len(self._filters), len(block), 1), block.dtype)
+        output[..., 0] = block.T
+        for start in range(0, len(block), self.RUN):
+            run = output[:, start : start + self.RUN]
+            length = run.shape[1]
+            # Real and imaginary parts pass as two real columns.
+            stepped = (self._matrix(length) @ np.concatenate([run, self._states], axis=1).view(float)).view(run.dtype)
+            run[:], self._states = stepped[:, :length], stepped[:, length:]
+        return output[..., 0].T
+
+    def _matrix(self, length: int) -> Array:
+        if length not in self._matrices:
+            units, matrices = np.eye(length + self._states.shape[1]), []
+            for sections in self._filters:
+                output, state = signal.sosfilt(
+                    sections, units[:length], 0, units[length:].reshape(len(sections), 2, -1)
+                )
+                matrices.append(np.vstack([output, state.reshape(-1, len(units))]))
+            self._matrices[length] = np.array(matrices)
+        return self._matrices[length]
+
+
 def leaky_sum(rate_hz: float, corner_hz: float) -> Filter:
     """Steps to a position that forgets whatever is slower than `corner_hz`."""
     return Filter(np.array([[1, 0, 0, 1, -math.exp(-2 * math.pi * corner_hz / rate_hz), 0]]))

@@ -8,7 +8,8 @@ from scipy import fft
 from vitalradar.pipeline.blocks import local_maxima, peak_offset
 from vitalradar.pipeline.heart.hypothesis import UNMISTAKABLE, Hypothesis
 from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, sharpness
-from vitalradar.pipeline.heart.views import GRID_HZ
+from vitalradar.pipeline.heart.template import Match
+from vitalradar.pipeline.heart.views import GRID_HZ, PAPER_VIEWS
 from vitalradar.samples import Array
 
 # Posture and breathing change a beat's shape, so the template is learnt anew this often.
@@ -28,8 +29,9 @@ class Stride:
 
     def __init__(self, proven: Hypothesis, start: int) -> None:
         match, kept = proven.match, proven.beats < proven.window.length - 2 * SHOWS_AFTER
-        self._match = match
-        self._filter = fft.rfft(match.filter.T, FFT_SIZE).conj()
+        self._before, self._clarity = match.before, _clarity_of_bands(match)
+        self._filter = fft.rfft(match.filter[:, PAPER_VIEWS:].T, FFT_SIZE).conj()
+        self._expected = match.expected[:, PAPER_VIEWS:].sum(axis=1)
         self._left_s = RENEWED_S - 1
         self.times = proven.times[kept] + start
         self.scores = match.score[proven.beats[kept]]
@@ -38,21 +40,21 @@ class Stride:
     @classmethod
     def suits(cls, proven: Hypothesis) -> bool:
         intervals = np.diff(proven.beats[-9:]) / proven.interval
-        return proven.match.clarity >= UNMISTAKABLE and bool(np.all(np.abs(intervals - 1) < REACH))
+        return _clarity_of_bands(proven.match) >= UNMISTAKABLE and bool(np.all(np.abs(intervals - 1) < REACH))
 
     def advance(self, views: Array, count: int) -> bool:
-        """`views` are the newest of `count` rows. False if the full search is due."""
-        match, length = self._match, len(self._match.filter)
-        first = int(self.times[-1]) - match.before
+        """`views` are those of the bands, the newest of `count` rows. False if the full search is due."""
+        length, origin = len(self._expected), int(self.times[-1])
+        first = origin - self._before
         self._left_s -= 1
         if self._left_s < 0 or count - first + length > FFT_SIZE:
             return False
         spectra = fft.rfft(views[first - count :].T.astype(np.float32), FFT_SIZE)
-        response = fft.irfft((spectra * self._filter).sum(axis=0), FFT_SIZE)[: count - first - match.before]
-        origin = first + match.before
-        score = response - match.expected[np.minimum(count - first - np.arange(len(response)), length) - 1] / 2
+        response = fft.irfft((spectra * self._filter).sum(axis=0), FFT_SIZE)[: count - origin]
+        expected = self._expected[np.minimum(count - first - np.arange(len(response)), length) - 1]
+        score = response - expected / 2
         # A beat that has shown only its start can score only that share.
-        needed = AS_CLEAR * match.clarity * (response - score) / (match.expected[-1] / 2)
+        needed = AS_CLEAR * self._clarity / self._expected[-1] * expected
         peaks = local_maxima(score)
         peaks = peaks[(score[peaks] > needed[peaks]) & (peaks < len(score) - SHOWS_AFTER) & (peaks > 2)]
         interval = (self.times[-1] - self.times[-5]) / 4
@@ -64,3 +66,7 @@ class Stride:
         self.scores = np.append(self.scores, score[peaks])
         self.sharpness = np.append(self.sharpness, sharpness(score, peaks))
         return True
+
+
+def _clarity_of_bands(match: Match) -> float:
+    return float(match.clarity * match.shares[PAPER_VIEWS:].sum() / match.shares.sum())

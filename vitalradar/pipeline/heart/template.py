@@ -34,7 +34,7 @@ class Match(NamedTuple):
     clarity: float  # the median score of the beats that it was learnt from
     filter: Array  # the weighted template, by offset and view
     before: int  # the beat's place in it
-    expected: Array  # a beat's response, by how much of the template it has met
+    expected: Array  # a beat's response, by how much of the template it has met, and by view
 
 
 def match(window: Window, beats: Array) -> Match | None:
@@ -66,9 +66,9 @@ def match(window: Window, beats: Array) -> Match | None:
     response = (count * response - own_part) / (count - (distance < length))
 
     # The newest moments have met only the start of the template.
-    expected = np.cumsum(template**2 @ (weights * shared / np.maximum(template_energy, 1e-12)))
+    expected = np.cumsum(template**2 * (weights * shared / np.maximum(template_energy, 1e-12)), axis=0)
     seen = np.minimum(window.length - np.arange(window.length) + before, length)
-    score = response - expected[seen - 1] / 2
+    score = response - expected.sum(axis=1)[seen - 1] / 2
     clarity = median(score[beats])
     score = _allow_masking(score, window.loudness, beats, clarity)
     return Match(score, weights * shared, clarity, template * weights, before, expected)

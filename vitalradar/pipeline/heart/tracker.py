@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import History, median
+from vitalradar.pipeline.blocks import median
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.proposals import grow, likely_intervals, outstanding
@@ -56,8 +56,7 @@ Veto: TypeAlias = Callable[[float, float, bool], bool]
 
 class HeartTracker:
     def __init__(self, rate_hz: float, *, from_iq: bool = True) -> None:
-        self._views = Views(rate_hz, from_iq=from_iq)
-        self._history = History(GRID_HZ, WINDOW_S)
+        self._views = Views(rate_hz, WINDOW_S, from_iq=from_iq)
         self._is_breathing: Veto | None = None
         self._held: Hypothesis | None = None
         self._start = 0  # of the held hypothesis's window, from the first sample
@@ -76,15 +75,15 @@ class HeartTracker:
         return np.asarray((self._stride.times if self._stride else held) / GRID_HZ - VIEW_DELAY_S)
 
     def push(self, motion: Motion) -> None:
-        self._history.push(self._views.process(motion))
+        self._views.push(motion)
 
     def read(self, is_breathing: Veto | None = None, *, sceptical: bool = False) -> Reading:
         """Call once a second."""
         self._is_breathing = is_breathing
-        seconds = self._history.count / GRID_HZ
+        seconds = self._views.count / GRID_HZ
         if seconds < SETTLING_S + MIN_WINDOW_S - 0.2:
             return STARTING
-        if self._stride and self._stride.advance(self._history.values[:, :-1], self._history.count):
+        if self._stride and self._stride.advance(self._views.of_bands, self._views.count):
             return self._in_stride(self._stride)
         if (
             self._held
@@ -92,9 +91,9 @@ class HeartTracker:
             and self._held.evidence_of_last(RATE_WINDOW) < -RECENT_TO_SPEAK
         ):
             # A heartbeat that has faded must not lend its evidence to the noise that follows.
-            self._history.keep(MIN_WINDOW_S)
+            self._views.keep(MIN_WINDOW_S)
             self._held = self._stride = None
-        window = Window(self._history.last(seconds - SETTLING_S), self._views.is_envelope, self._views.is_sound)
+        window = Window(self._views.last(seconds - SETTLING_S), self._views.is_envelope, self._views.is_sound)
         held = self._carry_on(window)
         field = [h for h in [held, *self._challengers(window, held)] if h is not None and self._may_be_heart(h)]
         field = self._without_doubling(field)
@@ -112,13 +111,13 @@ class HeartTracker:
         return Reading(best.per_minute, self._confidence, beats=beats)
 
     def _in_stride(self, stride: Stride) -> Reading:
-        recent = stride.times[-max(3, int(np.sum(stride.times > self._history.count - RATE_WINDOW + 8))) :]
+        recent = stride.times[-max(3, int(np.sum(stride.times > self._views.count - RATE_WINDOW + 8))) :]
         interval = float(recent[-1] - recent[0]) / (len(recent) - 1)
         beats = self._announce(interval, stride.scores, stride.sharpness)
         return Reading(60 * GRID_HZ / interval, self._confidence, beats=beats)
 
     def _carry_on(self, window: Window) -> Hypothesis | None:
-        start = self._history.count - window.length
+        start = self._views.count - window.length
         shift, self._start = self._start - start, start
         stride, self._stride = self._stride, None
         if self._held is None:
@@ -194,7 +193,7 @@ class HeartTracker:
         )
 
     def _announce(self, interval: float, scores: Array, sharp: Array) -> tuple[FoundBeat, ...]:
-        now_s = self._history.count / GRID_HZ
+        now_s = self._views.count / GRID_HZ
         times_s = self.beats_s
         precise = (scores > PRECISE_SCORE) & (sharp > (PRECISE_S * GRID_HZ) ** -2)
         nearest_s = max(SHORTEST_INTERVAL, interval / 2) / GRID_HZ - 0.02

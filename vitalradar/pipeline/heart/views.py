@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
-from vitalradar.pipeline.blocks import TINY, Decimator, Filter, MovingMean, Regridder, butterworth
+from vitalradar.pipeline.blocks import TINY, Decimator, Filter, FilterBank, History, MovingMean, Regridder, butterworth
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.papers.acf import centre_clip
 from vitalradar.pipeline.papers.canceller import BreathingRemover
@@ -29,48 +29,83 @@ SOFT_LIMIT = 2.0
 ENVELOPE_LIMIT = 2.0
 DETECTOR_RATE_HZ = 50.0
 PAPER_VIEWS = 3  # the first columns
+MOST_WAITING_S = 12
 
 
 class Views:
-    """Gives a column per view, and last the loudness: the mean log power of the envelope bands.
+    """The newest `seconds` of all views.
 
-    `is_envelope` marks the views that peak when the heart sounds, and `is_sound` those above `SOUND_HZ`.
+    `is_envelope` marks those that peak when the heart sounds, and `is_sound` those above `SOUND_HZ`.
     """
+
+    def __init__(self, rate_hz: float, seconds: float, *, from_iq: bool = True) -> None:
+        self._bands, self._papers = BandViews(rate_hz, from_iq=from_iq), PaperViews(rate_hz)
+        self._of_bands, self._of_papers = History(GRID_HZ, seconds), History(GRID_HZ, seconds)
+        self._waiting: list[Array] = []
+        waves, envelopes = self._bands.waves_hz, self._bands.envelopes_hz
+        self.is_envelope = np.array([False] * (PAPER_VIEWS + len(waves)) + [True] * len(envelopes))
+        self.is_sound = np.array([False] * PAPER_VIEWS + [low >= SOUND_HZ for low, _ in waves + envelopes])
+
+    @property
+    def count(self) -> int:
+        return self._of_bands.count
+
+    @property
+    def of_bands(self) -> Array:
+        """A column per view, without the papers' and the loudness."""
+        return self._of_bands.values[:, :-1]
+
+    def push(self, motion: Motion) -> None:
+        self._of_bands.push(self._bands.process(motion))
+        self._waiting.append(motion.step)
+        if self.count - self._of_papers.count > MOST_WAITING_S * GRID_HZ:
+            self._catch_up()
+
+    def keep(self, seconds: float) -> None:
+        self._of_bands.keep(seconds)
+
+    def last(self, seconds: float) -> Array:
+        """A column per view, and last the loudness."""
+        self._catch_up()
+        bands = self._of_bands.last(seconds)
+        behind = self.count - self._of_papers.count  # a sample or two, since they come by a lower rate
+        papers = np.concatenate([self._of_papers.values, np.zeros((behind, PAPER_VIEWS))])
+        return np.hstack([papers[-len(bands) :], bands])
+
+    def _catch_up(self) -> None:
+        """The papers' stages cost as much for one second as for five, so they run only when they are needed."""
+        if self._waiting:
+            self._of_papers.push(self._papers.process(np.concatenate(self._waiting)))
+            self._waiting = []
+
+
+class BandViews:
+    """Gives a column per band, and last the loudness: the mean log power of the envelope bands."""
 
     def __init__(self, rate_hz: float, *, from_iq: bool = True) -> None:
         def fitting(bands: tuple[tuple[float, float], ...]) -> list[tuple[float, float]]:
             return [(low, min(high, 0.45 * rate_hz)) for low, high in bands if low < 0.32 * rate_hz]
 
-        waves, envelopes = fitting(WAVE_BANDS_HZ), fitting(ENVELOPE_BANDS_HZ)
-        self._from_iq = from_iq
-        self._waves = [Filter(butterworth(rate_hz, *band)) for band in waves]
-        self._ripples = [_Ripple(rate_hz, *band) for band in waves] * from_iq
-        self._gain_control = _GainControl(rate_hz)
+        self.waves_hz, self.envelopes_hz = fitting(WAVE_BANDS_HZ), fitting(ENVELOPE_BANDS_HZ)
         notches = [np.concatenate(signal.iirnotch(hz, 15, rate_hz))[None] for hz in MAINS_HZ if hz < 0.45 * rate_hz]
-        self._bands = [Filter(np.vstack([butterworth(rate_hz, *band, order=3), *notches])) for band in envelopes]
+        self._filters = FilterBank(
+            [butterworth(rate_hz, *band) for band in self.waves_hz]
+            + [np.vstack([butterworth(rate_hz, *band, order=3), *notches]) for band in self.envelopes_hz]
+        )
+        self._ripples = _Ripples(rate_hz, self.waves_hz) if from_iq else None
+        self._gain_control = _GainControl(rate_hz)
         self._envelopes = _Envelopes(rate_hz)
         self._loudness = MovingMean(rate_hz, 0.12)
         self._grid = Regridder(rate_hz, GRID_HZ)
-        self._papers = _PaperViews(rate_hz)
-        self._waiting = (np.empty((0, len(waves) + len(envelopes) + 1)), np.empty((0, PAPER_VIEWS)))
-        self.is_envelope = np.array([False] * (PAPER_VIEWS + len(waves)) + [True] * len(envelopes))
-        self.is_sound = np.array([False] * PAPER_VIEWS + [low >= SOUND_HZ for low, _ in waves + envelopes])
 
     def process(self, motion: Motion) -> Array:
-        velocity = motion.raw_step if self._from_iq else motion.step
-        bands = np.array([wave.process(velocity) for wave in self._waves])
-        if self._from_iq:
-            ripples = [ripple.process(size) for ripple, size in zip(self._ripples, np.abs(bands), strict=True)]
-            bands = np.where(motion.cloud, ripples, bands.real)
-        waves = self._gain_control.process(bands.T)
-        power = np.abs(np.array([band.process(velocity) for band in self._bands]).T) ** 2
-        envelopes, log_power = self._envelopes.process(power)
-        loudness = self._loudness.process(log_power.mean(axis=1))
-        own = np.concatenate([self._waiting[0], self._grid.process(np.column_stack([waves, envelopes, loudness]))])
-        papers = np.concatenate([self._waiting[1], self._papers.process(motion.step)])
-        count = min(len(own), len(papers))  # the two reach the grid by different rates
-        self._waiting = own[count:], papers[count:]
-        return np.hstack([papers[:count], own[:count]])
+        bands = self._filters.process(motion.raw_step if self._ripples else motion.step)
+        waves, sounds = bands[:, : len(self.waves_hz)], bands[:, len(self.waves_hz) :]
+        if self._ripples:
+            waves = np.where(motion.cloud[:, None], self._ripples.process(np.abs(waves)), waves.real)
+        envelopes, log_power = self._envelopes.process((sounds * sounds.conj()).real)
+        loudness = self._loudness.process(log_power.sum(axis=1) / len(self.envelopes_hz))
+        return self._grid.process(np.column_stack([self._gain_control.process(waves), envelopes, loudness]))
 
 
 class _GainControl:
@@ -82,20 +117,22 @@ class _GainControl:
         return np.asarray(np.tanh(block / size / SOFT_LIMIT))
 
 
-class _Ripple:
-    """Stands in for the velocity in one band where I and Q draw no arc.
+class _Ripples:
+    """Stand in for the velocity in each band where I and Q draw no arc.
 
     There its sign flips as the chest drifts through the wavelength. Its magnitude does not, and
     the ripple of that times a beat just as sharply.
     """
 
-    def __init__(self, rate_hz: float, low_hz: float, high_hz: float) -> None:
-        self._mean = MovingMean(rate_hz, 1.5 / low_hz)
-        self._band = Filter(butterworth(rate_hz, 1.3 * low_hz, min(2 * high_hz, 0.45 * rate_hz), order=1))
+    def __init__(self, rate_hz: float, bands_hz: list[tuple[float, float]]) -> None:
+        self._means = [MovingMean(rate_hz, 1.5 / low) for low, _ in bands_hz]
+        self._filters = FilterBank(
+            [butterworth(rate_hz, 1.3 * low, min(2 * high, 0.45 * rate_hz), order=1) for low, high in bands_hz]
+        )
 
-    def process(self, magnitude: Array) -> Array:
-        mean = np.maximum(self._mean.process(magnitude), TINY)
-        return self._band.process(np.minimum(magnitude, 100 * mean) / mean)
+    def process(self, magnitudes: Array) -> Array:
+        means = np.maximum([mean.process(band) for mean, band in zip(self._means, magnitudes.T, strict=True)], TINY).T
+        return self._filters.process(np.minimum(magnitudes, 100 * means) / means)
 
 
 class _Envelopes:
@@ -118,7 +155,7 @@ class _Envelopes:
         return rise - 0.7 * self._slow.process(rise), log_power
 
 
-class _PaperViews:
+class PaperViews:
     """The canceller's residual as Will would clip it, and both adaptive detectors run on it."""
 
     def __init__(self, rate_hz: float) -> None:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from vitalradar.pipeline.blocks import TINY, Filter
 from vitalradar.samples import Array
 
 # F and G divide by the root of 1 − x², which reaches zero on a perfectly predictable input.
@@ -22,26 +23,31 @@ class LatticeDetector:
         self.forgetting = math.exp(-1 / (rate_hz * memory_s))
         self.reflections = [0.0] * order
         self._backward = [0.0] * order
-        self._power = 0.0
+        self._power = Filter(np.array([[1, 0, 0, 1, -self.forgetting, 0]]))
         self._likelihood = 0.0
 
     def process(self, block: Array) -> Array:
-        reflections, backward, sqrt = self.reflections, self._backward, math.sqrt
-        output = []
-        for sample in block.tolist():
-            self._power = self.forgetting * self._power + sample * sample
-            error = new_backward = sample / sqrt(self._power) if self._power else 0.0
-            expected = 1.0
-            for m, old_backward in enumerate(backward):
-                error = max(-LIMIT, min(LIMIT, error))
-                backward[m] = max(-LIMIT, min(LIMIT, new_backward))
-                expected *= 1 - backward[m] ** 2
-                error_rest, backward_rest = sqrt(1 - error * error), sqrt(1 - old_backward * old_backward)
-                k = reflections[m] * error_rest * backward_rest + error * old_backward
-                reflections[m] = k = max(-LIMIT, min(LIMIT, k))
-                k_rest = sqrt(1 - k * k)
-                new_backward = (old_backward - k * error) / (k_rest * error_rest)
-                error = (error - k * old_backward) / (k_rest * backward_rest)
-            output.append((1 - expected - self._likelihood) * error)
-            self._likelihood = 1 - expected
-        return np.array(output)
+        """Section by section. Only the reflection needs a loop, since all else in one follows from its input."""
+        if not len(block):
+            return np.zeros(0)
+        error = backward = block / np.sqrt(np.maximum(self._power.process(np.square(block, dtype=float)), TINY))
+        expected = np.ones(len(block))
+        for m in range(len(self.reflections)):
+            error, backward = _limited(error), _limited(backward)
+            expected *= 1 - backward**2
+            old, self._backward[m] = np.append(self._backward[m], backward[:-1]), backward[-1]
+            error_rest, old_rest = np.sqrt(1 - error**2), np.sqrt(1 - old**2)
+            reflection, steps = (
+                self.reflections[m],
+                zip((error_rest * old_rest).tolist(), (error * old).tolist(), strict=True),
+            )
+            k = _limited(np.array([reflection := reflection * kept + new for kept, new in steps]))
+            self.reflections[m], k_rest = float(k[-1]), np.sqrt(1 - k**2)
+            error, backward = (error - k * old) / (k_rest * old_rest), (old - k * error) / (k_rest * error_rest)
+        likelihood = np.append(self._likelihood, 1 - expected)
+        self._likelihood = likelihood[-1]
+        return np.asarray(np.diff(likelihood) * error)
+
+
+def _limited(values: Array) -> Array:
+    return np.asarray(np.minimum(np.maximum(values, -LIMIT), LIMIT))
