@@ -45,7 +45,8 @@ def median(values: Array) -> float:
 
 
 def local_maxima(values: Array) -> Array:
-    return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+    rising = values[1:] > values[:-1]
+    return np.asarray((rising[:-1] > rising[1:]).nonzero()[0] + 1)
 
 
 def lagged_products(values: Array) -> Array:

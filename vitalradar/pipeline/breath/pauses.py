@@ -114,7 +114,7 @@ class PauseDetector:
 
 def _reach(positions: Array) -> Array:
     """The range of each column, apart from the slow settling of a chest that is held."""
-    ramp = np.linspace(-1, 1, len(positions))
+    ramp = np.arange(len(positions)) - (len(positions) - 1) / 2
     return np.asarray(np.ptp(positions - np.outer(ramp, ramp @ positions / (ramp @ ramp)), axis=0))
 
 

@@ -12,7 +12,7 @@ FIT_RATE_HZ = 25.0
 # Points within this share of the radius still belong to an arc.
 ON_ARC = 0.1
 # While new points lie as close to the arc as the fitted ones, most refits can be spared.
-STILL_FITS, REFIT_ANYWAY_EVERY = 1.5, 5
+STILL_FITS, REFIT_ANYWAY_EVERY = 1.5, 10
 
 
 def sixport_to_iq(voltages: Array) -> Array:

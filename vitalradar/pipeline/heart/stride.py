@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
 
 from vitalradar.pipeline.blocks import local_maxima, peak_offset
 from vitalradar.pipeline.heart.hypothesis import UNMISTAKABLE, Hypothesis
@@ -13,12 +12,11 @@ from vitalradar.pipeline.heart.views import GRID_HZ, PAPER_VIEWS
 from vitalradar.samples import Array
 
 # Posture and breathing change a beat's shape, so the template is learnt anew this often.
-RENEWED_S = 10
+RENEWED_S = 20
 REACH = 2.5 * STEADY_SPREAD
 # Of the usual score: what a beat needs, and what nothing between two beats may reach.
 AS_CLEAR = 0.4
 SHOWS_AFTER = round(0.2 * GRID_HZ)
-FFT_SIZE = 512
 
 
 class Stride:
@@ -30,7 +28,7 @@ class Stride:
     def __init__(self, proven: Hypothesis, start: int) -> None:
         match, kept = proven.match, proven.beats < proven.window.length - 2 * SHOWS_AFTER
         self._before, self._clarity = match.before, _clarity_of_bands(match)
-        self._filter = fft.rfft(match.filter[:, PAPER_VIEWS:].T, FFT_SIZE).conj()
+        self._filter = match.filter[:, PAPER_VIEWS:].astype(float)
         self._expected = match.expected[:, PAPER_VIEWS:].sum(axis=1)
         self._left_s = RENEWED_S - 1
         self.times = proven.times[kept] + start
@@ -47,10 +45,9 @@ class Stride:
         length, origin = len(self._expected), int(self.times[-1])
         first = origin - self._before
         self._left_s -= 1
-        if self._left_s < 0 or count - first + length > FFT_SIZE:
+        if self._left_s < 0:
             return False
-        spectra = fft.rfft(views[first - count :].T.astype(np.float32), FFT_SIZE)
-        response = fft.irfft((spectra * self._filter).sum(axis=0), FFT_SIZE)[: count - origin]
+        response = _correlate(views[first - count :], self._filter)[: count - origin]
         expected = self._expected[np.minimum(count - first - np.arange(len(response)), length) - 1]
         score = response - expected / 2
         # A beat that has shown only its start can score only that share.
@@ -66,6 +63,15 @@ class Stride:
         self.scores = np.append(self.scores, score[peaks])
         self.sharpness = np.append(self.sharpness, sharpness(score, peaks))
         return True
+
+
+def _correlate(rows: Array, template: Array) -> Array:
+    """For each row, the sum of the template's products with the rows from there on."""
+    width = len(rows) + len(template)
+    products = np.zeros(len(template) * (width + 1))
+    products[: -len(template)].reshape(-1, width)[:, : len(rows)] = template @ rows.T
+    # Read with one more column, each offset's products move left by that offset.
+    return np.asarray(products.reshape(-1, width + 1)[:, : len(rows)].sum(axis=0))
 
 
 def _clarity_of_bands(match: Match) -> float:

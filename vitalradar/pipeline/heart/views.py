@@ -29,7 +29,7 @@ SOFT_LIMIT = 2.0
 ENVELOPE_LIMIT = 2.0
 DETECTOR_RATE_HZ = 50.0
 PAPER_VIEWS = 3  # the first columns
-MOST_WAITING_S = 12
+MOST_WAITING_S = 20
 
 
 class Views:
