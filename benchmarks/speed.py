@@ -1,7 +1,7 @@
 """The product's speed beside its peers', in one run. All signals are simulated.
 
     pip install '.[benchmarks]'
-    python benchmarks/speed.py [pipeline text uwb canceller detectors live length]
+    python benchmarks/speed.py [pipeline empty text uwb canceller detectors live length]
 
 Times are processor time on one core.
 """
@@ -22,6 +22,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from vitalradar import Client, Driver, Pipeline, load_settings
+from vitalradar.cli.logs import configure_logs
 from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.pacing import paced
 from vitalradar.lab.emulators.scope import AXIS
@@ -31,7 +32,7 @@ from vitalradar.settings import Simulator
 from vitalradar.stages import HarmonicCanceller, LatticeDetector, RlsDetector
 
 COMMAND = [sys.executable, "-m", "vitalradar"]
-LIVE_S = 60
+LIVE_S = 300
 
 
 def timed(work, *arguments):
@@ -68,6 +69,11 @@ def pipeline(_):
     }
     with warnings.catch_warnings(action="ignore"):
         return "; ".join(f"{name} {3600 / timed(work)[0]:.0f}x real time" for name, work in works.items())
+
+
+def empty(_):
+    radar = SimulatedRadar(Simulator(absences="0-9999"))
+    return f"{600 / timed(Pipeline(radar.stream).process, radar.record(600))[0]:.0f}x real time, for an empty bed"
 
 
 def text(folder):
@@ -159,7 +165,8 @@ def length(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (pipeline, text, uwb, canceller, detectors, live, length)}
+    configure_logs()
+    parts = {part.__name__: part for part in (pipeline, empty, text, uwb, canceller, detectors, live, length)}
     with TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:
             print(f"{name}: {parts[name](Path(scratch))}", flush=True)

@@ -40,7 +40,7 @@ RECORD_KEPT_PER_S = 0.92
 MAX_RECORD_PER_BEAT = 6.0
 SAME_RATE = 0.08
 # Searching costs five times as much as following, and an empty bed may last all day.
-IDLE_SEARCH_EVERY_S = 3
+IDLE_SEARCH_EVERY_S, EMPTY_SEARCH_EVERY_S = 3, 6
 
 # A beat is announced once the next has had time to confirm it, and within 2.5 s.
 ANNOUNCE_AGE_S = (1.2, 2.45)
@@ -85,6 +85,9 @@ class HeartTracker:
             return STARTING
         if self._stride and self._stride.advance(self._views.of_bands, self._views.count):
             return self._in_stride(self._stride)
+        if sceptical and self._is_idle(self._held, EMPTY_SEARCH_EVERY_S):
+            self._silent_s += 1
+            return WEAK
         if (
             self._held
             and self._held.evidence > TO_SPEAK
@@ -135,9 +138,12 @@ class HeartTracker:
         if held is not None and not self._silent_s and _is_strong(held) and self._may_be_heart(held):
             # A strong hypothesis needs a rival only where the autocorrelation disagrees with it.
             return grow(window, [lag for lag in likely_intervals(window)[:1] if not _is_multiple(lag, held.interval)])
-        if self._silent_s > WINDOW_S and self._silent_s % IDLE_SEARCH_EVERY_S and self._proof(held) < TO_GO_ON:
+        if self._is_idle(held, IDLE_SEARCH_EVERY_S):
             return []
         return grow(window, likely_intervals(window), outstanding(window))
+
+    def _is_idle(self, held: Hypothesis | None, every_s: int) -> bool:
+        return self._silent_s > WINDOW_S and self._silent_s % every_s != 0 and self._proof(held) < TO_GO_ON
 
     def _needed(self, sceptical: bool) -> float:
         if not self._silent_s:
