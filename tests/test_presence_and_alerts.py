@@ -34,6 +34,15 @@ def test_leaving_the_bed_and_coming_back(kind):
     assert states(events)[-1] == "still"
 
 
+@pytest.mark.parametrize("breath_rate", [7, 14])
+def test_a_gentle_arrival_in_a_room_that_was_only_noise(breath_rate):
+    t = np.arange(11_000) / 100
+    rows = (scene(110, noise_mm=0, breath_rate=breath_rate).rows[:, 0] - 800) * np.clip((t - 40) / 3, 0, 1)
+    rows[4000:4300] += 8 * np.sin(np.pi * (t[4000:4300] - 40) / 1.5)
+    events = play(UNSCALED, rows + np.random.default_rng(0).normal(0, 0.004, len(t)))
+    assert values(events, "heart_rate", 80) == pytest.approx(68, abs=3)
+
+
 @pytest.mark.parametrize("pause_s", [8, 20])
 def test_a_pause_is_raised_once_and_cleared_once(pause_s):
     events = scene(95, pauses="35-65").play(f"alerts.pause_s={pause_s}")

@@ -31,7 +31,7 @@ class MovementDetector:
         self._rate_hz = rate_hz
         self._decimator = Decimator(rate_hz, RATE_HZ)
         self._speeds: deque[float] = deque(maxlen=MEMORY_S)
-        self._fast_s = 0
+        self._fast_s = self._moving_s = 0
         self._peak = 0.0
         self._hang_s = 0
         self.moving = False
@@ -48,7 +48,8 @@ class MovementDetector:
         usual = sorted(self._speeds)[int(0.85 * len(self._speeds))] if len(self._speeds) >= MIN_MEMORY_S else np.inf
         fast = surely or speed > max(FASTER_THAN_USUAL * usual, SETTLED_SHARE * self._peak * self.moving)
         self._fast_s = self._fast_s + 1 if fast else 0
-        if self._fast_s > NEW_NORMAL_S and not surely:
+        self._moving_s = self._moving_s + 1 if self.moving else 0  # breathing has slow seconds between its fast ones
+        if self._moving_s > NEW_NORMAL_S and not surely:
             self._speeds.clear()
         if surely or (fast and (self.moving or not motion.cloud.any() or self._fast_s >= CLOUD_DELAY_S)):
             self._peak = max(speed, self._peak) if self.moving else speed
