@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.signal import sosfilt
 
 from vitalradar import Pipeline, Stream, load_settings
-from vitalradar.pipeline import blocks
+from vitalradar.pipeline import filters
 from vitalradar.pipeline.breath.pauses import PauseDetector
 from vitalradar.pipeline.breath.rate import BreathingRate
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
@@ -44,11 +44,11 @@ def pieces(signal, places):
 
 
 STAGES = {
-    "filter": (lambda: blocks.Filter(blocks.butterworth(RATE, 1, 9), settled=True), IQ.rows),
-    "moving mean": (lambda: blocks.MovingMean(RATE, 0.3), IQ.rows),
-    "difference": (blocks.Difference, POSITION),
-    "decimator": (lambda: blocks.Decimator(RATE, 17), IQ.rows),
-    "regridder": (lambda: blocks.Regridder(RATE, 100), IQ.rows),
+    "filter": (lambda: filters.Filter(filters.butterworth(RATE, 1, 9), settled=True), IQ.rows),
+    "moving mean": (lambda: filters.MovingMean(RATE, 0.3), IQ.rows),
+    "difference": (filters.Difference, POSITION),
+    "decimator": (lambda: filters.Decimator(RATE, 17), IQ.rows),
+    "regridder": (lambda: filters.Regridder(RATE, 100), IQ.rows),
     "demodulator": (lambda: Demodulator(RATE), IQ.rows @ [1, 1j]),
     "front end": (lambda: FrontEnd(IQ.stream), IQ.rows),
     "canceller": (lambda: HarmonicCanceller(RATE), POSITION),
@@ -61,7 +61,7 @@ STAGES = {
     "range picker": (lambda: SearchRangePicker(RATE), SPIKES),
     "band views": (lambda: BandViews(RATE), MOTION),
     "paper views": (lambda: PaperViews(RATE), MOTION.step),
-    "filter bank": (lambda: blocks.FilterBank([blocks.butterworth(RATE, 1, 9, n) for n in (1, 4)]), IQ.rows),
+    "filter bank": (lambda: filters.FilterBank([filters.butterworth(RATE, 1, 9, n) for n in (1, 4)]), IQ.rows),
 }
 
 
@@ -83,13 +83,13 @@ def test_streaming_stages(name, places):
 
 
 def test_a_filter_bank_equals_its_single_filters():
-    filters, iq = [blocks.butterworth(RATE, 1, 9, order) for order in (1, 4)], IQ.rows @ [1, 1j]
-    singly = np.column_stack([sosfilt(sections, iq) for sections in filters])
-    np.testing.assert_allclose(blocks.FilterBank(filters).process(iq), singly, atol=1e-8)
+    bank, iq = [filters.butterworth(RATE, 1, 9, order) for order in (1, 4)], IQ.rows @ [1, 1j]
+    singly = np.column_stack([sosfilt(sections, iq) for sections in bank])
+    np.testing.assert_allclose(filters.FilterBank(bank).process(iq), singly, atol=1e-8)
 
 
 ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker}
-PAPERS = [name for name, entry in METHODS.items() if entry.build and not entry.needs_frames]
+PAPERS = [name for name, entry in METHODS.items() if entry.home and not entry.needs_frames]
 
 
 @pytest.mark.parametrize("name", [*ESTIMATORS, *PAPERS])

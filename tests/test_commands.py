@@ -3,6 +3,7 @@ import os
 import pty
 import re
 import select
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -109,6 +110,19 @@ def test_the_examples_for_python_run():
     assert len(offline) == 3
     assert subprocess.check_output([sys.executable, "-c", offline[0]], text=True).strip() == "72"
     assert subprocess.check_output([sys.executable, "-c", "\n".join(offline)], text=True).split()[-1] == "15"
+
+
+def test_a_method_takes_one_file_and_one_line(tmp_path):
+    page = (ROOT / "docs/development.md").read_text()
+    file, line = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "text"))
+    pipeline = shutil.copytree(ROOT / "vitalradar", tmp_path / "vitalradar") / "pipeline"
+    (pipeline / "papers/welch.py").write_text(file)
+    methods = pipeline / "methods.py"
+    methods.write_text(methods.read_text().replace("METHODS = {\n", "METHODS = {\n" + line))
+    cli("simulate", tmp_path / "a.usvs", "--seconds=30", "--heart-rate=90", "--breath-rate=10")
+    events = map(json.loads, cli("replay", "a.usvs", "--method=welch", "--json", cwd=tmp_path).stdout.splitlines())
+    last = [event for event in events if event["type"] == "heart_rate"][-1]
+    assert (last["method"], last["value"]) == ("welch", pytest.approx(90, abs=2))
 
 
 def test_accuracy_on_real_radar(shared):

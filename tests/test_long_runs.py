@@ -8,7 +8,8 @@ from helpers import alerts, of, reasons, scene, values
 
 from vitalradar import Gap, InputError, Pipeline, Stream
 from vitalradar.lab.scoring import compare, figures
-from vitalradar.pipeline.blocks import Regridder, Ticker
+from vitalradar.pipeline.blocks import Ticker
+from vitalradar.pipeline.filters import Regridder
 from vitalradar.samples import Lost
 
 MONTH_S = 30 * 86_400
@@ -105,7 +106,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     tracker._views._of_papers.count += 100 * MONTH_S
     tracker._start += 100 * MONTH_S
     tracker._recorded_until += 100 * MONTH_S
-    tracker._announced_s += MONTH_S
+    tracker._announcer._last_s += MONTH_S
     tracker._stride.times += 100 * MONTH_S
     aged = 0
     for part in {id(part): part for part in parts_of(old)}.values():

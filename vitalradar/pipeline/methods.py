@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 from vitalradar.errors import InputError, excerpt, suggest
-from vitalradar.pipeline.papers.acf import AcfMethod
-from vitalradar.pipeline.papers.beat_methods import harmonic_rls, lattice
-from vitalradar.pipeline.papers.fft import FftMethod
-from vitalradar.pipeline.papers.fir_acf import FirAcfMethod
-from vitalradar.pipeline.papers.music import MusicMethod
-from vitalradar.pipeline.papers.pca import PcaMethod
-from vitalradar.pipeline.papers.wavelet import WaveletMethod
 from vitalradar.pipeline.readings import Method, Setup
 from vitalradar.samples import Stream
 
@@ -21,21 +14,24 @@ MIN_HEART_RATE_HZ = 9.5
 
 
 class Entry(NamedTuple):
-    build: Callable[[Setup], Method] | None
+    home: str | None  # as MODULE:NAME in `papers`
     needs_frames: bool = False
+
+    def build(self, setup: Setup) -> Method | None:
+        return resolve_name(f"vitalradar.pipeline.papers.{self.home}")(setup) if self.home else None
 
 
 # The fused method always runs, since presence rests on it. A paper's method runs beside it.
 METHODS = {
     "fused": Entry(None),
-    "acf": Entry(AcfMethod),
-    "fir-acf": Entry(FirAcfMethod),
-    "harmonic-rls": Entry(harmonic_rls),
-    "lattice": Entry(lattice),
-    "fft": Entry(FftMethod),
-    "wavelet": Entry(WaveletMethod),
-    "music": Entry(MusicMethod, needs_frames=True),
-    "pca": Entry(PcaMethod, needs_frames=True),
+    "acf": Entry("acf:AcfMethod"),
+    "fir-acf": Entry("fir_acf:FirAcfMethod"),
+    "harmonic-rls": Entry("beat_methods:harmonic_rls"),
+    "lattice": Entry("beat_methods:lattice"),
+    "fft": Entry("fft:FftMethod"),
+    "wavelet": Entry("wavelet:WaveletMethod"),
+    "music": Entry("music:MusicMethod", needs_frames=True),
+    "pca": Entry("pca:PcaMethod", needs_frames=True),
 }
 
 
@@ -43,7 +39,7 @@ def obstacle(name: str, stream: Stream) -> str | None:
     """Why that method cannot serve the stream, if it cannot."""
     if METHODS[name].needs_frames and stream.kind != "frames":
         return f"it compares range bins, so it needs frames and not {stream.kind}"
-    if METHODS[name].build and stream.rate_hz < MIN_HEART_RATE_HZ:
+    if METHODS[name].home and stream.rate_hz < MIN_HEART_RATE_HZ:
         return f"it needs 10 samples a second, not {stream.rate_hz:g}"
     return None
 

@@ -6,8 +6,9 @@ from collections import deque
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import Decimator, median
+from vitalradar.pipeline.filters import Decimator
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import median
 
 RATE_HZ = 15.0
 MEMORY_S = 120

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vitalradar.events import Waveform
-from vitalradar.pipeline.blocks import Filter, Regridder, butterworth, leaky_sum
+from vitalradar.pipeline.filters import Filter, Regridder, butterworth, leaky_sum
 from vitalradar.samples import Array
 
 TRACE_HZ = 25.0

@@ -44,8 +44,7 @@ class Vitals:
             HeartTracker(rate_hz, from_iq=stream.kind != "displacement") if rate_hz >= MIN_HEART_RATE_HZ else None
         )
         self._few_views = rate_hz < FEW_VIEWS_BELOW_HZ
-        build = METHODS[settings.pipeline.method].build
-        self._paper = build(Setup(rate_hz, stream, settings)) if build else None
+        self._paper = METHODS[settings.pipeline.method].build(Setup(rate_hz, stream, settings))
 
     def update(self, motion: Motion, frames: Frames | None, *, paused: bool, sceptical: bool, seamed: bool) -> Signs:
         """Call with each second of motion. During a pause, what repeats is taken for the heart first."""

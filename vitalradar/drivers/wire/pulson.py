@@ -34,7 +34,6 @@ class Kind(IntEnum):
     GET_CONFIG = 0x1002
     CONTROL = 0x1003
     STATUS = 0xF001
-    REBOOT = 0xF002
     SET_MODE = 0xF003
     GET_MODE = 0xF004
     SET_SLEEP = 0xF005

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage, signal
 
-from vitalradar.pipeline.blocks import TINY, local_maxima, peak_offset
+from vitalradar.pipeline.numerics import TINY, local_maxima, peak_offset
 from vitalradar.samples import Array
 
 RANGE_HZ = (3.5 / 60, 75 / 60)

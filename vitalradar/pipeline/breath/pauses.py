@@ -7,8 +7,10 @@ from collections import deque
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.blocks import TINY, Decimator, History, quantile
+from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.filters import Decimator
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import TINY, quantile
 from vitalradar.samples import Array
 
 RATE_HZ = 9.0

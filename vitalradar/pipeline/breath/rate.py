@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import Decimator, History
+from vitalradar.pipeline.blocks import History
 from vitalradar.pipeline.breath.lines import RANGE_HZ, SAME_RATE, Line, find_line
+from vitalradar.pipeline.filters import Decimator
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.readings import STARTING, WEAK, Reading, confidence_of
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import TINY, quantile
+from vitalradar.pipeline.numerics import TINY, quantile
 from vitalradar.samples import Array
 
 # A round cloud of noise lies 1.5 times closer to its best circle than to its best line.

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import TINY, Decimator, Difference
+from vitalradar.pipeline.filters import Decimator, Difference
 from vitalradar.pipeline.front.demodulator import Demodulator, sixport_to_iq
 from vitalradar.pipeline.front.ellipse import Ellipse
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.samples import Array, Stream
 
 # Heart sounds reach 80 Hz; faster sampling only costs time.

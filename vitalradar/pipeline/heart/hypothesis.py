@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.blocks import median, peak_offset
 from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, Rhythm, best_sequence, chance_gains
 from vitalradar.pipeline.heart.template import Match, match, shared_energy
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL, Window
+from vitalradar.pipeline.numerics import median, peak_offset
 from vitalradar.samples import Array
 
 MIN_BEATS = 4

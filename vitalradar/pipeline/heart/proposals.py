@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.blocks import lagged_products, local_maxima
 from vitalradar.pipeline.heart.hypothesis import MIN_BEATS, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.sequence import Rhythm, best_sequence
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL, Window
+from vitalradar.pipeline.numerics import lagged_products, local_maxima
 
 ACF_WINDOW = 10 * GRID_HZ
 # Over longer than this, a real heart drifts off an even grid.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.blocks import local_maxima
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL
+from vitalradar.pipeline.numerics import local_maxima
 from vitalradar.samples import Array
 
 # Intervals spread by a few per cent in sinus rhythm, and by a fifth in atrial fibrillation.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import local_maxima, peak_offset
 from vitalradar.pipeline.heart.hypothesis import UNMISTAKABLE, Hypothesis
 from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, sharpness
 from vitalradar.pipeline.heart.template import Match
 from vitalradar.pipeline.heart.views import GRID_HZ, PAPER_VIEWS
+from vitalradar.pipeline.numerics import local_maxima, peak_offset
 from vitalradar.samples import Array
 
 # Posture and breathing change a beat's shape, so the template is learnt anew this often.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from vitalradar.pipeline.blocks import median
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import Window
+from vitalradar.pipeline.numerics import median
 from vitalradar.samples import Array
 
 # What a beat sets off has died down by then, however slow the heart.

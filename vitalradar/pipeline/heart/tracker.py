@@ -8,16 +8,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import median
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.heart.announcer import Announcer
 from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.proposals import grow, likely_intervals, outstanding
 from vitalradar.pipeline.heart.sequence import sharpness
 from vitalradar.pipeline.heart.stride import Stride
 from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
 from vitalradar.pipeline.heart.views import GRID_HZ, Views
-from vitalradar.pipeline.heart.window import SHORTEST_INTERVAL, Window
-from vitalradar.pipeline.readings import STARTING, WEAK, FoundBeat, Reading, confidence_of
+from vitalradar.pipeline.heart.window import Window
+from vitalradar.pipeline.numerics import median
+from vitalradar.pipeline.readings import STARTING, WEAK, Reading, confidence_of
 from vitalradar.samples import Array
 
 WINDOW_S = 24.0
@@ -42,13 +43,7 @@ SAME_RATE = 0.08
 # Searching costs five times as much as following, and an empty bed may last all day.
 IDLE_SEARCH_EVERY_S, EMPTY_SEARCH_EVERY_S = 3, 6
 
-# A beat is announced once the next has had time to confirm it, and within 2.5 s.
-ANNOUNCE_AGE_S = (1.2, 2.45)
-MAX_DUE = 12  # the most beats that are younger
 VIEW_DELAY_S = 0.06
-MIN_BEAT_SCORE = -2.0  # a masked beat passes, one that is plainly absent does not
-PRECISE_SCORE = 5.0
-PRECISE_S = 0.006
 
 # Rules out a hypothesis, given its rate, the share of sounds in its evidence, and whether it is clear.
 Veto: TypeAlias = Callable[[float, float, bool], bool]
@@ -66,7 +61,7 @@ class HeartTracker:
         self._silent_s = 1
         self._stride: Stride | None = None
         self._confidence = 0.0
-        self._announced_s = -math.inf
+        self._announcer = Announcer()
 
     @property
     def beats_s(self) -> Array:
@@ -108,7 +103,9 @@ class HeartTracker:
         if best is None or self._silent_s:
             return STARTING if seconds < STARTING_S else WEAK
         self._confidence, score = confidence_of(surplus, 25), best.match.score
-        beats = self._announce(best.interval, score[best.beats], sharpness(score, best.beats))
+        beats = self._announcer.due(
+            seconds, self.beats_s, best.interval, score[best.beats], sharpness(score, best.beats)
+        )
         if best is held and surplus > UNCHALLENGED and seconds > WINDOW_S / 2 and Stride.suits(best):
             self._stride = Stride(best, self._start)
         return Reading(best.per_minute, self._confidence, beats=beats)
@@ -116,7 +113,9 @@ class HeartTracker:
     def _in_stride(self, stride: Stride) -> Reading:
         recent = stride.times[-max(3, int(np.sum(stride.times > self._views.count - RATE_WINDOW + 8))) :]
         interval = float(recent[-1] - recent[0]) / (len(recent) - 1)
-        beats = self._announce(interval, stride.scores, stride.sharpness)
+        beats = self._announcer.due(
+            self._views.count / GRID_HZ, self.beats_s, interval, stride.scores, stride.sharpness
+        )
         return Reading(60 * GRID_HZ / interval, self._confidence, beats=beats)
 
     def _carry_on(self, window: Window) -> Hypothesis | None:
@@ -197,21 +196,6 @@ class HeartTracker:
             3 * (best.evidence_of_last(RATE_WINDOW) - RECENT_TO_SPEAK * bool(self._silent_s)),
             2 * (proof - max(rivals, default=0) - MIN_LEAD),
         )
-
-    def _announce(self, interval: float, scores: Array, sharp: Array) -> tuple[FoundBeat, ...]:
-        now_s = self._views.count / GRID_HZ
-        times_s = self.beats_s
-        precise = (scores > PRECISE_SCORE) & (sharp > (PRECISE_S * GRID_HZ) ** -2)
-        nearest_s = max(SHORTEST_INTERVAL, interval / 2) / GRID_HZ - 0.02
-        found = []
-        for n, at_s in list(enumerate(times_s.tolist()))[-MAX_DUE:]:
-            due = ANNOUNCE_AGE_S[0] < now_s - at_s <= ANNOUNCE_AGE_S[1]
-            if due and at_s > self._announced_s + nearest_s and scores[n] > MIN_BEAT_SCORE:
-                follows = n > 0 and abs(times_s[n - 1] - self._announced_s) < 0.05
-                interval_s = at_s - float(times_s[n - 1]) if follows else None
-                found.append(FoundBeat(at_s, interval_s, bool(follows and precise[n] and precise[n - 1])))
-                self._announced_s = at_s
-        return tuple(found)
 
 
 def _is_strong(hypothesis: Hypothesis) -> bool:

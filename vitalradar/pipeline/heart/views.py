@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
-from vitalradar.pipeline.blocks import TINY, Decimator, Filter, FilterBank, History, MovingMean, Regridder, butterworth
+from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.filters import Decimator, Filter, FilterBank, MovingMean, Regridder, butterworth
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.pipeline.papers.acf import centre_clip
 from vitalradar.pipeline.papers.canceller import BreathingRemover
 from vitalradar.pipeline.papers.lattice import LatticeDetector

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from vitalradar.pipeline.blocks import TINY
 from vitalradar.pipeline.heart.views import GRID_HZ, PAPER_VIEWS
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.samples import Array
 
 # All times in this package are in samples of the views' grid.

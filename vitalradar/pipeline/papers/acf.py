@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
-from vitalradar.pipeline.blocks import History, butterworth, lagged_products, local_maxima, peak_offset
+from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.filters import butterworth
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import lagged_products, local_maxima, peak_offset
 from vitalradar.pipeline.readings import STARTING, WEAK, Frames, Reading, Setup
 from vitalradar.samples import Array
 

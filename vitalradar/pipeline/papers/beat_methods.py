@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import Decimator, Filter, butterworth
+from vitalradar.pipeline.filters import Decimator, Filter, butterworth
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.papers.canceller import BreathingRemover
 from vitalradar.pipeline.papers.first_order import FirstOrderDetector

@@ -8,7 +8,9 @@ from collections import deque
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from vitalradar.pipeline.blocks import History, Ticker, lagged_products, leaky_sum, local_maxima, peak_offset
+from vitalradar.pipeline.blocks import History, Ticker
+from vitalradar.pipeline.filters import leaky_sum
+from vitalradar.pipeline.numerics import lagged_products, local_maxima, peak_offset
 from vitalradar.samples import Array
 from vitalradar.settings import Canceller
 

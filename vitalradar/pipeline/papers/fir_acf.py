@@ -7,8 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal
 
-from vitalradar.pipeline.blocks import TINY, Decimator, History, lagged_products, peak_offset
+from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.filters import Decimator
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import TINY, lagged_products, peak_offset
 from vitalradar.pipeline.readings import STARTING, WEAK, Frames, Reading, Setup
 from vitalradar.samples import Array
 from vitalradar.settings import FirAcf

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import TINY
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.samples import Array
 
 

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import TINY, Filter
+from vitalradar.pipeline.filters import Filter
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.samples import Array
 
 # F and G divide by the root of 1 − x², which reaches zero on a perfectly predictable input.

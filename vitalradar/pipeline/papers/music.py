@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from vitalradar.pipeline.blocks import TINY, butterworth
+from vitalradar.pipeline.filters import butterworth
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.pipeline.papers.mean_tracking import tracked_mean
 from vitalradar.pipeline.papers.trajectories import BREATH_HZ, Trajectories, tallest_peaks
 from vitalradar.pipeline.papers.wavelet import heart_reading

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
-from vitalradar.pipeline.blocks import butterworth
+from vitalradar.pipeline.filters import butterworth
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.papers.trajectories import BREATH_HZ, Trajectories, peak_reading, spectrum, tallest_peaks
 from vitalradar.pipeline.readings import STARTING, WEAK, Frames, Reading, Setup

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from vitalradar.pipeline.blocks import TINY, Filter
+from vitalradar.pipeline.filters import Filter
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.samples import Array
 
 # The data's covariance is kept above this share of its power. That stops the wind-up on a flat

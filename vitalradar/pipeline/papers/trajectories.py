@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
-from vitalradar.pipeline.blocks import TINY, Decimator, History, leaky_sum, local_maxima, peak_offset
+from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.filters import Decimator, leaky_sum
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import TINY, local_maxima, peak_offset
 from vitalradar.pipeline.readings import WEAK, Frames, Reading, Setup
 from vitalradar.samples import Array
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from vitalradar.pipeline.blocks import TINY, Difference, History
+from vitalradar.pipeline.blocks import History
+from vitalradar.pipeline.filters import Difference
+from vitalradar.pipeline.numerics import TINY
 from vitalradar.samples import Array, Stream, mm_per_rad
 
 SLOW_RATE_HZ = 5.0

@@ -1,0 +1,40 @@
+"""Small calculations that several stages share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from vitalradar.samples import Array
+
+TINY = 1e-300
+
+
+def peak_offset(before: Array, at: Array, after: Array) -> Array:
+    """Where a parabola through three neighbours peaks, in samples from the middle one."""
+    bend = np.minimum(before - 2 * at + after, -TINY)
+    return np.asarray(0.5 * np.minimum(np.maximum(before - after, bend), -bend) / bend)
+
+
+def quantile(values: Array, share: float) -> Array:
+    """Down the first axis, as `np.quantile` gives it, whose checks cost ten times the work on so few values."""
+    ranked, place = np.sort(values, axis=0), share * (len(values) - 1)
+    low, high = ranked[math.floor(place)], ranked[math.ceil(place)]
+    return np.asarray(low + (high - low) * (place % 1))
+
+
+def median(values: Array) -> float:
+    return float(quantile(values, 0.5))
+
+
+def local_maxima(values: Array) -> Array:
+    rising = values[1:] > values[:-1]
+    return np.asarray((rising[:-1] > rising[1:]).nonzero()[0] + 1)
+
+
+def lagged_products(values: Array) -> Array:
+    """Sums of x[n]·x[n + lag] for every lag from 0, down each column."""
+    size = 1 << (2 * len(values) - 1).bit_length()
+    spectrum = np.fft.rfft(values, size, axis=0)
+    return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size, axis=0)[: len(values)]
