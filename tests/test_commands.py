@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import cli
 
@@ -119,7 +120,9 @@ def test_a_method_takes_one_file_and_one_line(tmp_path):
     (pipeline / "papers/welch.py").write_text(file)
     methods = pipeline / "methods.py"
     methods.write_text(methods.read_text().replace("METHODS = {\n", "METHODS = {\n" + line))
-    cli("simulate", tmp_path / "a.usvs", "--seconds=30", "--heart-rate=90", "--breath-rate=10")
+    t = np.arange(3000) / 100
+    noise = np.random.default_rng(0).normal(0, 0.01, len(t))
+    np.savetxt(tmp_path / "a.usvs", 4 * np.sin(1.5 * t) + 0.3 * np.sin(3 * np.pi * t) + noise)
     events = map(json.loads, cli("replay", "a.usvs", "--method=welch", "--json", cwd=tmp_path).stdout.splitlines())
     last = [event for event in events if event["type"] == "heart_rate"][-1]
     assert (last["method"], last["value"]) == ("welch", pytest.approx(90, abs=2))
