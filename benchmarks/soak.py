@@ -20,6 +20,7 @@ from vitalradar import Client, Driver, Gap, SourceError, load_settings
 from vitalradar.cli.logs import configure_logs
 from vitalradar.daemon.loop import Daemon
 from vitalradar.events import Rate
+from vitalradar.lab.patient import Patient
 from vitalradar.lab.scoring import compare, figures
 from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Simulator
@@ -34,11 +35,15 @@ class Night(Driver):
     def __init__(self, hours):
         self.seconds, self.second, self.faults = 3600 * hours, 0, 0
         self.truth = {"beats": deque(maxlen=6000), "breaths": deque(maxlen=1500)}
-        self._next_hour()
+        self._radar = SimulatedRadar(Simulator(), "quadrature", 500)
         self.stream = self._radar.stream
 
     def _next_hour(self):
-        self._radar = SimulatedRadar(Simulator(seed=self.second, **EACH_HOUR), "quadrature", 500)
+        """Only this hour's events are planned, since the patient looks at each of them every second."""
+        plan = Patient(Simulator(**EACH_HOUR), 500)
+        for name in EACH_HOUR:
+            spans = [(start + self.second, end + self.second) for start, end in getattr(plan, name)]
+            setattr(self._radar.patient, name, spans)
 
     def blocks(self):
         if self.second:  # the daemon counts an outage by the clock, and here that must come to the second lost
@@ -48,7 +53,7 @@ class Night(Driver):
                 self._next_hour()
             rows, truth = self._radar.next_second()
             for name, times in self.truth.items():
-                times.extend(at + self.second // 3600 * 3600 for at in getattr(truth, name))
+                times.extend(getattr(truth, name))
             self.second += 1
             if self.second % (86_400 // FAULTS_PER_DAY) != 300:
                 yield rows

@@ -34,6 +34,10 @@ def test_leaving_the_bed_and_coming_back(kind):
     assert states(events)[-1] == "still"
 
 
+def test_a_short_trip_is_no_lost_heartbeat():
+    assert alerts(scene(80, absences="25-51").play()) == []
+
+
 @pytest.mark.parametrize("breath_rate", [7, 14])
 def test_a_gentle_arrival_in_a_room_that_was_only_noise(breath_rate):
     t = np.arange(11_000) / 100

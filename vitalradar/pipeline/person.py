@@ -90,11 +90,12 @@ class Person:
         self._heartbeat_s += signs.heartbeat
 
         heart, breath = (self._gated(reading, clipping) for reading in (signs.heart, breath))
+        searched = signs.heartbeat or signs.heart is not STARTING
         findings = Findings(
             heart.per_minute,
             breath.per_minute,
             paused=self._paused(),
-            heartbeat_lost=not signs.heartbeat if self._heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
+            heartbeat_lost=not signs.heartbeat if searched and self._heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
             left=self.presence.left if self.presence.state != "starting" else None,
         )
         return self._beats(t, heart, self._vitals.start_s) + self._report(t, heart, breath, findings)
