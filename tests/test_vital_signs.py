@@ -39,6 +39,11 @@ def test_a_second_sound_half_way_is_no_beat(heart):
     assert np.isfinite(rates[20:]).mean() > 0.5
 
 
+def test_a_fast_heart_deep_in_noise_is_not_halved():
+    recording = scene(35, rate_hz=25.0, heart_rate=158, breath_rate=20, noise_mm=0.15, seed=109)
+    assert not np.any(np.abs(values(recording.play(), "heart_rate") / 158 - 1) > 0.1)
+
+
 def test_noise_on_a_breathing_chest_never_becomes_a_heartbeat():
     t = np.arange(480 * 40) / 40
     chest = 3 * np.sin(1.5 * t + 0.5 * np.sin(t / 20)) + np.random.default_rng(40).normal(0, 0.02, len(t))

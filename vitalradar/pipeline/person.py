@@ -69,7 +69,7 @@ class Person:
         if self._vitals is None:
             self._vitals = Vitals(self._stream, self._rate_hz, self._settings, end_s - len(motion.step) / self._rate_hz)
         self._pauses.push(motion)
-        sceptical = self.presence.state == "empty" or ("heartbeat_lost" in self.alerts.active and self.in_pause)
+        sceptical = self.presence.doubted or ("heartbeat_lost" in self.alerts.active and self.in_pause)
         return self._vitals.update(motion, frames, paused=self.quiet, sceptical=sceptical, seamed=seamed)
 
     def conclude(self, t: float, signs: Signs | None, *, clipping: bool) -> list[Event]:

@@ -6,6 +6,7 @@ from vitalradar.events import PresenceState
 
 # Long enough for the heart rate or the breathing rate to appear.
 SEARCH_S = 25
+DOUBTED_AFTER_S = 10
 
 
 class PresenceTracker:
@@ -17,6 +18,11 @@ class PresenceTracker:
         self.confirmed = False  # signs of life were seen since the last movement
         self.left = False  # the bed was occupied, and is now empty
         self._searched_s = 0
+
+    @property
+    def doubted(self) -> bool:
+        """The bed is empty, or a movement has been followed by nothing for so long that it may be."""
+        return self.state == "empty" or (self.occupied and not self.confirmed and self._searched_s > DOUBTED_AFTER_S)
 
     def interrupt(self) -> None:
         self.state, self._searched_s = "no_signal", 0

@@ -27,6 +27,8 @@ SHAPE_WEIGHT = 0.3
 FREE_TIME = 0.7
 STEP, STEP_INTERVALS = 0.3, 3
 ALIKE = 0.7
+# Faint beats are picked with their noise, which makes those that were passed over look less like them.
+FAINTLY_ALIKE = 0.3
 # Two means of noisy beats differ by their noise alone, but seldom by this much more.
 BEYOND_NOISE = 1.5
 HALVED_AS_GOOD = 0.85
@@ -93,10 +95,20 @@ class Hypothesis:
     def _chance(self) -> tuple[Array, Array]:
         return chance_gains(self.match.score, float(np.diff(self.beats).mean()))
 
-    @cached_property
+    @property
     def skips_beats(self) -> bool:
-        """Whether the same beat shows again a half or a third of the way to the next."""
-        return any(self._likeness(parts) > ALIKE for parts in (2, 3) if self.interval / parts > SHORTEST_INTERVAL + 2)
+        """Whether the same beat shows again at each half or third of the way to the next."""
+        return self._likeness_between > ALIKE
+
+    @property
+    def may_skip_beats(self) -> bool:
+        return self.match.clarity < CLEAR and self._likeness_between > FAINTLY_ALIKE
+
+    @cached_property
+    def _likeness_between(self) -> float:
+        return max(
+            (self._likeness(parts) for parts in (2, 3) if self.interval / parts > SHORTEST_INTERVAL + 2), default=0
+        )
 
     @cached_property
     def _parities(self) -> tuple[float, int]:
@@ -112,10 +124,9 @@ class Hypothesis:
         likeness = 2 * float(np.sum(means[0] * means[1])) / sum(energies) if differ and any(energies) else 1.0
         return likeness, int(energies[1] > energies[0])
 
-    @property
-    def alternates(self) -> bool:
+    def alternates(self, *, plainly: bool) -> bool:
         """Whether every other beat is so unlike the rest that it may be a second heart sound."""
-        return self.match.clarity > ONE_KIND / 2 and self._parities[0] < ALIKE
+        return self.match.clarity > ONE_KIND / 2 and self._parities[0] < (FAINTLY_ALIKE if plainly else ALIKE)
 
     @cached_property
     def halved(self) -> Hypothesis | None:
@@ -133,8 +144,8 @@ class Hypothesis:
         means = [
             self.window.around(self.beats[:-1] + intervals * k // parts, offsets).mean(axis=0) for k in range(parts)
         ]
-        alike = parts * (means[0] * means[1]).sum(axis=0) / (np.square(means).sum(axis=(0, 1)) + 1e-12)
-        return float(alike @ self.match.shares / self.match.shares.sum())
+        alike = parts * (means[0] * means[1:]).sum(axis=1) / (np.square(means).sum(axis=(0, 1)) + 1e-12)
+        return float((alike @ self.match.shares).min() / self.match.shares.sum())
 
 
 def _since_step(intervals: Array, most: int) -> int:

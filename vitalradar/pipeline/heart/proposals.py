@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.heart.hypothesis import MIN_BEATS, Hypothesis, on_landmark, refine
+from vitalradar.pipeline.heart.hypothesis import LANDMARK_REACH, MIN_BEATS, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.sequence import Rhythm, best_sequence
+from vitalradar.pipeline.heart.template import match
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL, Window
 from vitalradar.pipeline.numerics import lagged_products, local_maxima
@@ -20,6 +21,7 @@ TOP = 3
 SURVIVORS = (3, 2)
 # A cut explains 0.64 of the variance of normal heights. More suggests two kinds.
 STANDS_OUT = 0.7
+ALIGNMENTS = 3
 
 
 def likely_intervals(window: Window) -> list[int]:
@@ -43,7 +45,8 @@ def likely_intervals(window: Window) -> list[int]:
 
 def outstanding(window: Window) -> Hypothesis | None:
     """The moments that are far louder than all others. An uneven rhythm leaves no peak in the autocorrelation."""
-    peaks = np.flatnonzero(window.loudness == ndimage.maximum_filter1d(window.loudness, 2 * SHORTEST_INTERVAL + 1))
+    peaks = local_maxima(window.loudness)
+    peaks = peaks[window.loudness[peaks] == ndimage.maximum_filter1d(window.loudness, 2 * SHORTEST_INTERVAL + 1)[peaks]]
     if len(peaks) < 2 * MIN_BEATS:
         return None
     # Otsu's cut: the one that explains most of the heights' variance.
@@ -52,7 +55,13 @@ def outstanding(window: Window) -> Hypothesis | None:
     beats = peaks[window.loudness[peaks] > heights[explained.argmax()]]
     if explained.max() < STANDS_OUT or len(beats) < MIN_BEATS or np.diff(beats).max() > LONGEST_INTERVAL:
         return None
-    return refine(window, on_landmark(window, beats))
+    # Loudness times a beat too roughly for the waves to add up. So the beats are first aligned, with no rhythm.
+    for _ in range(ALIGNMENTS):
+        if (matched := match(window, beats)) is None:
+            return None
+        near = np.clip(beats[:, None] + np.arange(-LANDMARK_REACH, LANDMARK_REACH + 1), 0, window.length - 1)
+        beats = near[np.arange(len(near)), matched.score[near].argmax(axis=1)]
+    return refine(window, beats)
 
 
 def grow(window: Window, intervals: list[int], further: Hypothesis | None = None) -> list[Hypothesis]:

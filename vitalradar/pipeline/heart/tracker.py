@@ -184,7 +184,8 @@ class HeartTracker:
 
     def _surplus(self, best: Hypothesis, field: list[Hypothesis]) -> float:
         """By how much the weakest of the tests is passed."""
-        if best.alternates or not RANGE_BPM[0] <= best.per_minute <= RANGE_BPM[1]:
+        ambiguous = best.may_skip_beats or best.alternates(plainly=not self._silent_s)
+        if ambiguous or not RANGE_BPM[0] <= best.per_minute <= RANGE_BPM[1]:
             return -1.0
         rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]
         proof = self._proof(best)
