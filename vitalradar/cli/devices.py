@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 @click.option("--seconds", type=click.IntRange(5, 600), default=25, show_default=True, help="How long to listen.")
 @with_settings({})
 def doctor(seconds: int, settings: Settings) -> None:
-    """Check the configured source, with somebody lying still in front of it.
+    """Check the configured source.
 
-    Stop the daemon first. The exit status is 1 if something needs attention.
+    Stop the daemon first, and have somebody lie still in front of the radar.
+    The exit status is 1 if something needs attention.
     """
     from vitalradar.daemon.doctor import examine
 
@@ -45,9 +46,9 @@ def doctor(seconds: int, settings: Settings) -> None:
 @click.option("--pace", type=click.FloatRange(0.1, 10), default=1.0, help="1.05 makes its clock 5 % fast.")
 @with_settings({})
 def emulate(device: str, port: str | None, faults: tuple[str, ...], pace: float, settings: Settings) -> None:
-    """Serve a simulated patient in a device's protocol, and print the port.
+    """Serve a simulated patient in a device's protocol.
 
-    DEVICE is sixport, scope, xethru, xethru-x4m200, pulson or pulson-udp.
+    It prints the port. DEVICE is sixport, scope, xethru, xethru-x4m200, pulson or pulson-udp.
     """
     stop = stop_on_signals()
     from vitalradar.lab.emulators.server import DEVICES, Emulator, Fault

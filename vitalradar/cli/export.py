@@ -17,7 +17,10 @@ from vitalradar.errors import InputError
 @click.option("--force", is_flag=True, help="Overwrite OUTPUT if it exists.")
 @with_settings(RECORDING_FLAGS, unbuilt=True)
 def export(recording: Path, output: Path, force: bool, settings: dict[str, object]) -> None:
-    """Write a recording's rates to OUTPUT.csv, or its traces and alerts to OUTPUT.edf."""
+    """Write a recording as CSV or EDF+.
+
+    OUTPUT.csv gets the rates, and OUTPUT.edf the traces and alerts.
+    """
     from vitalradar.lab.export import write_csv, write_edf
     from vitalradar.lab.replay import Replay
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @click.command()
 @with_settings({})
 def run(settings: Settings) -> None:
-    """Run the daemon: read the source, and publish events over ZeroMQ."""
+    """Run the daemon: read the source, and publish over ZeroMQ."""
     stop = stop_on_signals()
     from vitalradar.daemon.loop import Daemon
 
@@ -50,7 +50,7 @@ def watch(clients: list[Client], as_json: bool) -> None:
 @click.command()
 @with_settings({})
 def demo(settings: Settings) -> None:
-    """Run the daemon on a simulated patient, watch it, and serve its page."""
+    """Show a simulated patient, here and on a web page."""
     stop = stop_on_signals()
     from msgspec.structs import replace
     from rich.console import Console

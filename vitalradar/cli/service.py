@@ -20,7 +20,10 @@ HEALTH_WAIT_S = 4.0
 @click.command()
 @click.argument("name", type=click.Path(path_type=Path))
 def keygen(name: Path) -> None:
-    """Make a key pair for a daemon or a client: NAME.key to hand out, and NAME.key_secret to keep."""
+    """Make a key pair for a daemon or a client.
+
+    Hand out NAME.key, and keep NAME.key_secret.
+    """
     from vitalradar.keys import write_keys
 
     public, secret = write_keys(name)

@@ -54,8 +54,8 @@ def dashboard(clients: list[Client], token_file: Path | None, **door: Any) -> No
 
 @click.command()
 @click.option("--broker", "url", default="mqtt://127.0.0.1:1883", show_default=True, help="mqtts:// for TLS.")
-@click.option("--username")
-@click.option("--password-file", type=click.Path(path_type=Path), metavar="FILE")
+@click.option("--username", help="At the broker.")
+@click.option("--password-file", type=click.Path(path_type=Path), metavar="FILE", help="Holds that user's password.")
 @click.option("--ca-file", metavar="FILE", help="The broker's authority, where the system does not know it.")
 @click.option("--insecure", is_flag=True, help="Allow mqtt:// beyond loopback, unencrypted.")
 @click.option("--prefix", default="vitalradar", show_default=True, help="Of the states' topics.")

@@ -34,6 +34,7 @@ class Kind(IntEnum):
     GET_CONFIG = 0x1002
     CONTROL = 0x1003
     STATUS = 0xF001
+    REBOOT = 0xF002
     SET_MODE = 0xF003
     GET_MODE = 0xF004
     SET_SLEEP = 0xF005
@@ -43,11 +44,19 @@ class Kind(IntEnum):
 
 
 # The size of each request, and of its confirm.
-_SIZES = ((36, 8), (4, 44), (12, 8), (4, 64), (4, 4), (8, 12), (4, 8), (8, 8), (4, 8))
+_SIZES = {
+    Kind.SET_CONFIG: (36, 8),
+    Kind.GET_CONFIG: (4, 44),
+    Kind.CONTROL: (12, 8),
+    Kind.STATUS: (4, 64),
+    Kind.REBOOT: (4, 4),
+    Kind.SET_MODE: (8, 12),
+    Kind.GET_MODE: (4, 8),
+    Kind.SET_SLEEP: (8, 8),
+    Kind.GET_SLEEP: (4, 8),
+}
 SIZES = {Kind.BAD_REQUEST + 0: 12} | {
-    kind + offset: size
-    for kind, sizes in zip(Kind, _SIZES, strict=False)
-    for offset, size in zip((0, CONFIRM), sizes, strict=True)
+    kind + offset: size for kind, sizes in _SIZES.items() for offset, size in zip((0, CONFIRM), sizes, strict=True)
 }
 
 
