@@ -50,6 +50,13 @@ def test_noise_on_a_breathing_chest_never_becomes_a_heartbeat():
     assert np.isnan(values(play(Stream("displacement", 40), chest), "heart_rate")).all()
 
 
+@pytest.mark.parametrize(("per_s", "size_spread"), [(1.2, 0), (2, 0.5)])
+def test_clear_clicks_at_random_times_are_no_irregular_heart(per_s, size_spread):
+    random = np.random.default_rng(1)
+    clicks = 0.3 * (random.random(6000) < per_s / 100) * random.lognormal(0, size_spread, 6000)
+    assert np.isnan(values(play(PLAIN, 3 * np.sin(1.5 * T) + clicks + noise(0.01)), "heart_rate")).all()
+
+
 def test_four_breaths_a_minute():
     events = scene(100, breath_rate=4).play()
     assert values(events, "breath_rate", 60) == pytest.approx(4, abs=0.3)

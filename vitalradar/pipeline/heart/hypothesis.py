@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, Rhythm, best_sequence, chance_gains
+from vitalradar.pipeline.heart.sequence import MAX_SPREAD, STEADY_SPREAD, Rhythm, best_sequence, chance_gains
 from vitalradar.pipeline.heart.template import Match, match, shared_energy
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL, Window
@@ -19,12 +19,14 @@ MIN_BEATS = 4
 RATE_WINDOW = 8 * GRID_HZ
 # Only beats this clear may claim an irregular rhythm. With that freedom, noise fits anything.
 CLEAR = 8.0
-# Jolts of a restless body do not resemble each other this well.
+# Of beats this clear, a few suffice to show a new rate.
 UNMISTAKABLE = 18.0
 # Rustling also repeats its shape, so shape counts for less than keeping time does.
 SHAPE_WEIGHT = 0.3
 # Random jolts keep some distance too, which leaves this share of the time free for one.
 FREE_TIME = 0.7
+# The spread of the log power, if beats differ in size by a third.
+UNEQUAL = 0.6
 STEP, STEP_INTERVALS = 0.3, 3
 ALIKE = 0.7
 # Faint beats are picked with their noise, which makes those that were passed over look less like them.
@@ -90,6 +92,13 @@ class Hypothesis:
     def timekeeping(self) -> float:
         """The part of the evidence that comes from the rhythm."""
         return self.evidence - SHAPE_WEIGHT * float(self.gains.sum())
+
+    @property
+    def is_erratic(self) -> bool:
+        """Whether the beats are uneven past measure, or uneven in both time and size, as random clicks are."""
+        spread, loudness = Rhythm.of(self.beats).spread, self.window.loudness[self.beats]
+        unequal = 1.5 * median(np.abs(loudness - median(loudness))) > UNEQUAL
+        return spread >= MAX_SPREAD or (spread > 2 * STEADY_SPREAD and unequal)
 
     @cached_property
     def _chance(self) -> tuple[Array, Array]:

@@ -60,7 +60,7 @@ def outstanding(window: Window) -> Hypothesis | None:
         if (matched := match(window, beats)) is None:
             return None
         near = np.clip(beats[:, None] + np.arange(-LANDMARK_REACH, LANDMARK_REACH + 1), 0, window.length - 1)
-        beats = near[np.arange(len(near)), matched.score[near].argmax(axis=1)]
+        beats = np.unique(near[np.arange(len(near)), matched.score[near].argmax(axis=1)])
     return refine(window, beats)
 
 

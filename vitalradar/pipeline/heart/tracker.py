@@ -10,7 +10,7 @@ import numpy as np
 
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.heart.announcer import Announcer
-from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, UNMISTAKABLE, Hypothesis, on_landmark, refine
+from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.proposals import grow, likely_intervals, outstanding
 from vitalradar.pipeline.heart.sequence import sharpness
 from vitalradar.pipeline.heart.stride import Stride
@@ -33,7 +33,8 @@ TO_SPEAK = 38.0
 # log of its length, and most where no life is expected.
 TO_SPEAK_SCEPTICALLY, DOUBT = 62.0, 10.0
 TO_GO_ON = 28.0
-MIN_TIMEKEEPING = 13.0
+# However clear the beats: clicks of a relay or a loose plug are clear too. Some runs of them look like a rhythm.
+MIN_TIMEKEEPING, ERRATIC_TIMEKEEPING = 13.0, 26.0
 RECENT_TO_SPEAK = 8.0  # or a heartbeat that has faded would return on its old evidence
 MIN_LEAD = 5.0
 UNCHALLENGED = 70.0
@@ -150,6 +151,11 @@ class HeartTracker:
         doubt = math.inf if sceptical else DOUBT * math.log(max(1, self._silent_s / STARTING_S))
         return min(TO_SPEAK + doubt, TO_SPEAK_SCEPTICALLY)
 
+    def _timekeeping_needed(self, hypothesis: Hypothesis) -> float:
+        if not self._silent_s:
+            return MIN_TIMEKEEPING * TO_GO_ON / TO_SPEAK
+        return ERRATIC_TIMEKEEPING if hypothesis.is_erratic else MIN_TIMEKEEPING
+
     def _proof(self, hypothesis: Hypothesis | None) -> float:
         return 0.0 if hypothesis is None else hypothesis.evidence + self._record
 
@@ -189,8 +195,7 @@ class HeartTracker:
             return -1.0
         rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]
         proof = self._proof(best)
-        timekeeping = MIN_TIMEKEEPING * (1 if self._silent_s else TO_GO_ON / TO_SPEAK)
-        if best.timekeeping < timekeeping and best.match.clarity < UNMISTAKABLE:
+        if best.timekeeping < self._timekeeping_needed(best):
             return -1.0
         return min(
             proof - TO_GO_ON,
