@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/vitalradar demo
 
+# The tests start a hundred processes, and each would compile the package anew where bytecode is not cached.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q vitalradar
 	$(BIN)/pytest -n auto
 
 lint: .venv/installed-dev
