@@ -58,6 +58,27 @@ def test_recovery(kind, fault, reason):
     assert result["heart_rate"]["wrong"] == result["breath_rate"]["wrong"] == 0
 
 
+@pytest.mark.parametrize(
+    ("kind", "seconds", "channels"),
+    [("displacement", 0.6, [0]), ("displacement", 1, [0]), ("quadrature", 1, [0, 1]), ("quadrature", 1.5, [1])],
+)
+@pytest.mark.parametrize("beat", [35, 38])
+def test_a_beat_that_a_stuck_receiver_hides_does_not_lower_the_rate(kind, seconds, channels, beat):
+    recording = scene(50, kind, 100.0)
+    start = int(100 * recording.truth["beats"][beat]) - 5
+    recording.rows[start : start + int(100 * seconds), channels] = 4095 if channels == [1] else recording.rows[start]
+    events = recording.play()
+    assert np.nanmax(np.abs(values(events, "heart_rate") - 68)) < 3
+    assert max(beat.interval or 0 for beat in of(events, "beat")) < 1.1
+    assert values(events, "heart_rate", 45) == pytest.approx(68, abs=2.5)
+
+
+def test_a_coarse_converter_that_rests_is_not_stuck():
+    recording = scene(40, noise_mm=0)
+    recording.rows[:] = recording.rows.round(1)
+    assert "gap" not in reasons(recording.play(), "heart_rate")
+
+
 def test_one_channel_at_its_rail():
     recording = scene(60, "quadrature", 200.0)
     recording.rows[recording.span(20, 35), 1] = 4095

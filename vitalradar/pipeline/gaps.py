@@ -15,6 +15,8 @@ MAX_BRIDGED_S = 0.11
 # A longer line than this leaves a mark in the sounds, and marks as frequent as beats would pass for beats.
 UNNOTICED_S = 0.011
 MARKS_FOR_RHYTHM, MARKS_WITHIN_S = 4, 12.0
+# A beat that a stall has hidden would lower the rate for this long.
+STALL_SPOILS_S = 8.0
 
 
 class Run(NamedTuple):
@@ -62,13 +64,18 @@ class GapBridge:
 
 
 class Seams:
-    """Whether bridged gaps have lately come so often that they could pass for beats."""
+    """Bridged gaps, which may pass for beats, and stalls, which may hide one."""
 
     def __init__(self) -> None:
         self._marks_s: deque[float] = deque(maxlen=MARKS_FOR_RHYTHM)
+        self._stalled_s = -np.inf
 
     def add(self, t: float) -> None:
         self._marks_s.append(t)
 
-    def are_frequent(self, t: float) -> bool:
-        return len(self._marks_s) == MARKS_FOR_RHYTHM and t - self._marks_s[0] < MARKS_WITHIN_S
+    def add_stall(self, t: float) -> None:
+        self._stalled_s = t
+
+    def spoil_heart(self, t: float) -> bool:
+        frequent = len(self._marks_s) == MARKS_FOR_RHYTHM and t - self._marks_s[0] < MARKS_WITHIN_S
+        return frequent or t - self._stalled_s < STALL_SPOILS_S

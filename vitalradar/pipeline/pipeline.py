@@ -10,6 +10,7 @@ from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.blocks import Ticker
 from vitalradar.pipeline.front.ellipse import Ellipse
 from vitalradar.pipeline.front.health import SignalHealth
+from vitalradar.pipeline.front.stalls import Stalls
 from vitalradar.pipeline.gaps import GapBridge, Run, Seams
 from vitalradar.pipeline.methods import check_method
 from vitalradar.pipeline.room.room import Room
@@ -46,6 +47,7 @@ class Pipeline:
         self._clock = Ticker(stream.rate_hz, 1.0)
         self._health = SignalHealth()
         self._bridge = GapBridge(stream.rate_hz)
+        self._stalls = Stalls(stream.rate_hz)
         self._seams = Seams()
         self._room = Room(stream, self._settings)
         self._waiting: list[Array] = []
@@ -177,7 +179,9 @@ class Pipeline:
         if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
             events = self._room.miss_second(t, fault or "wrong_rate")
         else:
-            seamed = self._seams.are_frequent(t)
+            if self._stalls.end_in(rows):
+                self._seams.add_stall(t)
+            seamed = self._seams.spoil_heart(t)
             events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=seamed)
         self._begin_second()
         return [*events, *self._sensor_lost.update(t, fault is not None)]
