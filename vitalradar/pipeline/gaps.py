@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vitalradar.pipeline.readings import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array, Block, Gap, mark_gaps
 
 # A gap up to this long hides at most part of one beat, and keeps its time as a straight line.
@@ -15,8 +16,6 @@ MAX_BRIDGED_S = 0.11
 # A longer line than this leaves a mark in the sounds, and marks as frequent as beats would pass for beats.
 UNNOTICED_S = 0.011
 MARKS_FOR_RHYTHM, MARKS_WITHIN_S = 4, 12.0
-# A beat that a stall has hidden would lower the rate for this long.
-STALL_SPOILS_S = 8.0
 
 
 class Run(NamedTuple):
@@ -78,4 +77,4 @@ class Seams:
 
     def spoil_heart(self, t: float) -> bool:
         frequent = len(self._marks_s) == MARKS_FOR_RHYTHM and t - self._marks_s[0] < MARKS_WITHIN_S
-        return frequent or t - self._stalled_s < STALL_SPOILS_S
+        return frequent or t - self._stalled_s < HEART_RATE_WINDOW_S

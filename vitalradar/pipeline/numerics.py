@@ -28,6 +28,11 @@ def median(values: Array) -> float:
     return float(quantile(values, 0.5))
 
 
+def robust_spread(values: Array) -> float:
+    """The standard deviation of normal values, from their median deviation, which outliers do not move."""
+    return 1.5 * median(np.abs(values - median(values)))
+
+
 def local_maxima(values: Array) -> Array:
     rising = values[1:] > values[:-1]
     return np.asarray((rising[:-1] > rising[1:]).nonzero()[0] + 1)

@@ -9,6 +9,8 @@ from vitalradar.pipeline.front.motion import Motion
 from vitalradar.samples import Array, Stream
 from vitalradar.settings import Settings
 
+HEART_RATE_WINDOW_S = 8  # a rate is the mean of the intervals within it
+
 
 class FoundBeat(NamedTuple):
     at_s: float  # from the stage's first sample

@@ -21,6 +21,11 @@ MIN_LEVELS = 30
 FLAT_SAMPLES = 40
 
 
+def channels_of(rows: Array) -> Array:
+    """NumPy is quick along rows, so each channel becomes one. Some bins of a frame speak for all."""
+    return np.ascontiguousarray(rows[:, :: 1 + rows.shape[1] // 64].T)
+
+
 class SignalHealth:
     """A saturated converter repeats its extreme value exactly, which no live signal does."""
 
@@ -32,8 +37,7 @@ class SignalHealth:
 
     def check(self, rows: Array) -> Literal["ok", "clipping", "saturated", "flat"]:
         is_frames = rows.shape[1] > 4 or np.iscomplexobj(rows)
-        # NumPy is quick along rows, so each channel becomes one. Some bins of a frame speak for all.
-        channels = np.ascontiguousarray(rows[:, :: 1 + rows.shape[1] // 64].T)
+        channels = channels_of(rows)
         changes = channels[:, 1:] - channels[:, :-1]
         steps = np.abs(changes)
         # A straight line counts as flat: all that varies in it is rounding.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from vitalradar.pipeline.front.health import channels_of
 from vitalradar.pipeline.gaps import MAX_BRIDGED_S
 from vitalradar.samples import Array
 
@@ -22,7 +23,7 @@ class Stalls:
 
     def end_in(self, rows: Array) -> bool:
         """Whether the values stood still for longer than a gap that could be bridged, and then jumped."""
-        channels = rows[:, :: 1 + rows.shape[1] // 64].T  # some bins of a frame speak for all
+        channels = channels_of(rows)
         channels = np.hstack([channels[:, :1] if self._tail is None else self._tail, channels])
         self._tail = channels[:, -self._repeats - 1 :]
         steps = np.abs(channels[:, 1:] - channels[:, :-1])

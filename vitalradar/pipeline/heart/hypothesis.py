@@ -12,11 +12,12 @@ from vitalradar.pipeline.heart.sequence import MAX_SPREAD, STEADY_SPREAD, Rhythm
 from vitalradar.pipeline.heart.template import Match, match, shared_energy
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL, Window
-from vitalradar.pipeline.numerics import median, peak_offset
+from vitalradar.pipeline.numerics import median, peak_offset, robust_spread
+from vitalradar.pipeline.readings import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
 
 MIN_BEATS = 4
-RATE_WINDOW = 8 * GRID_HZ
+RATE_WINDOW = HEART_RATE_WINDOW_S * GRID_HZ
 # Only beats this clear may claim an irregular rhythm. With that freedom, noise fits anything.
 CLEAR = 8.0
 # Of beats this clear, a few suffice to show a new rate.
@@ -69,7 +70,7 @@ class Hypothesis:
         intervals = np.diff(times[-max(3, int(np.sum(times > self.window.length - RATE_WINDOW + 8))) :])
         if self.match.clarity >= UNMISTAKABLE:
             intervals = intervals[-_since_step(np.diff(times), len(intervals)) :]
-        elif Rhythm.of(self.beats).spread < 2 * STEADY_SPREAD:
+        elif self._spread < 2 * STEADY_SPREAD:
             # In a steady rhythm, a far longer interval more likely hides a beat than lacks one.
             plausible = intervals < 1.5 * self.interval
             intervals = intervals[plausible] if plausible.any() else intervals
@@ -96,9 +97,12 @@ class Hypothesis:
     @property
     def is_erratic(self) -> bool:
         """Whether the beats are uneven past measure, or uneven in both time and size, as random clicks are."""
-        spread, loudness = Rhythm.of(self.beats).spread, self.window.loudness[self.beats]
-        unequal = 1.5 * median(np.abs(loudness - median(loudness))) > UNEQUAL
-        return spread >= MAX_SPREAD or (spread > 2 * STEADY_SPREAD and unequal)
+        unequal = robust_spread(self.window.loudness[self.beats]) > UNEQUAL
+        return self._spread >= MAX_SPREAD or (self._spread > 2 * STEADY_SPREAD and unequal)
+
+    @cached_property
+    def _spread(self) -> float:
+        return Rhythm.of(self.beats).spread
 
     @cached_property
     def _chance(self) -> tuple[Array, Array]:

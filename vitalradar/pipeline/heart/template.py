@@ -9,7 +9,7 @@ from scipy import fft
 
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import Window
-from vitalradar.pipeline.numerics import median
+from vitalradar.pipeline.numerics import median, robust_spread
 from vitalradar.samples import Array
 
 # What a beat sets off has died down by then, however slow the heart.
@@ -101,7 +101,7 @@ def _weigh(window: Window, responses: Array, gains: Array, starts: Array, shared
 def _allow_masking(score: Array, loudness: Array, beats: Array, clarity: float) -> Array:
     """Noise can hide a beat, but silence cannot; and during a jolt the views say nothing."""
     excess = loudness - median(loudness[beats])
-    spread = max(1.5 * median(np.abs(excess[beats])), MIN_LOUDNESS_SPREAD)
+    spread = max(robust_spread(loudness[beats]), MIN_LOUDNESS_SPREAD)
     score = score / (1 + (np.maximum(excess, 0) / JOLT) ** 4)
     silence = 0.5 * (np.minimum(excess, 0) / spread) ** 2
     masked = np.log(MASKED) - np.minimum(silence, max(0, clarity - FADING))
