@@ -11,6 +11,8 @@ from vitalradar.samples import Array
 FIT_RATE_HZ = 25.0
 # Points within this share of the radius still belong to an arc.
 ON_ARC = 0.1
+# A circle of less than this share of the radius is another thing's echo.
+SAME_ECHO = 0.25
 # While new points lie as close to the arc as the fitted ones, most refits can be spared.
 STILL_FITS, REFIT_ANYWAY_EVERY = 1.5, 10
 
@@ -37,19 +39,26 @@ class Demodulator:
         self._points = History(rate_hz, window_s)
         self._direction = 1.0
         self._unfitted = 0
+        self._continues = True
         self.ellipse: Ellipse | None = None
+
+    def interrupt(self) -> None:
+        """The next sample does not continue the last, though it may lie on the same ellipse."""
+        self._continues = False
 
     def process(self, iq: Array) -> Array:
         steps = np.tile([0.0, np.nan], (len(iq), 1))
         for piece, tick in self._ticker.cut(len(iq)):
             if (ellipse := self.ellipse) is not None:
-                z = ellipse.centred(np.concatenate([self._points.values[-1:], iq[piece]]))
+                before = self._points.values[-1:] if self._continues else iq[piece][:1]
+                z = ellipse.centred(np.concatenate([before, iq[piece]]))
                 turn_rad = np.angle(z[1:] * np.conj(z[:-1]))
                 # Near the centre of a cloud the phase spins wildly and means little.
                 reach = np.minimum(np.sqrt(np.abs(z[1:]) * np.abs(z[:-1])), ellipse.radius)
                 steps[piece, 0] = self._direction * turn_rad * (ellipse.radius if ellipse.is_arc else reach)
                 steps[piece, 1] = turn_rad if ellipse.is_arc else np.nan
             self._points.push(iq[piece])
+            self._continues = True
             if tick:
                 self._refit()
         return steps
@@ -66,8 +75,8 @@ class Demodulator:
             if not on_old_arc:  # the offset or the echo has changed, so older points mislead
                 self._points.keep(self._refit_s)
         new = fit_ellipse(self._points.values[:: self._stride], old.imbalance if old else 0j)
-        if new is None or (on_old_arc and not new.is_arc):
-            return  # a resting chest draws no arc, but is still on the last one
+        if new is None or (old and on_old_arc and not (new.is_arc and new.radius > SAME_ECHO * old.radius)):
+            return  # a resting chest is still on its last arc, whatever small circle a fan may draw there
         if old is None or not (old.thin and new.thin):
             self._direction = 1.0
         elif (old.centred(newest[-1]) * np.conj(new.centred(newest[-1]))).real < 0:
