@@ -89,7 +89,16 @@ class Simulator(Struct, frozen=True, kw_only=True):
     breath_rate: Annotated[float, Meta(ge=2, le=90)] = 14.0
     variability: Annotated[float, Meta(ge=0, le=0.3)] = 0.02
     noise_mm: Annotated[float, Meta(ge=0, le=10)] = 0.004
+    breath_variability: Annotated[float, Meta(ge=0, le=0.3)] = 0.08
+    sighs_per_hour: Annotated[float, Meta(ge=0, le=120)] = 10.0
+    turned_depth: Annotated[float, Meta(ge=0.01, le=10)] = 0.6
+    slow_rate: Annotated[float, Meta(ge=2, le=90)] = 4.0
     pauses: str = ""
+    fades: str = ""
+    slowings: str = ""
+    gasps: str = ""
+    arrests: str = ""
+    twitches: str = ""
     movements: str = ""
     absences: str = ""
     range_m: Annotated[float, Meta(ge=0.2, le=10)] = 1.2
@@ -189,7 +198,16 @@ class Subjects(Struct, frozen=True, kw_only=True):
             raise ValueError("far_m must exceed near_m")
 
 
+# By age: just outside the rates of healthy sleep. The adult's are the defaults.
+PRESETS: dict[str, dict[str, float]] = {
+    "adult": {"heart_rate_low": 40, "heart_rate_high": 130, "breath_rate_low": 6, "breath_rate_high": 30},
+    "child": {"heart_rate_low": 55, "heart_rate_high": 150, "breath_rate_low": 10, "breath_rate_high": 40},
+    "infant": {"heart_rate_low": 80, "heart_rate_high": 200, "breath_rate_low": 20, "breath_rate_high": 65},
+}
+
+
 class Alerts(Struct, frozen=True, kw_only=True):
+    preset: Literal["adult", "child", "infant"] = "adult"
     pause_s: Annotated[float, Meta(ge=5, le=60)] = 20.0
     heart_rate_low: PerMinute = 40.0
     heart_rate_high: PerMinute = 130.0
@@ -199,6 +217,7 @@ class Alerts(Struct, frozen=True, kw_only=True):
     breath_rate_hysteresis: PerMinute = 2.0
     rate_delay_s: Seconds = 10.0
     heartbeat_lost_s: Seconds = 30.0
+    unmeasured_s: Seconds = 120.0
     bed_exit_s: Seconds = 5.0
     sensor_lost_s: Seconds = 2.0
     clear_s: Seconds = 3.0
