@@ -10,6 +10,7 @@ from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.blocks import Ticker
 from vitalradar.pipeline.front.ellipse import Ellipse
 from vitalradar.pipeline.front.health import SignalHealth
+from vitalradar.pipeline.front.repeats import Repeats
 from vitalradar.pipeline.front.stalls import Stalls
 from vitalradar.pipeline.gaps import GapBridge, Run, Seams
 from vitalradar.pipeline.methods import check_method
@@ -46,6 +47,7 @@ class Pipeline:
         self._width = stream.bins or len(CHANNELS.get(stream.kind, ()))
         self._clock = Ticker(stream.rate_hz, 1.0)
         self._health = SignalHealth()
+        self._repeats = Repeats()
         self._bridge = GapBridge(stream.rate_hz)
         self._stalls = Stalls(stream.rate_hz)
         self._seams = Seams()
@@ -175,11 +177,12 @@ class Pipeline:
         if self._broken or self._bridged > max(1, MAX_BRIDGED_SHARE * self.stream.rate_hz):
             health = "gap"
         else:
-            health = self._health.check(rows := np.concatenate(self._rows))
+            habit = self._repeats.usual(rows := np.concatenate(self._rows))
+            health = self._health.check(rows, habit)
         if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
             events = self._room.miss_second(t, fault or "wrong_rate")
         else:
-            if self._stalls.end_in(rows):
+            if self._stalls.end_in(rows, habit):
                 self._seams.add_stall(t)
             seamed = self._seams.spoil_heart(t)
             events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=seamed)

@@ -19,6 +19,8 @@ SATURATED_SHARE = 0.5
 MIN_LEVELS = 30
 # A slow sensor may repeat a value while it finds its target again.
 FLAT_SAMPLES = 40
+# One that by habit does so this often and this long may do it for a whole pause in breathing.
+HABIT_SAMPLES, HABIT_S, HABITUALLY_FLAT_S = 2, 0.05, 60
 
 
 def channels_of(rows: Array) -> Array:
@@ -35,7 +37,8 @@ class SignalHealth:
         self._resolution: Array | float = np.inf
         self._flat_samples = 0
 
-    def check(self, rows: Array) -> Literal["ok", "clipping", "saturated", "flat"]:
+    def check(self, rows: Array, habit: int) -> Literal["ok", "clipping", "saturated", "flat"]:
+        """`habit` is the number of repeats in a row that is usual for this source."""
         is_frames = rows.shape[1] > 4 or np.iscomplexobj(rows)
         channels = channels_of(rows)
         changes = channels[:, 1:] - channels[:, :-1]
@@ -43,7 +46,8 @@ class SignalHealth:
         # A straight line counts as flat: all that varies in it is rounding.
         straight = np.abs(changes[:, 1:] - changes[:, :-1]).max(initial=0) <= 1e-14 * np.abs(channels).max()
         self._flat_samples = self._flat_samples + len(rows) if straight and (len(rows) > 2 or not steps.any()) else 0
-        if self._flat_samples >= FLAT_SAMPLES:
+        habitual = habit >= max(HABIT_SAMPLES, HABIT_S * len(rows))
+        if self._flat_samples >= (HABITUALLY_FLAT_S * len(rows) if habitual else FLAT_SAMPLES):
             return "flat"
         if is_frames:
             return "ok"  # a frame's near bins may saturate without harm
@@ -54,4 +58,6 @@ class SignalHealth:
         telling = ((high - low) > MIN_LEVELS * self._resolution) | (high == low)
         self._shares.append(float((at_rail.sum(axis=1) * telling).max()) / len(rows))
         share = sum(self._shares) / RECENT_S
-        return "saturated" if share > SATURATED_SHARE else "clipping" if share > CLIPPING_SHARE else "ok"
+        # Clipping bends the phase of I and Q. A displacement keeps the times of its breaths.
+        saturated = share > SATURATED_SHARE and len(channels) > 1
+        return "saturated" if saturated else "clipping" if share > CLIPPING_SHARE else "ok"

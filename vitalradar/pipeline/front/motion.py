@@ -42,6 +42,13 @@ class Motion(NamedTuple):
         return parts[0] if len(parts) == 1 else cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
+class Echoed(NamedTuple):
+    """Where I and Q stand, and the curve that they have drawn."""
+
+    iq: complex = 0j
+    ellipse: Ellipse | None = None
+
+
 class FrontEnd:
     """Rows of samples to `Motion` at `rate_hz`, which is below 400 Hz. Of frames it takes one echo's I and Q."""
 
@@ -49,18 +56,24 @@ class FrontEnd:
         self._stream = stream
         self._kind = stream.kind
         self._mm_per_unit = stream.mm_per_unit or np.nan
+        self._iq = 0j
+        self.rate_hz = Decimator(stream.rate_hz, WORK_RATE_HZ).rate_hz
+        self._demodulator = Demodulator(self.rate_hz)
         self.restart()
 
     def restart(self) -> None:
         """The next sample does not continue the last."""
         self._decimator = Decimator(self._stream.rate_hz, WORK_RATE_HZ)
-        self.rate_hz = self._decimator.rate_hz
         self._difference = Difference()
-        self._demodulator = Demodulator(self.rate_hz)
+        self._demodulator.interrupt()
 
     @property
     def ellipse(self) -> Ellipse | None:
         return self._demodulator.ellipse
+
+    @property
+    def echoed(self) -> Echoed:
+        return Echoed(self._iq, self.ellipse)
 
     def process(self, rows: Array) -> Motion:
         if self._kind == "displacement":
@@ -68,6 +81,7 @@ class FrontEnd:
             return Motion.of_displacement(step, self._mm_per_unit)
         iq = sixport_to_iq(rows) if self._kind == "sixport" else rows[:, 0] + 1j * rows[:, 1]
         iq = self._decimator.process(iq)
+        self._iq = complex(iq[-1]) if len(iq) else self._iq
         step, turn_rad = self._demodulator.process(iq).T
         cloud, raw_step = np.isnan(turn_rad), self._difference.process(iq)
         before = iq - raw_step

@@ -13,6 +13,7 @@ MIN_REPEATS = 4
 JUMP_LEVELS = 3.5
 # So does a clipped channel while the others go on, but it leaves its rail at its usual pace.
 JUMP_STEPS = 10
+STALL_HABITS = 4
 
 
 class Stalls:
@@ -21,19 +22,23 @@ class Stalls:
         self._tail: Array | None = None
         self._resolution: Array | float = np.inf
 
-    def end_in(self, rows: Array) -> bool:
-        """Whether the values stood still for longer than a gap that could be bridged, and then jumped."""
+    def end_in(self, rows: Array, habit: int) -> bool:
+        """Whether the values stood still for longer than a gap that could be bridged, and then jumped.
+
+        A source with the `habit` of so many repeats in a row must have stood several times as long.
+        """
+        repeats = max(self._repeats, STALL_HABITS * habit)
         channels = channels_of(rows)
         channels = np.hstack([channels[:, :1] if self._tail is None else self._tail, channels])
-        self._tail = channels[:, -self._repeats - 1 :]
+        self._tail = channels[:, -repeats - 1 :]
         steps = np.abs(channels[:, 1:] - channels[:, :-1])
         moved = steps > 0
         self._resolution = np.minimum(self._resolution, steps.min(axis=1, initial=np.inf, where=moved))
-        if steps.shape[1] <= self._repeats or moved.all():
+        if steps.shape[1] <= repeats or moved.all():
             return False
         moves = np.cumsum(moved, axis=1)
-        after = steps[:, self._repeats :]
-        stood = moves[:, self._repeats - 1 : -1] == (moves - moved)[:, : -self._repeats]
+        after = steps[:, repeats:]
+        stood = moves[:, repeats - 1 : -1] == (moves - moved)[:, :-repeats]
         jumped = stood & (after > JUMP_LEVELS * np.reshape(self._resolution, (-1, 1)))
         if not jumped.any():
             return False
