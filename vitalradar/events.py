@@ -27,8 +27,13 @@ REASONS = {
     "wrong_rate": "the source's true sample rate is not the stated one; correct source.rate",
     "not_separable": "cannot be told from another person; place the radar so that their distances differ",
 }
-# All other alerts are of medium priority.
-PRIORITIES: dict[str, Priority] = {"breathing_pause": "high", "heartbeat_lost": "high", "recording_failed": "low"}
+# All other alerts are of medium priority. While the person breathes, `heartbeat_lost` is low: read it from the event.
+PRIORITIES: dict[str, Priority] = {
+    "breathing_pause": "high",
+    "heartbeat_lost": "high",
+    "breathing_unmeasured": "low",
+    "recording_failed": "low",
+}
 
 
 class Event(msgspec.Struct, kw_only=True, tag_field="type"):
@@ -70,6 +75,24 @@ class Beat(Event, kw_only=True, tag="beat"):
     interval: float | None
     subject: int = 0
     range_m: float | None = None
+
+
+class Breath(Event, kw_only=True, tag="breath"):
+    """One breath, whose peak is at `at` on the scale of `t`. `depth` is a share of the usual."""
+
+    at: float
+    interval: float | None
+    depth: float
+    subject: int = 0
+
+
+class Pause(Event, kw_only=True, tag="pause"):
+    """No breath for `seconds` from `start`. It comes once on reaching 10 s, and once more when it has `ended`."""
+
+    start: float
+    seconds: float
+    ended: bool
+    subject: int = 0
 
 
 class Hrv(Event, kw_only=True, tag="hrv"):
@@ -115,6 +138,7 @@ class SubjectStatus(msgspec.Struct):
     presence: PresenceState
     alerts: list[str]
     range_m: float | None
+    priorities: dict[str, Priority] = {}  # of those alerts
 
 
 class Status(Event, kw_only=True, tag="status"):
@@ -133,7 +157,7 @@ class Status(Event, kw_only=True, tag="status"):
     reconnects: int = 0
 
 
-AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Hrv | Presence | Alert | Waveform | Status
+AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Status
 _decoder = msgspec.json.Decoder(AnyEvent)
 
 
