@@ -66,6 +66,24 @@ def scene(seconds, kind="displacement", rate_hz=100.0, **patient):
     return Scene(radar.stream, np.concatenate(rows), truth, radar)
 
 
+# The kind, its rate, and whether the pipeline is told the scale. The slow one shows no heartbeat.
+SOURCES = {
+    "iq": ("quadrature", 100.0, True),
+    "frames": ("frames", 20.0, True),
+    "unscaled": ("displacement", 25.0, False),
+    "slow": ("displacement", 8.0, False),
+}
+
+
+def watch(source, seconds, gaps=(), **patient):
+    """A scene as one of `SOURCES` sees it, and its events."""
+    kind, rate_hz, scaled = SOURCES[source]
+    recording = scene(seconds, kind, rate_hz, **patient)
+    for gap in gaps:
+        recording.rows[recording.span(*gap)] = np.nan
+    return recording, play(recording.stream if scaled else Stream(kind, rate_hz), recording.rows)
+
+
 def play(stream, rows, *settings):
     return Pipeline(stream, load_settings(None, settings)).process(rows)
 
@@ -90,5 +108,7 @@ def alerts(events):
 
 
 def claims(events, start_s=0):
-    numbers = [e for e in events if getattr(e, "value", None) or getattr(e, "rmssd_ms", None) or e.type == "beat"]
+    numbers = [
+        e for e in events if getattr(e, "value", None) or getattr(e, "rmssd_ms", None) or e.type in ("beat", "breath")
+    ]
     return [event for event in numbers if event.t >= start_s]

@@ -12,8 +12,7 @@ from scipy.signal import sosfilt
 
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline import filters
-from vitalradar.pipeline.breath.pauses import PauseDetector
-from vitalradar.pipeline.breath.rate import BreathingRate
+from vitalradar.pipeline.breath.chest import Chest
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
 from vitalradar.pipeline.heart.tracker import HeartTracker
 from vitalradar.pipeline.heart.views import BandViews, PaperViews
@@ -88,7 +87,7 @@ def test_a_filter_bank_equals_its_single_filters():
     np.testing.assert_allclose(filters.FilterBank(bank).process(iq), singly, atol=1e-8)
 
 
-ESTIMATORS = {"breathing": BreathingRate, "fused": HeartTracker}
+ESTIMATORS = {"fused": HeartTracker}
 PAPERS = [name for name, entry in METHODS.items() if entry.home and not entry.needs_frames]
 
 
@@ -114,15 +113,15 @@ def test_estimators(name, places):
 
 
 @given(cuts)
-def test_pause_detector(places):
+def test_the_chest(places):
     def run(places):
-        stage = PauseDetector(RATE)
+        chest = Chest(RATE)
         for piece in pieces(MOTION, places):
-            stage.push(piece)
-        stage.update(14.0)
-        return stage._usual
+            chest.push(piece)
+        return chest.trace(SECONDS, 4.0).position
 
-    np.testing.assert_allclose(run(places), run([]))
+    assert np.std(run([])) > 0
+    np.testing.assert_allclose(run(places), run([]), atol=1e-9)
 
 
 @functools.cache

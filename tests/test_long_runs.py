@@ -79,6 +79,34 @@ def test_a_coarse_converter_that_rests_is_not_stuck():
     assert "gap" not in reasons(recording.play(), "heart_rate")
 
 
+def test_firmware_that_holds_its_values_is_no_lost_connection():
+    recording, random = scene(90, rate_hz=50.0), np.random.default_rng(0)
+    steps = np.diff(recording.rows, axis=0, prepend=recording.rows[:1])
+    for start in range(60, 4400, 110):
+        steps[start : start + (110 if start == 2810 else random.integers(3, 12))] = 0
+    recording.rows = steps.cumsum(axis=0).round(4)
+    events = recording.play()
+    assert "sensor_lost" not in dict(alerts(events))
+    assert np.mean([event.reason == "gap" for event in of(events, "heart_rate")]) < 0.25
+    assert np.nanmax(np.abs(values(events, "breath_rate") - 14)) < 1.5
+
+
+def test_firmware_that_rounds_still_shows_a_pause():
+    recording = scene(90, rate_hz=25.0, pauses="40-68", arrests="0-99", noise_mm=0)
+    recording.rows = (4 * recording.rows).round() / 4
+    raised = alerts(recording.play())
+    assert [active for name, active in raised if name == "breathing_pause"] == [True, False]
+    assert "sensor_lost" not in dict(raised)
+
+
+def test_a_displacement_that_clips_at_both_ends_is_still_breathing():
+    recording = scene(60, rate_hz=25.0)
+    recording.rows = recording.rows.clip(801.2, 802.6)
+    events = recording.play()
+    assert "sensor_lost" not in dict(alerts(events))
+    assert values(events, "breath_rate", 30) == pytest.approx(14, abs=1)
+
+
 def test_one_channel_at_its_rail():
     recording = scene(60, "quadrature", 200.0)
     recording.rows[recording.span(20, 35), 1] = 4095
@@ -121,7 +149,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     for pipeline in (young, old):
         pipeline.process(recording.rows[:10_000])
 
-    tracker = old._room.subjects[0].person._vitals._tracker
+    tracker = old._room.subjects[0]._detectors._heart._tracker
     tracker._views._catch_up()
     tracker._views._of_bands.count += 100 * MONTH_S
     tracker._views._of_papers.count += 100 * MONTH_S

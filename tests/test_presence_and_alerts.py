@@ -71,11 +71,6 @@ def test_a_short_pause_raises_nothing():
     assert alerts(scene(60, pauses="35-46").play()) == []
 
 
-def test_the_pause_alert_needs_three_breaths():
-    assert alerts(scene(45, pauses="8-99", breath_rate=12).play("alerts.pause_s=8")) == []
-    assert alerts(scene(45, pauses="22-99", breath_rate=12).play("alerts.pause_s=8")) == [("breathing_pause", True)]
-
-
 def test_a_pause_straight_after_a_turn():
     assert alerts(scene(70, movements="30-35", pauses="35-99").play()) == [("breathing_pause", True)]
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
-from vitalradar.events import PRIORITIES, Alert
+from vitalradar.events import PRIORITIES, Alert, Priority
 from vitalradar.settings import Alerts
 
 
@@ -15,6 +16,7 @@ class Latch:
     raise_s: float
     clear_s: float
     kind: Literal["physiological", "technical"] = "physiological"
+    priority: Priority | None = None  # where it is not the usual one for the name
     active: bool = False
     _disagreed_s: int = 0
 
@@ -31,9 +33,8 @@ class Latch:
         return [self.event(t)] if changed else []
 
     def event(self, t: float) -> Alert:
-        return Alert(
-            t=t, name=self.name, active=self.active, kind=self.kind, priority=PRIORITIES.get(self.name, "medium")
-        )
+        priority = self.priority or PRIORITIES.get(self.name, "medium")
+        return Alert(t=t, name=self.name, active=self.active, kind=self.kind, priority=priority)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Findings:
     paused: bool | None = None
     heartbeat_lost: bool | None = None
     left: bool | None = None
+    unmeasured: bool | None = None  # somebody may be there, and has no breathing rate
 
 
 class PersonAlerts:
@@ -53,18 +55,24 @@ class PersonAlerts:
         delay_s, clear_s = settings.rate_delay_s, settings.clear_s
         latches = (
             Latch("breathing_pause", 0, clear_s),  # the pause's length is its delay
-            Latch("heartbeat_lost", settings.heartbeat_lost_s, clear_s),
+            Latch("heartbeat_lost", settings.heartbeat_lost_s, clear_s, "technical", "low"),
             Latch("heart_rate_low", delay_s, clear_s),
             Latch("heart_rate_high", delay_s, clear_s),
             Latch("breath_rate_low", delay_s, clear_s),
             Latch("breath_rate_high", delay_s, clear_s),
             Latch("bed_exit", settings.bed_exit_s, clear_s),
+            Latch("breathing_unmeasured", settings.unmeasured_s, clear_s, "technical"),
         )
         self._latches = {latch.name: latch for latch in latches}
+        self._heartbeat_t = self._breathed_t = -math.inf  # when each was last in order
 
     @property
     def active(self) -> list[str]:
         return [name for name, latch in self._latches.items() if latch.active]
+
+    @property
+    def priorities(self) -> dict[str, Priority]:
+        return {alert.name: alert.priority for alert in self.repeat(0)}
 
     def clear(self, t: float) -> list[Alert]:
         return [alert for latch in self._latches.values() for alert in latch.set(t, False)]
@@ -73,7 +81,7 @@ class PersonAlerts:
         return [latch.event(t) for latch in self._latches.values() if latch.active]
 
     def update(self, t: float, findings: Findings) -> list[Alert]:
-        conditions = {"breathing_pause": findings.paused, "heartbeat_lost": findings.heartbeat_lost}
+        conditions = {"breathing_pause": findings.paused}
         for sign, value in (("heart_rate", findings.heart_rate), ("breath_rate", findings.breath_rate)):
             hysteresis = getattr(self._settings, f"{sign}_hysteresis")
             for name, direction in ((f"{sign}_low", -1), (f"{sign}_high", 1)):
@@ -85,4 +93,22 @@ class PersonAlerts:
         gone = self._latches["bed_exit"].active and findings.left
         for name, condition in conditions.items():
             events += self._latches[name].set(t, False) if gone else self._latches[name].update(t, condition)
-        return events
+        heart = self._latches["heartbeat_lost"]
+        events += heart.set(t, False) if gone else self._update_heartbeat(t, heart, findings.heartbeat_lost)
+        unmeasured = self._latches["breathing_unmeasured"]
+        alerted = any(priority != "low" for priority in self.priorities.values())
+        return events + unmeasured.update(t, False if alerted else findings.unmeasured)
+
+    def _update_heartbeat(self, t: float, latch: Latch, lost: bool | None) -> list[Alert]:
+        """High only if it was lost with the breathing. For a change of priority it is cleared and raised anew."""
+        failing = self._latches["breathing_pause"].active or self._latches["breath_rate_low"].active
+        self._heartbeat_t, self._breathed_t = (
+            t if lost is False else self._heartbeat_t,
+            self._breathed_t if failing else t,
+        )
+        failing &= self._breathed_t - self._heartbeat_t <= self._settings.pause_s + self._settings.heartbeat_lost_s
+        if failing == (latch.priority == "high"):
+            return latch.update(t, lost)
+        cleared = latch.set(t, False) if latch.active else []
+        latch.kind, latch.priority = ("physiological", "high") if failing else ("technical", "low")
+        return cleared + (latch.set(t, True) if cleared and lost is not False else latch.update(t, lost))

@@ -5,40 +5,35 @@ from __future__ import annotations
 from vitalradar.events import Beat, BreathRate, Event, HeartRate, Presence, PresenceState
 from vitalradar.pipeline import variability
 from vitalradar.pipeline.alerts import Findings, PersonAlerts
-from vitalradar.pipeline.breath.pauses import PauseDetector
-from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.movement import MovementDetector
-from vitalradar.pipeline.presence import PresenceTracker
-from vitalradar.pipeline.readings import NOT_SEPARABLE, STARTING, WEAK, Frames, Reading
-from vitalradar.pipeline.vitals import SEAMED, TOO_SLOW, Signs, Vitals
-from vitalradar.samples import Stream
+from vitalradar.pipeline.bed import Sign, State, next_state
+from vitalradar.pipeline.breath.announcer import BreathAnnouncer
+from vitalradar.pipeline.detectors import Report
+from vitalradar.pipeline.readings import NOT_SEPARABLE, SEAMED, STARTING, TOO_SLOW, WEAK, Reading
 from vitalradar.settings import Settings
 
 MAX_BEAT_DELAY_S = 2.5
-MIN_PAUSE_S = 6.0
-# The tail of a movement also passes for breathing, but not for this long.
-AS_BEFORE_S = 8
-HEARTBEAT_TO_ARM_S = 5
+# A heartbeat can be lost once it was seen for the first of these, and proves life after the second.
+HEARTBEAT_TO_ARM_S, HEARTBEAT_AS_LIFE_S = 5, 15
+# A pause that has gone on for so long, through turns too frequent for a search, is not that of an empty bed.
+RESTLESS_S = 60
+PRESENCE: dict[State, PresenceState] = {State.UNKNOWN: "starting", State.EMPTY: "empty"}  # else still
 
 
 class Person:
-    def __init__(self, stream: Stream, rate_hz: float, settings: Settings) -> None:
-        self._stream = stream
-        self._rate_hz = rate_hz
+    def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._movement = MovementDetector(rate_hz)
-        self._pauses = PauseDetector(rate_hz)
-        self._vitals: Vitals | None = None
         self._variability = variability.Variability()
-        self._breath_s = 0.0  # the length of a breath, as last measured
+        self._announcer = BreathAnnouncer()
         self._heartbeat_s = 0  # how long a heartbeat has been seen since the bed was empty
         self._announced: PresenceState | None = None
-        self.presence = PresenceTracker()
+        self._left = False  # the bed is empty, and somebody was in it
+        self.state = State.UNKNOWN
+        self.presence: PresenceState = "starting"
+        self.resting = False  # the chest of somebody who is there has been still for some seconds
         self.alerts = PersonAlerts(settings.alerts)
 
     def lose_signal(self, t: float) -> list[Event]:
-        self._interrupt()
-        self.presence.interrupt()
+        self.presence = "no_signal"
         return self._announce_presence(t)
 
     def introduce(self, t: float) -> list[Event]:
@@ -46,110 +41,82 @@ class Person:
         self._announced = None
         return [*self.alerts.repeat(t)]
 
-    def relocate(self) -> None:
-        """The motion comes from another echo from here on, so its scale is new."""
-        self._interrupt()
-        self._movement = MovementDetector(self._rate_hz)
-        self._pauses.disarm()
+    def dismiss(self, t: float) -> list[Event]:
+        """For somebody of whom nothing more will be published."""
+        return [*self._announcer.close(t), *self.alerts.clear(t)]
 
-    def _interrupt(self) -> None:
-        self._vitals = None
-        self._pauses.interrupt()
+    def hide(self, t: float, reason: str, *, turned: bool) -> list[Event]:
+        """A second of movement, or without usable signal."""
+        self.state = next_state(self.state, {Sign.TURN} if turned else set())
+        self.presence = "moving" if reason == "moving" else "no_signal"
+        findings = Findings(unmeasured=self.state is not State.EMPTY)
+        return self._publish(t, Reading(reason=reason), Reading(reason=reason), findings)
 
-    def missed(self, t: float, reason: str) -> list[Event]:
-        """A second without usable signal."""
-        return self.lose_signal(t) + self._report(t, Reading(reason=reason), Reading(reason=reason), Findings())
+    def conclude(self, t: float, report: Report, *, clipping: bool) -> list[Event]:
+        """A second in which the person, if there is one, lay still."""
+        before, respiration = self.state, report.respiration
+        self._heartbeat_s = report.heartbeat + self._heartbeat_s * before.occupied
+        self.state = state = next_state(before, self._signs(report))
+        self.presence, self.resting = PRESENCE.get(state, "still"), state.occupied and respiration.resting
+        self._left = not state.watched and (self._left or (before is State.TURNED and state is State.EMPTY))
 
-    def measure(self, motion: Motion, frames: Frames | None, end_s: float, *, seamed: bool) -> Signs | None:
-        """A second of motion, whose last step ends at `end_s`. None if the person is moving."""
-        self._movement.update(motion, learn=not self.quiet)
-        if self._movement.moving:
-            self._interrupt()
-            return None
-        if self._vitals is None:
-            self._vitals = Vitals(self._stream, self._rate_hz, self._settings, end_s - len(motion.step) / self._rate_hz)
-        self._pauses.push(motion)
-        sceptical = self.presence.doubted or ("heartbeat_lost" in self.alerts.active and self.in_pause)
-        return self._vitals.update(motion, frames, paused=self.quiet, sceptical=sceptical, seamed=seamed)
-
-    def conclude(self, t: float, signs: Signs | None, *, clipping: bool) -> list[Event]:
-        """What follows from the signs just measured, or from those that are left of them."""
-        if signs is None or self._vitals is None:
-            self.presence.move()
-            return self._report(t, Reading(reason="moving"), Reading(reason="moving"), Findings())
-        pauses, breath = self._pauses, self._follow_pauses(self._vitals, signs)
-        swinging = pauses.breath_sized or (self.presence.occupied and pauses.as_before_s >= AS_BEFORE_S)
-        alive = signs.heartbeat or (signs.breathing_rate is not None and not self.in_pause)
-        self.presence.update(
-            signs_of_life=alive or (swinging and not signs.reflected),
-            stirring=not (signs.reflected or self.presence.confirmed) and pauses.stirring,
-        )
-        if self.presence.state == "empty":
-            pauses.disarm()
-            self._heartbeat_s = 0
-        self._heartbeat_s += signs.heartbeat
-
-        heart, breath = (self._gated(reading, clipping) for reading in (signs.heart, breath))
-        searched = signs.heartbeat or signs.heart is not STARTING
+        heart = self._gated(report.heart, clipping)
+        breath = Reading(reason="breathing_pause") if state is State.PAUSED else self._gated(report.breath, clipping)
+        events = self._beats(t, heart)
+        if state is State.BREATHING:
+            events += self._announcer.breaths(t, respiration.breaths)
+        if state is not State.TURNED:
+            events += self._announcer.pauses(t, respiration) if state.watched else self._announcer.close(t)
+        searched = report.heartbeat or report.heart is not STARTING
         findings = Findings(
             heart.per_minute,
-            breath.per_minute,
-            paused=self._paused(),
-            heartbeat_lost=not signs.heartbeat if searched and self._heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
-            left=self.presence.left if self.presence.state != "starting" else None,
+            breath.per_minute or (respiration.sparse_per_minute if state.watched else None),
+            paused=respiration.quiet_s >= self._settings.alerts.pause_s if state.watched else None,
+            heartbeat_lost=not report.heartbeat if searched and self._heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
+            left=self._left and state is State.EMPTY if state is not State.UNKNOWN else None,
+            unmeasured=state is not State.EMPTY and breath.per_minute is None,
         )
-        return self._beats(t, heart, self._vitals.start_s) + self._report(t, heart, breath, findings)
+        return events + self._publish(t, heart, breath, findings)
 
-    def _follow_pauses(self, vitals: Vitals, signs: Signs) -> Reading:
-        """The breathing rate, which must not outlast the breathing."""
-        pauses, was_paused = self._pauses, self.in_pause
-        if signs.breathing_rate:
-            self._breath_s = 60 / signs.breathing_rate
-            if was_paused:  # measured within the pause, so this is shallow breathing
-                pauses.disarm()
-        pauses.update(signs.breathing_rate)
-        if self.in_pause:
-            vitals.breathing.forget_before(pauses.quiet_s - 2)
-            return Reading(reason="breathing_pause")
-        if was_paused and not signs.breathing_rate:
-            vitals.breathing.forget_before(1)
-        return signs.breath
-
-    @property
-    def quiet(self) -> bool:
-        return self._pauses.quiet_s > 0
-
-    @property
-    def in_pause(self) -> bool:
-        return self.presence.confirmed and self._pauses.quiet_s > max(MIN_PAUSE_S, self._breath_s)
-
-    def _paused(self) -> bool | None:
-        if self.presence.confirmed and self._pauses.quiet_s >= self._settings.alerts.pause_s:
-            return True
-        return False if self._pauses.as_before_s else None
+    def _signs(self, report: Report) -> set[Sign]:
+        respiration = report.respiration
+        stopped = respiration.stopped or respiration.quiet_s >= self._settings.alerts.pause_s
+        life = respiration.alive or (
+            report.heartbeat and (self.state is State.TURNED or self._heartbeat_s >= HEARTBEAT_AS_LIFE_S)
+        )
+        seen = {
+            Sign.HEARTBEAT: report.heartbeat,
+            Sign.LIFE: life,
+            Sign.BREATH: not stopped,
+            Sign.STOP: stopped,
+            Sign.STAYED: report.vacant is False or (self.state is State.TURNED and respiration.quiet_s > RESTLESS_S),
+            Sign.VACANT: report.vacant is True and not report.heartbeat,
+        }
+        return {sign for sign, shown in seen.items() if shown}
 
     def _gated(self, reading: Reading, clipping: bool) -> Reading:
         if reading is TOO_SLOW:
             return reading
         if clipping and reading.per_minute is None and reading is not STARTING:
             return Reading(reason="clipping")
-        if self.presence.state == "empty":
+        if self.state is State.EMPTY:
             return Reading(reason="nobody_there")
-        return reading if self.presence.confirmed or reading in (WEAK, NOT_SEPARABLE, SEAMED) else STARTING
+        sure = self.state.watched or self.state is State.SIGHTED
+        return reading if sure or reading in (WEAK, NOT_SEPARABLE, SEAMED) else STARTING
 
-    def _beats(self, t: float, heart: Reading, start_s: float) -> list[Event]:
+    def _beats(self, t: float, heart: Reading) -> list[Event]:
         events: list[Event] = []
         for beat in heart.beats:
-            if t - (at := round(start_s + beat.at_s, 3)) <= MAX_BEAT_DELAY_S:
+            if t - (at := round(beat.at_s, 3)) <= MAX_BEAT_DELAY_S:
                 self._variability.add(at, beat.interval_s if beat.precise else None)
                 events.append(Beat(t=t, at=at, interval=beat.interval_s and round(beat.interval_s, 3)))
         return events
 
     def _announce_presence(self, t: float) -> list[Event]:
-        changed, self._announced = self.presence.state != self._announced, self.presence.state
-        return [Presence(t=t, state=self.presence.state)] if changed else []
+        changed, self._announced = self.presence != self._announced, self.presence
+        return [Presence(t=t, state=self.presence)] if changed else []
 
-    def _report(self, t: float, heart: Reading, breath: Reading, findings: Findings) -> list[Event]:
+    def _publish(self, t: float, heart: Reading, breath: Reading, findings: Findings) -> list[Event]:
         events = self._announce_presence(t)
         for kind, reading in ((HeartRate, heart), (BreathRate, breath)):
             events.append(

@@ -51,7 +51,7 @@ class Pipeline:
         self._bridge = GapBridge(stream.rate_hz)
         self._stalls = Stalls(stream.rate_hz)
         self._seams = Seams()
-        self._room = Room(stream, self._settings)
+        self._room = Room(stream, self._settings, origin_s)
         self._waiting: list[Array] = []
         self._handed_t = 0.0
         self._begin_second()
@@ -75,6 +75,7 @@ class Pipeline:
         self._origin_s, self._clock.count = position
         self._clock.ticks = int((self._clock.count + 1e-4) / self.stream.rate_hz)
         self._broken = self._clock.count > 0
+        self._room = Room(self.stream, self._settings, self.t)
 
     @property
     def ellipse(self) -> Ellipse | None:
@@ -122,7 +123,7 @@ class Pipeline:
         if self._clock.count:
             self._broken = True
             self._clock.ticks += 1
-            events = self._end_second() + self._room.clear_alerts(float(self._origin_s + self._clock.ticks))
+            events = self._end_second() + self._room.dismiss(float(self._origin_s + self._clock.ticks))
         self._earlier_gaps = self.gaps
         self._begin_stream(stream, self._origin_s + self._clock.ticks)
         return events

@@ -29,6 +29,8 @@ class Reading:
 STARTING = Reading(reason="starting")
 WEAK = Reading(reason="weak_signal")
 NOT_SEPARABLE = Reading(reason="not_separable")
+TOO_SLOW = Reading(reason="sample_rate_too_low")
+SEAMED = Reading(reason="gap")
 
 
 class Frames(NamedTuple):

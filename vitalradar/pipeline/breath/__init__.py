@@ -1,1 +1,1 @@
-"""The breathing rate, and pauses in it."""
+"""Breaths, their rate and the pauses between them. `breathing.py` joins the parts."""

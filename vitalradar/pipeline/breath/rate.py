@@ -1,106 +1,35 @@
-"""Follows the line of breathing from second to second, and tells it from the heartbeat."""
+"""Chooses between the count of the breaths and their spectral line."""
 
 from __future__ import annotations
 
-import numpy as np
+from vitalradar.pipeline.breath.chest import Trace
+from vitalradar.pipeline.breath.counting import Count
+from vitalradar.pipeline.breath.spectrum import AMBIGUOUS_HZ
+from vitalradar.pipeline.readings import WEAK, Reading, confidence_of
 
-from vitalradar.pipeline.blocks import History
-from vitalradar.pipeline.breath.lines import RANGE_HZ, SAME_RATE, Line, find_line
-from vitalradar.pipeline.filters import Decimator
-from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.readings import STARTING, WEAK, Reading, confidence_of
-
-RATE_HZ = 12.0
-WINDOW_S = 30.0
-# Below this rate the usual window holds too few breaths, and a longer one takes over.
-SLOW_HZ, SLOW_WINDOW_S = 7 / 60, 60.0
-CONFIRMED_FOR_S = 10
-MIN_WINDOW_S = 15.0
-MIN_BREATHS = 2.8
-
-# Evidence is a log likelihood ratio. docs/method.md explains the three levels.
-TO_SPEAK = 20.0
-TO_SPEAK_SCEPTICALLY = 27.0
-TO_GO_ON = 9.0
-MIN_LEAD = 1.5
-MIN_SOUNDS = 0.3
-# Without an arc a line's shape is unknown, and above this rate it may as well be the heart.
-AMBIGUOUS_HZ = 42 / 60
+RANGE_PER_MINUTE = (2.5, 80.0)
+SAME_RATE, NEAR_RATE = 0.1, 0.25
+# No heart beats slower than its owner breathes.
+BELOW_HEART = 0.85
+# The spread of the intervals plus half the ripple's share of the depth. Smoothed noise reaches 0.6 and more.
+MAX_DOUBT = 0.45
 
 
-class BreathingRate:
-    """Pools the chest's velocity with, where I and Q draw no arc, that of the echo's strength and phase."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._decimator = Decimator(rate_hz, RATE_HZ)
-        self._rate_hz = self._decimator.rate_hz
-        self._history = History(self._rate_hz, SLOW_WINDOW_S)
-        self._line: Line | None = None
-        self._confirmed_s = 0
-        self.rival = 0.0  # the evidence for a second, unrelated breathing rate
-
-    def push(self, motion: Motion) -> None:
-        views = np.column_stack([motion.step, motion.echo_step.real, motion.echo_step.imag, motion.cloud])
-        self._history.push(self._decimator.process(views))
-
-    def forget_before(self, seconds: float) -> None:
-        """Breaths on the far side of a pause say nothing of the present rate."""
-        self._history.keep(seconds)
-
-    def read(self, *, sceptical: bool = False) -> Reading:
-        """Call once a second."""
-        seconds, followed_hz = self._history.seconds, self._line.hz if self._line else None
-        self._line = line = self._find(followed_hz) if seconds >= MIN_BREATHS / RANGE_HZ[1] else None
-        self.rival = line.rival if line else 0.0
-        if line is not None:
-            goes_on = followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
-            surplus = line.evidence - max(TO_GO_ON, MIN_LEAD * line.rival)
-            proven = goes_on or line.evidence >= (TO_SPEAK_SCEPTICALLY if sceptical else TO_SPEAK)
-            if surplus < 0 or not proven or line.hz * seconds < MIN_BREATHS:
-                self._line = None
-            elif seconds >= MIN_WINDOW_S:
-                return Reading(60 * line.hz, confidence_of(surplus, 20))
-        return STARTING if seconds < WINDOW_S else WEAK
-
-    def explains(self, per_minute: float, sounds: float, clear: bool) -> bool:
-        """Whether a would-be heartbeat is the breathing last found, or one of its harmonics.
-
-        `sounds` is the share of its evidence that lies above the usual reach of those harmonics,
-        and `clear` says that its beats are much alike, as the parts of one breath are not.
-        """
-        if (line := self._line) is None or line.is_sharp:
-            return False
-        ratio = per_minute / 60 / line.hz
-        if ratio < 1.13:  # no heart beats slower than its owner breathes
-            return True
-        order = round(ratio)
-        if abs(ratio - order) > 0.1 + 0.03 * order:
-            return False
-        # The harmonics of breathing fall off, so a line above the one before it is something else.
-        if line.harmonic(order) > 2 * line.harmonic(order - 1):
-            return False
-        return (order == 2 and sounds < MIN_SOUNDS) if clear else (order <= 3 or sounds < MIN_SOUNDS)
-
-    def is_pulse(self, heart_per_minute: float | None) -> bool:
-        """Whether the line last found is a heartbeat, as it is when breathing has stopped."""
-        if (line := self._line) is None:
-            return False
-        if heart_per_minute is None:
-            return line.is_sharp or (line.hz > AMBIGUOUS_HZ and not line.true_motion)
-        return abs(60 * line.hz / heart_per_minute - 1) < 0.1
-
-    def _find(self, followed_hz: float | None) -> Line | None:
-        line = self._line_of_last(WINDOW_S, followed_hz)
-        # A line that the longer window has just confirmed is no overtone of a slower one.
-        same = line is not None and followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
-        self._confirmed_s = self._confirmed_s - 1 if same and line and line.hz > 1.2 * SLOW_HZ else 0
-        if self._history.seconds > WINDOW_S and (line is None or line.hz < 3 * SLOW_HZ) and self._confirmed_s <= 0:
-            slow = self._line_of_last(SLOW_WINDOW_S, followed_hz)
-            if slow is not None and slow.hz < SLOW_HZ and (line is None or slow.evidence > line.evidence / 2):
-                return slow
-            self._confirmed_s = CONFIRMED_FOR_S
-        return line
-
-    def _line_of_last(self, seconds: float, followed_hz: float | None) -> Line | None:
-        recent = self._history.last(seconds)
-        return find_line(recent[:, : 3 if recent[:, 3].mean() > 0.5 else 1], self._rate_hz, followed_hz)
+def choose_rate(
+    counted: Count | None, line: Reading, trace: Trace, heart_per_minute: float | None, expected_s: list[float]
+) -> Reading:
+    """The count where the breaths are plain, and else the line. `expected_s` are lengths that a breath may have."""
+    agrees = bool(counted and line.per_minute and abs(counted.per_minute / line.per_minute - 1) < SAME_RATE)
+    # What is as fast as a heart may be one, so it needs two witnesses.
+    fallback = line if agrees or (line.per_minute or 0) < 60 * AMBIGUOUS_HZ else WEAK
+    if counted is None or not (trace.is_true or agrees or counted.is_rhythm):
+        return fallback
+    fastest = min(RANGE_PER_MINUTE[1], BELOW_HEART * (heart_per_minute or float("inf")))
+    if not any(abs(counted.interval_s / seconds - 1) < NEAR_RATE for seconds in expected_s):
+        fastest = min(fastest, 60 * AMBIGUOUS_HZ)
+    margin = MAX_DOUBT - counted.spread - trace.ripple / counted.depth / 2
+    if margin <= 0 or not RANGE_PER_MINUTE[0] < counted.per_minute < fastest:
+        return fallback
+    if counted.has_outlier and line.per_minute and not agrees:
+        return WEAK  # a breath was either missed or left out, and nothing says which
+    return Reading(counted.per_minute, confidence_of(margin, 0.1))

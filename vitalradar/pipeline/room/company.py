@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import deque
 
+from vitalradar.pipeline.detectors import Report
 from vitalradar.pipeline.front.ellipse import Ellipse
 from vitalradar.pipeline.readings import NOT_SEPARABLE, STARTING, Reading
-from vitalradar.pipeline.vitals import Signs
 
 # One rigid chest keeps this close to its arc. A second mover of a tenth its echo does not.
 MAX_WOBBLE = 0.008
@@ -20,17 +20,18 @@ class Company:
     def __init__(self) -> None:
         self._rivals: deque[float] = deque(maxlen=SHOWS_WITHIN_S)
 
-    def screen(self, signs: Signs, ellipse: Ellipse | None) -> Signs:
+    def screen(self, report: Report, ellipse: Ellipse | None) -> Report:
         """Call once a second."""
         rigid = ellipse is not None and ellipse.thin and ellipse.wobble < MAX_WOBBLE
-        self._rivals.append(0.0 if rigid else signs.rival)
+        self._rivals.append(0.0 if rigid else report.rival)
         if rigid:
-            return signs
+            return report
+        countless = report._replace(respiration=report.respiration._replace(breaths=[]))
         if max(self._rivals) > SECOND_BREATHER:
-            return signs._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
+            return countless._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
         if len(self._rivals) < SHOWS_WITHIN_S:
-            return signs._replace(heart=_not_yet(signs.heart), breath=_not_yet(signs.breath))
-        return signs
+            return countless._replace(heart=_not_yet(report.heart), breath=_not_yet(report.breath))
+        return report
 
 
 def _not_yet(reading: Reading) -> Reading:

@@ -6,10 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
+from vitalradar.pipeline.breath.breathing import Respiration
+from vitalradar.pipeline.detectors import Report
 from vitalradar.pipeline.readings import NOT_SEPARABLE, Reading
 from vitalradar.pipeline.room.echoes import EchoMap
 from vitalradar.pipeline.room.subject import Subject
-from vitalradar.pipeline.vitals import Signs
 from vitalradar.samples import Array
 
 # Of the echoes' canonical correlation. Between the two, the last verdict stands.
@@ -31,29 +32,33 @@ class Crosstalk:
     def screen(self, subjects: list[Subject]) -> None:
         """Call once a second, between measuring and concluding. It strikes out doubtful `signs`."""
         ranked = sorted((subject for subject in subjects if subject.echo), key=self._rank, reverse=True)
-        measured = {subject: subject.signs for subject in ranked}
+        measured = {subject: subject.report for subject in ranked}
         before, self._apart = self._apart, {}
         for strong, weak in combinations(ranked, 2):
             assert strong.echo and weak.echo
-            pair, signs = frozenset((strong, weak)), measured[weak]
+            pair, report = frozenset((strong, weak)), measured[weak]
             self._apart[pair] = before.get(pair)
-            if signs is None or weak.signs is None:
+            if report is None or weak.report is None:
                 continue
             likeness = self._echoes.likeness(strong.echo, weak.echo)
-            if (verdict := _are_apart(measured[strong], signs, likeness)) is not None:
+            if (verdict := _are_apart(measured[strong], report, likeness)) is not None:
                 self._apart[pair] = verdict
             if not self._apart[pair]:
-                weak.signs = _struck(weak.signs)._replace(reflected=weak.signs.reflected or self._apart[pair] is False)
-            elif weak.person.quiet and (likeness or 0) > TWO_CHESTS:
+                weak.report = _struck(weak.report)
+                if self._apart[pair] is False:  # what sways there is the other person
+                    weak.report = weak.report._replace(reflected=True, vacant=weak.report.vacant is not None or None)
+            elif weak.person.resting and (likeness or 0) > TWO_CHESTS:
                 # Their own chest has stopped, which uncovers the neighbour's reflection.
-                weak.signs = weak.signs._replace(breath=_withheld(weak.signs.breath), breathing_rate=None)
+                weak.report = weak.report._replace(
+                    breath=_withheld(weak.report.breath), respiration=_unproven(weak.report.respiration)
+                )
 
     def _rank(self, subject: Subject) -> float:
         assert subject.echo
         return self._echoes.strength(subject.echo.at_m) * (1 if subject.number is None else SENIORITY)
 
 
-def _are_apart(strong: Signs | None, weak: Signs, likeness: float | None) -> bool | None:
+def _are_apart(strong: Report | None, weak: Report, likeness: float | None) -> bool | None:
     """Hearts decide where both are seen, since two people can breathe in step. None is no verdict."""
     if strong is not None and strong.heartbeat and weak.heartbeat:
         return not _in_step(strong.beats_s, weak.beats_s)
@@ -80,7 +85,14 @@ def _withheld(reading: Reading) -> Reading:
     return NOT_SEPARABLE if reading.per_minute else reading
 
 
-def _struck(signs: Signs) -> Signs:
-    return signs._replace(
-        heart=_withheld(signs.heart), breath=_withheld(signs.breath), heartbeat=False, breathing_rate=None
+def _struck(report: Report) -> Report:
+    return report._replace(
+        heart=_withheld(report.heart),
+        breath=_withheld(report.breath),
+        heartbeat=False,
+        respiration=_unproven(report.respiration),
     )
+
+
+def _unproven(respiration: Respiration) -> Respiration:
+    return respiration._replace(alive=False, breaths=[])

@@ -36,10 +36,10 @@ class Follower:
         places_m = [place_m for place_m in self._echoes.peaks_m if self._near_m <= place_m <= self._far_m]
         for subject in subjects:
             # A chest that has stopped must not be left for anything, nor a signal that works.
-            if subject.signs is not None and subject.unmeasured_s and not (subject.person.quiet and subject.settled):
+            if subject.report is not None and subject.unmeasured_s and not (subject.person.resting and subject.settled):
                 # An echo is not kept from a subject just because a candidate is trying it.
                 others = [s for s in subjects if s is not subject and (s.number is not None or subject.number is None)]
-                self._follow(subject, _free(places_m, others))
+                self._follow(t, subject, _free(places_m, others))
         left_m = _free(places_m, subjects)
         if all(subject.settled for subject in subjects if _has_place(subject)):
             self._bystanders_m = _free(places_m, [subject for subject in subjects if _has_place(subject)])
@@ -51,13 +51,13 @@ class Follower:
         at_m = candidate.echo.at_m
         return self._is_barred(at_m) or not _is_near(at_m, _free(self._echoes.peaks_m, subjects))
 
-    def _follow(self, subject: Subject, places_m: list[float]) -> None:
+    def _follow(self, t: float, subject: Subject, places_m: list[float]) -> None:
         if (place_m := self._choose(subject, places_m)) is None:
             return
         best, held = self._echoes.aim(place_m), subject.echo
         enough = GOOD_AT_FIRST if subject.unmeasured_s <= AT_FIRST_S and not subject.settled else GOOD_ENOUGH
         if held is None or self._echoes.caught(held) < enough * self._echoes.caught(best):
-            subject.aim(best)
+            subject.aim(best, t)
 
     def _choose(self, subject: Subject, places_m: list[float]) -> float | None:
         if subject.echo and (subject.settled or subject.number is None):
@@ -75,7 +75,7 @@ class Follower:
 
 
 def _has_place(subject: Subject) -> bool:
-    return subject.number is not None and subject.home_m is not None and subject.person.presence.occupied
+    return subject.number is not None and subject.home_m is not None and subject.person.state.occupied
 
 
 def _is_near(place_m: float, others_m: list[float]) -> bool:

@@ -15,12 +15,12 @@ from vitalradar.settings import Settings, Subjects
 class Room:
     """Subject 0 reports from the first second. The others join once they have a rate of their own."""
 
-    def __init__(self, stream: Stream, settings: Settings) -> None:
+    def __init__(self, stream: Stream, settings: Settings, now_s: float) -> None:
         _check(stream, settings.subjects)
         self._stream = stream
         self._settings = settings
         self._most = settings.subjects.max
-        self._all = [Subject(stream, settings, 0)]
+        self._all = [Subject(stream, settings, 0, now_s)]
         self._echoes = EchoMap(stream)
         self._follower = Follower(self._echoes, settings.subjects)
         self._crosstalk = Crosstalk(self._echoes)
@@ -39,10 +39,10 @@ class Room:
         return [event for subject in self._all for event in subject.take(rows, traced_t)]
 
     def lose_signal(self, t: float) -> list[Event]:
-        return [event for subject in self._all for event in subject.label(subject.person.lose_signal(t))]
+        return [event for subject in self._all for event in subject.lose_signal(t)]
 
-    def clear_alerts(self, t: float) -> list[Event]:
-        return [event for subject in self._all for event in subject.label([*subject.person.alerts.clear(t)])]
+    def dismiss(self, t: float) -> list[Event]:
+        return [event for subject in self._all for event in subject.label(subject.person.dismiss(t))]
 
     def miss_second(self, t: float, reason: str) -> list[Event]:
         self._echoes.interrupt()
@@ -64,16 +64,16 @@ class Room:
         self._all = self.subjects + candidates
         # Each person may come with a reflection, which has to be tried before it can be ruled out.
         for place_m in left_m[: 2 * self._most - len(self._all)]:
-            self._all.append(candidate := Subject(self._stream, self._settings, None))
-            candidate.aim(self._echoes.aim(place_m))
+            self._all.append(candidate := Subject(self._stream, self._settings, None, t))
+            candidate.aim(self._echoes.aim(place_m), t)
         return events
 
     def _admit(self, t: float) -> list[Event]:
         events: list[Event] = []
-        for candidate in [s for s in self._all if s.number is None and s.signs is not None and s.signs.has_rate]:
+        for candidate in [s for s in self._all if s.number is None and s.report is not None and s.report.has_rate]:
             if (number := self._open_number()) is not None:
                 for holder in (subject for subject in self.subjects if subject.number == number):
-                    events += holder.label([*holder.person.alerts.clear(t)])
+                    events += holder.label(holder.person.dismiss(t))
                     self._all.remove(holder)
                 candidate.number = number
                 events += candidate.label(candidate.person.introduce(t))
@@ -84,15 +84,15 @@ class Room:
         """One that has named nobody so far. Failing that, that of somebody who has left."""
         holders = {subject.number: subject for subject in self.subjects}
         unused = (n for n in range(self._most) if n not in holders or _names_nobody(holders[n]))
-        left = (n for n, holder in holders.items() if holder.person.presence.state == "empty")
+        left = (n for n, holder in holders.items() if holder.person.presence == "empty")
         return next(unused, next(left, None))
 
 
 def _names_nobody(subject: Subject) -> bool:
     """It watches a thing, or only the reflection of a person. Whoever has stopped breathing keeps their number."""
-    if subject.person.quiet or subject.person.alerts.active:
+    if subject.person.resting or subject.person.alerts.active:
         return False
-    return (subject.home_m is None and subject.lifeless) or (subject.signs is not None and subject.signs.reflected)
+    return (subject.home_m is None and subject.lifeless) or (subject.report is not None and subject.report.reflected)
 
 
 def _check(stream: Stream, settings: Subjects) -> None:

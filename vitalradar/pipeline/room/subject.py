@@ -8,14 +8,14 @@ import numpy as np
 from msgspec import structs
 
 from vitalradar.events import Event, SubjectStatus
+from vitalradar.pipeline.detectors import Detectors, Report, Second
 from vitalradar.pipeline.front.ellipse import Ellipse
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
 from vitalradar.pipeline.person import Person
-from vitalradar.pipeline.readings import Frames
+from vitalradar.pipeline.readings import Frames, Setup
 from vitalradar.pipeline.room.company import Company
 from vitalradar.pipeline.room.echoes import Echo
 from vitalradar.pipeline.traces import Traces
-from vitalradar.pipeline.vitals import Signs
 from vitalradar.samples import Array, Stream
 from vitalradar.settings import Settings
 
@@ -26,7 +26,7 @@ LIFELESS_S = 40
 class Subject:
     """Without a `number` it is a candidate: it is measured, but nothing of it is published."""
 
-    def __init__(self, stream: Stream, settings: Settings, number: int | None) -> None:
+    def __init__(self, stream: Stream, settings: Settings, number: int | None, now_s: float) -> None:
         self._stream = stream
         self._front = FrontEnd(stream)
         self._traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
@@ -34,8 +34,9 @@ class Subject:
         self._several = settings.subjects.max > 1
         self._company = Company()
         self.number = number
-        self.person = Person(stream, self._front.rate_hz, settings)
-        self.signs: Signs | None = None  # of this second; None while moving
+        self._detectors = Detectors(Setup(self._front.rate_hz, stream, settings), now_s)
+        self.person = Person(settings)
+        self.report: Report | None = None  # of this second; None while moving
         self.echo: Echo | None = None
         self.home_m: float | None = None  # where they last had a rate
         self.unmeasured_s = 0  # since the last rate, movement or new aim
@@ -44,7 +45,7 @@ class Subject:
     @property
     def range_m(self) -> float | None:
         known = self._stream.bin_spacing_m and self._stream.first_bin_m is not None
-        return round(self.echo.at_m, 2) if self.echo and known and self.person.presence.state != "empty" else None
+        return round(self.echo.at_m, 2) if self.echo and known and self.person.presence != "empty" else None
 
     @property
     def ellipse(self) -> Ellipse | None:
@@ -54,11 +55,11 @@ class Subject:
     def lifeless(self) -> bool:
         return self.unmeasured_s >= LIFELESS_S
 
-    def aim(self, echo: Echo) -> None:
+    def aim(self, echo: Echo, t: float) -> None:
         self.echo, self.unmeasured_s = echo, 0
         self._front = FrontEnd(replace(self._stream, carrier_hz=echo.carrier_hz))
         self._company = Company()
-        self.person.relocate()
+        self._detectors.relocate(t)
 
     def restart(self) -> None:
         self._front.restart()
@@ -73,25 +74,32 @@ class Subject:
 
     def measure(self, rows: Array, end_s: float, *, seamed: bool) -> None:
         frames = Frames(rows, self.echo.bins) if self.echo else None
-        self.signs = self.person.measure(Motion.join(self._motion), frames, end_s, seamed=seamed)
+        second = Second(Motion.join(self._motion), self._front.echoed, frames, end_s, seamed)
+        self.report = self._detectors.measure(second, self.person.state)
         self._motion = []
-        if self.signs is None:
+        if self.report is None:
             self._company = Company()
         elif self._several:
-            self.signs = self._company.screen(self.signs, self._front.ellipse)
+            self.report = self._company.screen(self.report, self._front.ellipse)
 
     def conclude(self, t: float, *, clipping: bool) -> list[Event]:
-        events = self.person.conclude(t, self.signs, clipping=clipping)
+        if self.report is None:
+            self.settled, self.unmeasured_s = self.settled and not self._detectors.turned, 0
+            return self.label(self.person.hide(t, "moving", turned=self._detectors.turned))
+        events = self.person.conclude(t, self.report, clipping=clipping)
         self.unmeasured_s += 1
-        if self.signs is None:
-            self.settled, self.unmeasured_s = False, 0
-        elif self.signs.has_rate and self.echo:
+        if self.report.has_rate and self.echo:
             self.settled, self.unmeasured_s, self.home_m = True, 0, self.echo.at_m
         return self.label(events)
 
     def miss(self, t: float, reason: str) -> list[Event]:
         self._motion, self._company = [], Company()
-        return self.label(self.person.missed(t, reason))
+        self._detectors.miss_second(t)
+        return self.label(self.person.hide(t, reason, turned=self._detectors.turned))
+
+    def lose_signal(self, t: float) -> list[Event]:
+        self._detectors.interrupt()
+        return self.label(self.person.lose_signal(t))
 
     def label(self, events: list[Event]) -> list[Event]:
         if self.number is None:
@@ -100,4 +108,5 @@ class Subject:
         return [structs.replace(e, **{name: ours[name] for name in ours if hasattr(e, name)}) for e in events]
 
     def status(self) -> SubjectStatus:
-        return SubjectStatus(self.number or 0, self.person.presence.state, self.person.alerts.active, self.range_m)
+        alerts = self.person.alerts
+        return SubjectStatus(self.number or 0, self.person.presence, alerts.active, self.range_m, alerts.priorities)

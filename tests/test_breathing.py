@@ -1,0 +1,100 @@
+"""Single breaths, their rate, and the pauses between them, against the simulator's truth."""
+
+import numpy as np
+import pytest
+from helpers import SOURCES, alerts, of, play, reasons, scene, values, watch
+
+from vitalradar import Stream
+from vitalradar.lab.scoring import compare, figures
+from vitalradar.pipeline.breath.counting import turning_points
+
+
+def test_turning_points_overlook_small_reversals():
+    assert turning_points(np.array([0, 5, 4, 6, 1, 2, 0, 7, 6.5]), 2) == [0, 3, 6, 7]
+    assert turning_points(np.array([0, 1, 0, 1.0]), 2) == []
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("rate", [5, 14, 60])
+def test_each_breath_is_published_once_at_its_peak(rate, sign):
+    recording = scene(120, rate_hz=8.0, breath_rate=rate, heart_rate=max(68, 2.5 * rate), sighs_per_hour=0)
+    breaths = of(play(Stream("displacement", 8.0), sign * recording.rows), "breath", 70)
+    onsets = recording.truth["breaths"]
+    peaks = (onsets[:-1] + 0.39 * np.diff(onsets))[np.searchsorted(onsets, breaths[0].at) - 1 :][: len(breaths)]
+    assert len(breaths) == pytest.approx(rate * 50 / 60, abs=1.5)
+    assert [breath.at for breath in breaths][: len(peaks)] == pytest.approx(peaks, abs=0.13 + 0.04 * 60 / rate)
+    assert all(0 < breath.t - breath.at <= 4 for breath in breaths)
+    assert [breath.interval for breath in breaths[1:]] == pytest.approx(np.diff([b.at for b in breaths]), abs=0.02)
+    assert np.median([breath.depth for breath in breaths]) == pytest.approx(1, abs=0.15)
+
+
+def test_a_sigh_is_one_deep_breath_and_does_not_raise_the_usual():
+    _, events = watch("slow", 150, sighs_per_hour=40)
+    depths = np.array([breath.depth for breath in of(events, "breath", 60)])
+    assert depths.max() == pytest.approx(2.5, abs=0.6)
+    assert np.sum(depths > 1.5) == 1
+    assert np.median(depths[-8:]) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(("rate", "seconds"), [(3, 140), (8, 80), (75, 45)])
+@pytest.mark.parametrize("source", ["iq", "slow"])
+def test_the_whole_range(source, rate, seconds):
+    _, events = watch(source, seconds, breath_rate=rate, heart_rate=max(68, 2.3 * rate))
+    assert values(events, "breath_rate", 0.6 * seconds) == pytest.approx(rate, rel=0.07)
+    assert "breathing_pause" not in dict(alerts(events))
+
+
+def test_very_uneven_breathing():
+    recording, events = watch("unscaled", 150, breath_variability=0.25)
+    result = figures(compare(events, recording.truth))["breath_rate"]
+    assert result["coverage"] > 0.9
+    assert result["mae"] < 0.5
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_pauses_have_their_true_start_and_length(source):
+    recording, events = watch(source, 135, pauses="30-34,55-68,95-123")
+    onsets = recording.truth["breaths"]
+    starts = [onsets[onsets < second][-1] + 0.92 * 60 / 14 for second in (55, 95)]
+    pauses = of(events, "pause")
+    assert [pause.ended for pause in pauses] == [False, True] * 2
+    assert [pause.start for pause in pauses] == pytest.approx(np.repeat(starts, 2), abs=1)
+    assert [pause.start + pause.seconds for pause in pauses[1::2]] == pytest.approx([68, 123], abs=1)
+    assert alerts(events) == [("breathing_pause", True), ("breathing_pause", False)]
+    assert of(events, "breath", 124)[0].interval == pytest.approx(123 - onsets[onsets < 95][-1], abs=0.5)
+    assert values(events, "breath_rate", 133) == pytest.approx(14, abs=1.5)
+
+
+def test_a_turn_within_a_pause_does_not_split_it():
+    _, events = watch("iq", 110, pauses="40-100", movements="62-68")
+    opened, ended = of(events, "pause")
+    assert opened.start == ended.start == pytest.approx(38, abs=2.5)
+    assert ended.start + ended.seconds == pytest.approx(100, abs=1)
+    assert alerts(events) == [("breathing_pause", True), ("breathing_pause", False)]
+
+
+def test_the_rate_goes_on_through_twitches():
+    recording, events = watch("unscaled", 150, twitches="30-150")
+    result = figures(compare(events, recording.truth))["breath_rate"]
+    assert result["coverage"] > 0.85
+    assert result["wrong"] == 0
+
+
+def test_a_short_gap_hides_only_its_own_seconds():
+    recording = scene(60, "quadrature", 100.0)
+    recording.rows[recording.span(40.2, 41.8)] = np.nan
+    assert values(recording.play(), "breath_rate", 43) == pytest.approx(14, abs=1)
+
+
+def test_a_night_of_apneas_is_not_spent_starting():
+    _, events = watch("slow", 600, pauses=",".join(f"{start}-{start + 25}" for start in range(60, 600, 55)))
+    assert np.mean([event.reason == "starting" for event in of(events, "breath_rate", 60)]) < 0.12
+    assert sum(pause.ended for pause in of(events, "pause")) == 10
+
+
+def test_a_large_pulse_is_no_breathing():
+    t = np.arange(120 * 25) / 25
+    chest = scene(120, rate_hz=25.0, pauses="60-999").rows[:, 0] + 0.6 * np.sin(2 * np.pi * 1.1 * t)
+    events = play(Stream("displacement", 25.0), chest)
+    assert np.nanmax(values(events, "breath_rate")) < 16
+    assert reasons(events, "breath_rate", 70) == {"breathing_pause"}
