@@ -53,7 +53,7 @@ class Bed:
             "simulated": bool(last and last.simulated),
             "online": online,
             "problem": problem,
-            "alerts": _alerts((last.alerts if last else []) + ["daemon_lost"] * (not online)),
+            "alerts": _alerts((last.alerts if last else []) + ["daemon_lost"] * (not online), people),
             "subjects": [self._subject(person, online, problem) for person in people],
         }
 
@@ -63,15 +63,21 @@ class Bed:
             "subject": person.subject,
             "range_m": None if problem else person.range_m,
             "presence": "unknown" if problem else person.presence,
-            "alerts": _alerts(person.alerts),
+            "alerts": _alerts(person.alerts, [person]),
             "heart": _reading(self.client.latest(HeartRate, person.subject), why),
             "breath": _reading(self.client.latest(BreathRate, person.subject), why),
         }
 
 
-def _alerts(names: list[str]) -> list[dict[str, str]]:
-    ranked = sorted(names, key=lambda name: RANKS.index(PRIORITIES.get(name, "medium")))
-    return [{"name": name, "priority": PRIORITIES.get(name, "medium")} for name in ranked]
+def _alerts(names: list[str], people: list[SubjectStatus]) -> list[dict[str, str]]:
+    """The most urgent first. One that several people share has the highest of their priorities."""
+
+    def rank(name: str) -> int:
+        usual = PRIORITIES.get(name, "medium")
+        own = (person.priorities.get(name, usual) for person in people if name in person.alerts)
+        return min(map(RANKS.index, own), default=RANKS.index(usual))
+
+    return [{"name": name, "priority": RANKS[rank(name)]} for name in sorted(names, key=rank)]
 
 
 def _reading(event: Rate | None, why: str | None) -> dict[str, Any]:

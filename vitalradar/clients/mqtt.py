@@ -150,8 +150,9 @@ class Bridge:
 
 
 def _payload(state: dict[str, Any], person: dict[str, Any]) -> str:
+    own = {alert["name"] for alert in person["alerts"]}
     of_people = {alert["name"] for each in state["subjects"] for alert in each["alerts"]}
-    alerts = [alert["name"] for alert in state["alerts"] if alert in person["alerts"] or alert["name"] not in of_people]
+    alerts = [alert["name"] for alert in state["alerts"] if alert["name"] in own or alert["name"] not in of_people]
     fields = {"bed": state["name"], "simulated": state["simulated"], "range_m": person["range_m"]}
     for sign in ("heart", "breath"):
         fields |= {f"{sign}_rate": person[sign]["value"], f"{sign}_reason": person[sign]["reason"]}

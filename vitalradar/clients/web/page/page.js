@@ -8,7 +8,7 @@ const MARKS = { high: "!!!", medium: "!!", low: "!" };
 const ALERTS = {
   breathing_pause: "Breathing has paused", heartbeat_lost: "Heartbeat not found", bed_exit: "Out of bed",
   heart_rate_low: "Heart rate low", heart_rate_high: "Heart rate high",
-  breath_rate_low: "Breathing slow", breath_rate_high: "Breathing fast",
+  breath_rate_low: "Breathing slow", breath_rate_high: "Breathing fast", breathing_unmeasured: "Breathing cannot be measured",
   sensor_lost: "Radar lost", sample_rate_wrong: "Wrong sample rate", recording_failed: "Recording has failed",
   daemon_lost: "Daemon not reachable", page_lost: "This page has lost its connection",
 };
