@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from vitalradar.events import Alert, Event, HeartRate, Hrv, Presence, Rate
+from vitalradar.events import Alert, Event, Hrv, Pause, Presence, Rate
 
 
 @dataclass
@@ -16,6 +16,7 @@ class Span:
     name: str
     start_s: float
     end_s: float | None = None  # None if it lasts to the end
+    priority: str = ""  # of an alert
 
 
 @dataclass
@@ -38,14 +39,16 @@ class Night:
             values.extend([math.nan] * (round(event.t - 1 - self.first_s) - len(values)))
             values.append(math.nan if event.value is None else event.value)
             self.reasons[event.type].update([event.reason] if event.reason else [])
-            if not isinstance(event, HeartRate):
-                self._switch(self.pauses, "pause", event.t, event.reason == "breathing_pause")
+        elif isinstance(event, Pause):
+            if self.pauses and self.pauses[-1].end_s is None:
+                self.pauses.pop()
+            self.pauses.append(Span("pause", event.start, event.start + event.seconds if event.ended else None))
         elif isinstance(event, Presence):
             if self.presence:
                 self.presence[-1].end_s = event.t
             self.presence.append(Span(event.state, event.t))
         elif isinstance(event, Alert):
-            self._switch(self.alerts, event.name, event.t, event.active)
+            self._switch(event)
         elif isinstance(event, Hrv):
             self.rmssd_ms.append((event.t, event.rmssd_ms or math.nan))
 
@@ -62,12 +65,12 @@ class Night:
         turns = (s for n, s in enumerate(self.presence) if s.name == "moving" and "still" in (names[n], names[n + 2]))
         return self.seconds_in("still") + sum(map(self.length_s, turns))
 
-    def _switch(self, spans: list[Span], name: str, t: float, active: bool) -> None:
-        if active and name not in self._open:
-            self._open[name] = Span(name, t)
-            spans.append(self._open[name])
-        elif not active and name in self._open:
-            self._open.pop(name).end_s = t
+    def _switch(self, alert: Alert) -> None:
+        if alert.active and alert.name not in self._open:
+            self._open[alert.name] = Span(alert.name, alert.t, priority=alert.priority)
+            self.alerts.append(self._open[alert.name])
+        elif not alert.active and alert.name in self._open:
+            self._open.pop(alert.name).end_s = alert.t
 
 
 def nights_of(events: Iterable[Event]) -> dict[int, Night]:

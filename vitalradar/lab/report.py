@@ -10,7 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from vitalradar.events import PRIORITIES, REASONS
+from vitalradar.events import REASONS
 from vitalradar.lab.night import Night, Span
 from vitalradar.samples import Array
 
@@ -146,12 +146,10 @@ def _section(night: Night, start_time: float | None) -> str:
         return [axis.label(span.start_s), duration(night.length_s(span)) + ", to the end" * (span.end_s is None)]
 
     def alert(span: Span) -> list[str]:
-        priority = PRIORITIES.get(span.name, "medium")
-        return [*timing(span), span.name.replace("_", " "), f'<span class="{priority}">{priority}</span>']
+        return [*timing(span), span.name.replace("_", " "), f'<span class="{span.priority}">{span.priority}</span>']
 
     html += _table("Alerts", ["Raised", "For", "Alert", "Priority"], night.alerts, alert)
-    html += _table("Breathing pauses", ["Noticed", "Went on for"], night.pauses, timing)
-    return html + '<p class="note">A pause is noticed about 7 s after the last breath.</p>' * bool(night.pauses)
+    return html + _table("Breathing pauses of 10 s and more", ["Began", "Lasted"], night.pauses, timing)
 
 
 def page(nights: dict[int, Night], name: str, method: str, start_time: float | None, *, simulated: bool) -> str:
