@@ -15,7 +15,7 @@ from msgspec import inspect
 
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt, suggest
-from vitalradar.settings import Settings
+from vitalradar.settings import PRESETS, Settings
 
 MAX_FILE_BYTES = 64 * 1024
 PATHS = ("source.path", "record.folder", "publish.key", "publish.clients")
@@ -41,7 +41,7 @@ def read_values(path: Path | None, assignments: Iterable[str], flags: Mapping[st
 
 def build_settings(values: Mapping[str, object]) -> Settings:
     nested: dict[str, Any] = {}
-    for key, value in values.items():
+    for key, value in with_preset(values).items():
         *sections, name = key.split(".")
         reduce(lambda table, section: table.setdefault(section, {}), sections, nested)[name] = _checked(key, value)
     try:
@@ -49,6 +49,12 @@ def build_settings(values: Mapping[str, object]) -> Settings:
     except msgspec.ValidationError as error:
         message, _, section = str(error).partition(" - at `$.")
         raise InputError(f"{section.rstrip('`')}.{message}.".lstrip(".")) from None
+
+
+def with_preset(values: Mapping[str, object]) -> dict[str, object]:
+    """With the limits that `alerts.preset` stands for, where they are not stated."""
+    limits = PRESETS.get(str(values.get("alerts.preset")), {})
+    return {f"alerts.{name}": limit for name, limit in limits.items()} | dict(values)
 
 
 def setting_types(struct: type = Settings, prefix: str = "") -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vitalradar.config import build_settings, flatten
+from vitalradar.config import build_settings, flatten, with_preset
 from vitalradar.drivers.recording.reader import open_recording
 from vitalradar.drivers.recording.session import Session
 from vitalradar.events import Event, Stamper
@@ -36,7 +36,7 @@ class Replay:
         header = self.recording.header if isinstance(self.recording, Session) else None
         if header and not isinstance(settings, Settings):
             recorded = flatten({key: header.settings[key] for key in RECORDED_SETTINGS if key in header.settings})
-            self.settings = build_settings({**dict(recorded), **(settings or {})})
+            self.settings = build_settings({**dict(recorded), **with_preset(settings or {})})
         self.pipeline = Pipeline(self.recording.stream, self.settings, waveforms=waveforms)
         self.begins_t = header.begins_t if header else -math.inf
         if header:
