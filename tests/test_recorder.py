@@ -17,6 +17,7 @@ from vitalradar import Client, Driver, Gap, InputError, Replay, load_settings
 from vitalradar.daemon import archive, recorder
 from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.recording.session import Session
+from vitalradar.lab import regression
 from vitalradar.samples import Lost, RateCheck
 
 SCENE = scene(70, pauses="30-50")
@@ -63,6 +64,7 @@ def test_a_replay_needs_no_flags_and_gives_what_was_published(recorded):
         "sample_rate_wrong",
     }
     assert Replay(recorded, {"alerts.pause_s": 20}).settings.alerts.pause_s == 20
+    assert Replay(recorded, {"alerts.preset": "infant"}).settings.alerts.heart_rate_high == 200
     assert (recorded.stat().st_mode & 0o777, recorded.parent.stat().st_mode & 0o777) == (0o600, 0o700)
     with recorded.open("rb") as file:
         assert {"/samples", "/events"} < {
@@ -165,6 +167,18 @@ def test_export(recorded, tmp_path):
     assert [onset for text, onset in notes.items() if text.startswith("gap")] == [pytest.approx(58, abs=1.1)]
 
 
+def test_a_baseline_from_before_breaths_and_pauses_still_holds(tmp_path):
+    np.savetxt(recording := tmp_path / "a.usvs", scene(60, rate_hz=8.0, pauses="25-45").rows)
+    job, settings = regression.plan([recording], tmp_path)[0], {"source.rate": 8}
+    regression.save(job, settings)
+    first, *lines = job.baseline.read_text().splitlines()
+    older = [line for line in lines if json.loads(line)["type"] not in ("breath", "pause")]
+    job.baseline.write_text("\n".join([first, *older]))
+    assert {line.split()[0] for line in regression.check(job, settings)} == {"breath", "pause"}
+    job.baseline.write_text("\n".join(['{"baseline": 1, "vitalradar": "0.1.0"}', *older]))
+    assert regression.check(job, settings) == []
+
+
 def test_regression_replay(tmp_path):
     (folder := tmp_path / "nights/deep").mkdir(parents=True)
     for name, heart_rate in (("a", 60), ("b", 80)):
@@ -181,7 +195,7 @@ def test_regression_replay(tmp_path):
     assert "heart_rate" not in first
     assert any("heart_rate from" in line and "by 3." in line for line in second.splitlines())
 
-    (baselines / "deep/a.usvs.baseline.jsonl").write_text('{"baseline": 2}\n')
+    (baselines / "deep/a.usvs.baseline.jsonl").write_text('{"baseline": 3}\n')
     done = cli(*arguments)
     assert "Upgrade" in done.stdout
     assert done.returncode == 2

@@ -15,13 +15,16 @@ import numpy as np
 
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
-from vitalradar.events import Alert, Beat, Event, Hrv, Presence, Rate, decode, encode
+from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, Rate, decode, encode
 from vitalradar.lab.replay import Replay
 
-VERSION = 1
+VERSION = 2
+# The types of event that a baseline of each version could not hold.
+UNKNOWN_TO = {1: ("breath", "pause")}
 ENDING = ".baseline.jsonl"
 RECORDINGS = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".mcap")
 TOLERANCES = {"heart_rate": 0.5, "breath_rate": 0.3, "confidence": 0.1, "range_m": 0.05, "hrv": 2.0, "beat": 0.01}
+TOLERANCES |= {"breath": 0.1, "pause": 0.5}
 MAX_LINES = 12
 
 
@@ -75,7 +78,9 @@ def check(job: Job, settings: Mapping[str, object], scale: float = 1.0) -> list[
     """What has moved, as lines; none if all is within `scale` times the tolerances."""
     if not job.baseline.is_file():
         return [f"there is no baseline {job.baseline}; make it with --save-baseline"]
-    before, after = _by_series(_read(job.baseline)), _by_series(Replay(job.recording, settings))
+    its_version, events = _read(job.baseline)
+    played = (event for event in Replay(job.recording, settings) if event.type not in UNKNOWN_TO.get(its_version, ()))
+    before, after = _by_series(events), _by_series(played)
     lines = []
     for series in sorted({*before, *after}):
         changes = sorted(_changes(series[0], before[series], after[series], scale), key=lambda c: (c.what, c.t))
@@ -84,12 +89,12 @@ def check(job: Job, settings: Mapping[str, object], scale: float = 1.0) -> list[
     return told[:MAX_LINES] + [f"and {len(told) - MAX_LINES} more"] * (len(told) > MAX_LINES)
 
 
-def _read(path: Path) -> list[Event]:
+def _read(path: Path) -> tuple[int, list[Event]]:
     data = path.read_bytes()
     try:
         first, *lines = filter(str.strip, data.decode(unicode_encoding(data) or "utf-8").split("\n"))
-        if json.loads(first)["baseline"] <= VERSION:
-            return [decode(line.encode()) for line in lines]
+        if (its_version := json.loads(first)["baseline"]) <= VERSION:
+            return its_version, [decode(line.encode()) for line in lines]
     except (ValueError, KeyError, TypeError, RecursionError, msgspec.DecodeError):
         raise InputError(f"The baseline {path} is damaged. Make it again with --save-baseline.") from None
     raise InputError(f"The baseline {path} is of a newer format. Upgrade vitalradar.")
@@ -103,13 +108,13 @@ def _by_series(events: Iterable[Event]) -> defaultdict[tuple[str, int], list[Eve
 
 
 def _changes(kind: str, before: list[Event], after: list[Event], scale: float) -> Iterator[Change]:
-    if kind == "beat":
-        old, new = (np.array([e.at for e in events if isinstance(e, Beat)]) for events in (before, after))
-        for times, others, words in ((old, new, ("a beat", "none")), (new, old, ("none", "a beat"))):
+    if kind in ("beat", "breath"):
+        old, new = (np.array([e.at for e in events if isinstance(e, Beat | Breath)]) for events in (before, after))
+        for times, others, words in ((old, new, (f"a {kind}", "none")), (new, old, ("none", f"a {kind}"))):
             padded = np.concatenate([[-np.inf], others, [np.inf]])
             right = np.searchsorted(padded, times)
-            moved = np.minimum(padded[right] - times, times - padded[right - 1]) > scale * TOLERANCES["beat"] + 1e-9
-            yield from (Change("beat", at, *words) for at in times[moved].tolist())
+            moved = np.minimum(padded[right] - times, times - padded[right - 1]) > scale * TOLERANCES[kind] + 1e-9
+            yield from (Change(kind, at, *words) for at in times[moved].tolist())
         return
     was, now = (dict(fact for event in events for fact in _facts(event)) for events in (before, after))
     for what, t in {*was, *now}:
@@ -117,7 +122,7 @@ def _changes(kind: str, before: list[Event], after: list[Event], scale: float) -
         if isinstance(first, float) and isinstance(second, float):
             if abs(second - first) > scale * TOLERANCES.get(what.split()[-1], TOLERANCES[kind]) + 1e-9:
                 yield Change(what, t, first, second, abs(second - first))
-        elif first != second and (" " not in what or kind in ("alert", "hrv")):
+        elif first != second and (" " not in what or kind in ("alert", "hrv", "pause")):
             yield Change(what, t, first, second)
 
 
@@ -133,6 +138,8 @@ def _facts(event: Event) -> Iterator[tuple[tuple[str, float], object]]:
         }
     elif isinstance(event, Hrv):
         facts = {"hrv rmssd_ms": event.rmssd_ms or "null", "hrv sdnn_ms": event.sdnn_ms or "null"}
+    elif isinstance(event, Pause):
+        facts = {"pause start": event.start, "pause seconds": event.seconds}
     elif isinstance(event, Presence):
         facts = {"presence": event.state}
     elif isinstance(event, Alert):
