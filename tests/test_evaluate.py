@@ -6,7 +6,7 @@ from helpers import cli, scene
 from scipy.io import savemat
 
 from vitalradar import InputError, Stream
-from vitalradar.events import Beat, HeartRate
+from vitalradar.events import Alert, Beat, HeartRate, Pause
 from vitalradar.lab.ecg import r_peaks
 from vitalradar.lab.reference import ReferenceOptions, read_reference
 from vitalradar.lab.scoring import compare, figures, pool
@@ -131,3 +131,36 @@ def test_a_table_against_simulated_truth(tmp_path):
     assert "limits of agreement" in table
     shifted = cli("evaluate", "a.usvs", "--reference", "{}.truth.json", "--offset", 1000, cwd=tmp_path)
     assert (shifted.returncode, "--offset" in shifted.stderr) == (2, True)
+
+
+def test_pauses_and_alerts_against_known_answers():
+    events = [HeartRate(t=t, value=None, reason="starting", confidence=0, method="fused") for t in range(1, 1801)]
+    events += [
+        Pause(t=0, start=s, seconds=n, ended=e) for s, n, e in [(101, 12, False), (101, 26, True), (900, 11, True)]
+    ]
+    events += [Pause(t=0, start=1770, seconds=12, ended=False)]
+    events += [
+        Alert(t=120, name="breathing_pause", active=a, kind="physiological", priority="high") for a in (True, False)
+    ]
+    breaths = np.concatenate([np.arange(0, 100, 4), np.arange(130, 500, 4), np.arange(520, 1770, 4)])
+    result = figures(compare(events, {"breaths": breaths, "pauses": np.array([[1771, 9999.0]])}))
+    assert result["pauses"] == {
+        "reference": 3,
+        "reported": 3,
+        "found": 2,
+        "false": 1,
+        "start_mae_s": 1,
+        "length_mae_s": 2.5,
+    }
+    assert result["alerts"]["names"] == {"breathing_pause": 1}
+    assert (result["alerts"]["high_per_hour"], result["alerts"]["low_per_hour"]) == (2, 0)
+
+
+def test_pauses_as_the_only_reference(tmp_path):
+    np.savetxt(recording := tmp_path / "night.usvs", scene(90, rate_hz=8.0, pauses="40-70").rows)
+    (reference := tmp_path / "stops.json").write_text('{"pauses": [[38, 70]]}')
+    table = cli("evaluate", recording, "--rate=8", "--reference", reference).stdout.splitlines()
+    assert table[1].split()[1:5] == ["1", "1", "1", "0"]
+    assert table[4].split()[2:4] == ["1", "40.0"]
+    reference.write_text('{"pauses": [70, 38]}')
+    assert "pairs of a start and a later end" in cli("evaluate", recording, "--rate=8", "--reference", reference).stderr

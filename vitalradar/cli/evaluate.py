@@ -26,6 +26,14 @@ TABLES = {
         {"reference": "{}", "reported": "{}", "matched": "{}", "f1": "{:.3f}", "interval_rmse_ms": "{:.1f}"},
     ),
     "breath_rate": ("Breathing, /min", RATE_COLUMNS),
+    "pauses": (
+        "Pauses",
+        dict.fromkeys(("reference", "reported", "found", "false", "start_mae_s", "length_mae_s"), "{}"),
+    ),
+    "alerts": (
+        "Alerts",
+        {"hours": "{:.2f}", "raised": "{}"} | {f"{rank}_per_hour": "{:.1f}" for rank in ("high", "medium", "low")},
+    ),
 }
 
 
@@ -118,7 +126,7 @@ def _compare(path: Path, truth: Path, options: ReferenceOptions, settings: Setti
     played = Replay(path, settings)
     reference = read_reference(truth, options, played.recording.stream, own_file=truth == path)
     comparison = compare(with_progress(played), reference, subject)
-    if not any(len(rows) for rows in comparison.seconds.values()):
+    if not any(len(rows) for rows in comparison.seconds.values()) and set(reference) & {"beats", "breaths"}:
         raise InputError(
             f"{path} and {truth} have no second to compare. Scoring starts at 12 s, or 30 s for"
             " breathing. Reference times count from the recording's start; shift them with --offset."

@@ -19,7 +19,8 @@ from vitalradar.lab.recordings import TRUTH_VERSION
 from vitalradar.samples import Array, Gap, Stream
 from vitalradar.settings import Source
 
-INTERVALS_S = {"beats": (0.2, 2.5), "breaths": (0.6, 20.0)}
+INTERVALS_S = {"beats": (0.2, 2.5), "breaths": (0.6, 25.0)}
+SPANS = ("pauses", "absences")
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class ReferenceOptions:
 
 
 def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own_file: bool) -> dict[str, Array]:
-    """Times of `beats`, of `breaths` or of both, in seconds from the recording's start.
+    """Times of `beats` and `breaths`, and spans of `pauses` and `absences`, in seconds from the recording's start.
 
     With `own_file`, an ECG lies in the recording itself, and so may share its rate.
     """
@@ -40,7 +41,9 @@ def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own
             found = _from_json(path)
         else:
             found = _from_table(path, options, stream.rate_hz if own_file else None)
-        return {kind: _checked(kind, times, stream) + options.offset_s for kind, times in found.items()}
+        for kind, times in found.items():
+            (_check_times if kind in INTERVALS_S else _check_spans)(kind, times)
+        return {kind: _from_start(times, stream) + options.offset_s for kind, times in found.items()}
 
 
 def _from_json(path: Path) -> dict[str, Array]:
@@ -50,14 +53,17 @@ def _from_json(path: Path) -> dict[str, Array]:
         if float(truth.get("version", TRUTH_VERSION)) > TRUTH_VERSION:
             raise InputError("it is of a newer version. Upgrade vitalradar.")
         found = {kind: np.array(truth[kind], float).ravel() for kind in INTERVALS_S if truth.get(kind)}
+        found |= {kind: np.array(truth[kind] or np.empty((0, 2)), float) for kind in SPANS if kind in truth}
     except InputError:
         raise
     except json.JSONDecodeError as error:
         raise InputError(f"it is not valid JSON: {error}. Mend that, or give a text file of times.") from None
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
         found = {}
-    if not found:
-        raise InputError('it holds no times. Write {"beats": [0.4, 1.3, ...]} or "breaths", in seconds.')
+    if not set(found) - {"absences"}:
+        raise InputError(
+            'it holds no times. Write {"beats": [0.4, 1.3, ...]} or "breaths", or "pauses": [[30, 55]], in seconds.'
+        )
     return found
 
 
@@ -113,7 +119,12 @@ def _from_times(names: list[str], rows: Array, kind: str | None) -> dict[str, Ar
     return {kind or ("breaths" if slow or "breath" in name.lower() else "beats"): times}
 
 
-def _checked(kind: str, times: Array, stream: Stream) -> Array:
+def _check_spans(kind: str, spans: Array) -> None:
+    if spans.ndim != 2 or spans.shape[1] != 2 or not np.all(np.isfinite(spans) & (spans[:, :1] < spans[:, 1:])):
+        raise InputError(f'its {kind} are not pairs of a start and a later end. Write "{kind}": [[30, 55], ...].')
+
+
+def _check_times(kind: str, times: Array) -> None:
     intervals = np.diff(times)
     if len(times) < 3 or not np.all(intervals > 0):
         raise InputError(f"its {kind} are not three or more rising times. If it is an ECG, give --ecg-rate HZ.")
@@ -122,4 +133,7 @@ def _checked(kind: str, times: Array, stream: Stream) -> Array:
         raise InputError(
             f"its {kind} lie {np.median(intervals):g} apart. Give them in seconds, and say what they are with --kind."
         )
-    return times - stream.start_time if stream.start_time and times[0] > YEAR_2000 else times
+
+
+def _from_start(times: Array, stream: Stream) -> Array:
+    return times - stream.start_time if stream.start_time and times.size and times.flat[0] > YEAR_2000 else times

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vitalradar.events import Beat, Event, Rate
+from vitalradar.events import Alert, Beat, Event, Pause, Rate
+from vitalradar.lab.pause_scoring import NO_SPANS, match_pauses, pause_figures, reference_pauses
 from vitalradar.samples import Array
 
 
@@ -34,11 +36,16 @@ class Comparison:
     seconds: dict[str, Array] = field(default_factory=dict)
     beat_counts: Array = field(default_factory=lambda: np.zeros(3, int))  # matched, reference, reported
     interval_errors_s: Array = field(default_factory=lambda: np.empty(0))
+    pause_counts: Array | None = None  # None where the reference says nothing of breathing
+    pause_errors_s: Array = field(default_factory=lambda: NO_SPANS)
+    alerts: Counter[tuple[str, str]] = field(default_factory=Counter)  # by name and priority
+    played_s: int = 0
 
 
 def compare(events: Iterable[Event], reference: dict[str, Array], subject: int = 0) -> Comparison:
     readings: dict[str, list[tuple[float, float, float]]] = {name: [] for name in RULES}
-    beats = []
+    beats, comparison = [], Comparison()
+    pauses: dict[float, float] = {}
     for event in events:
         if isinstance(event, Rate):
             rows = readings[event.type]
@@ -48,7 +55,16 @@ def compare(events: Iterable[Event], reference: dict[str, Array], subject: int =
                 rows[-1] = (event.t, event.value, event.confidence)
         elif isinstance(event, Beat) and event.subject == subject:
             beats.append(event.at)
-    comparison, reference = Comparison(), {kind: times for kind, times in reference.items() if len(times)}
+        elif isinstance(event, Pause) and event.subject == subject:
+            pauses[event.start] = event.start + event.seconds if event.ended else np.inf
+        elif isinstance(event, Alert) and event.subject == subject and event.active:
+            comparison.alerts[event.name, event.priority] += 1
+    comparison.played_s = len(readings["heart_rate"])
+    reference = {kind: times for kind, times in reference.items() if len(times) or kind == "pauses"}
+    last_s = readings["heart_rate"][-1][0] if comparison.played_s else 0
+    if (true_pauses := reference_pauses(reference, last_s)) is not None:
+        reported = np.minimum(np.reshape([*pauses.items()], (-1, 2)), last_s)
+        comparison.pause_counts, comparison.pause_errors_s = match_pauses(true_pauses, reported)
     for name, rule in RULES.items():
         if rule.reference in reference:
             comparison.seconds[name] = _beside_reference(
@@ -63,10 +79,15 @@ def compare(events: Iterable[Event], reference: dict[str, Array], subject: int =
 
 def pool(comparisons: list[Comparison]) -> Comparison:
     names = {name: None for comparison in comparisons for name in comparison.seconds}
+    pause_counts = [c.pause_counts for c in comparisons if c.pause_counts is not None]
     return Comparison(
         {name: np.concatenate([c.seconds[name] for c in comparisons if name in c.seconds]) for name in names},
         np.sum([comparison.beat_counts for comparison in comparisons], axis=0),
         np.concatenate([comparison.interval_errors_s for comparison in comparisons]),
+        np.sum(pause_counts, axis=0) if pause_counts else None,
+        np.concatenate([comparison.pause_errors_s for comparison in comparisons]),
+        sum((comparison.alerts for comparison in comparisons), Counter()),
+        sum(comparison.played_s for comparison in comparisons),
     )
 
 
@@ -83,7 +104,21 @@ def figures(comparison: Comparison) -> dict[str, Any]:
             "f1": round(2 * matched / (true + reported), 4),
             "interval_rmse_ms": round(float(np.sqrt(np.mean(errors_ms**2))), 2) if len(errors_ms) else None,
         }
+    if comparison.pause_counts is not None:
+        result["pauses"] = pause_figures(comparison.pause_counts, comparison.pause_errors_s)
+    if comparison.played_s:
+        result["alerts"] = _alert_figures(comparison.alerts, comparison.played_s / 3600)
     return result
+
+
+def _alert_figures(alerts: Counter[tuple[str, str]], hours: float) -> dict[str, Any]:
+    names: Counter[str] = Counter()
+    per_hour = dict.fromkeys(("high", "medium", "low"), 0.0)
+    for (name, priority), count in sorted(alerts.items()):
+        names[name] += count
+        per_hour[priority] += count / hours
+    rates = {f"{priority}_per_hour": round(rate, 2) for priority, rate in per_hour.items()}
+    return {"hours": round(hours, 3), "raised": alerts.total(), **rates, "names": dict(names)}
 
 
 def rate_figures(rows: Array, rule: Rule) -> dict[str, Any]:
