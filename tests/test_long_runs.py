@@ -153,6 +153,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     tracker._views._catch_up()
     tracker._views._of_bands.count += 100 * MONTH_S
     tracker._views._of_papers.count += 100 * MONTH_S
+    tracker._views.velocity.count += 100 * MONTH_S
     tracker._start += 100 * MONTH_S
     tracker._recorded_until += 100 * MONTH_S
     tracker._announcer._last_s += MONTH_S

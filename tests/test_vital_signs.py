@@ -169,3 +169,28 @@ def test_an_empty_room_gives_nothing(room):
     assert claims(events) == []
     assert of(events, "presence")[-1].state == ("no_signal" if room in ("constant", "ramp") else "empty")
     assert not [alert for alert in of(events, "alert") if alert.kind == "physiological"]
+
+
+@pytest.mark.parametrize("hz", [4.4, 5.6])
+def test_a_tremor_is_no_fast_heart(hz):
+    recording = scene(45, "displacement", 100.0)
+    t = T[:4500]
+    recording.rows[:, 0] += 0.3 * (1 + 0.3 * np.sin(t)) * np.sin(2 * np.pi * hz * t + 3 * np.sin(0.7 * t))
+    assert not np.any(values(recording.play(), "heart_rate") > 75)
+
+
+def test_a_pulse_with_two_humps_is_not_doubled():
+    turns = 2 * np.pi * 1.55 * T[::4] + 0.5 * np.sin(T[::4] / 3)
+    chest = 4 * np.abs(np.sin(T[::4])) ** 3 + 0.05 * np.sin(turns) + 0.1 * np.sin(2 * turns) + noise(0.01, 1500)
+    assert not np.any(values(play(Stream("displacement", 25), chest), "heart_rate") > 100)
+
+
+def test_a_plain_fast_sine_is_still_a_heart():
+    events = play(PLAIN, 4 * np.sin(2 * np.pi * 0.25 * T) + 0.3 * np.sin(2 * np.pi * 2.4 * T) + noise(0.01))
+    assert values(events, "heart_rate", 30) == pytest.approx(144, abs=2)
+
+
+def test_early_weak_beats_do_not_halve_the_rate():
+    age = T % 1.45
+    beats = sum(size * np.exp(-0.5 * ((age - at_s) / 0.06) ** 2) for at_s, size in ((0.25, 0.25), (0.72, 0.11)))
+    assert not np.any(values(play(PLAIN, 3 * np.sin(1.5 * T) + beats + noise(0.004)), "heart_rate") < 70)

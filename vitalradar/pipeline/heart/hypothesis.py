@@ -139,6 +139,8 @@ class Hypothesis:
 
     def alternates(self, *, plainly: bool) -> bool:
         """Whether every other beat is so unlike the rest that it may be a second heart sound."""
+        if self.window.is_sound.sum() < 2:
+            return False  # so slow a source aliases the sounds, and they differ by where the samples fall
         return self.match.clarity > ONE_KIND / 2 and self._parities[0] < (FAINTLY_ALIKE if plainly else ALIKE)
 
     @cached_property

@@ -13,6 +13,7 @@ from vitalradar.pipeline.heart.announcer import Announcer
 from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, Hypothesis, on_landmark, refine
 from vitalradar.pipeline.heart.proposals import grow, likely_intervals, outstanding
 from vitalradar.pipeline.heart.sequence import sharpness
+from vitalradar.pipeline.heart.shape import holds_second_beat, is_overtone
 from vitalradar.pipeline.heart.stride import Stride
 from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
 from vitalradar.pipeline.heart.views import GRID_HZ, Views
@@ -62,6 +63,7 @@ class HeartTracker:
         self._silent_s = 1
         self._stride: Stride | None = None
         self._confidence = 0.0
+        self._overtone = (0.0, 0)  # a rate that was found to be one, and until when that holds
         self._announcer = Announcer()
 
     @property
@@ -164,7 +166,20 @@ class HeartTracker:
         sounds = float(shares[self._views.is_sound].sum() / shares.sum())
         clear = hypothesis.match.clarity > CLEAR
         breathing = self._is_breathing is not None and self._is_breathing(hypothesis.per_minute, sounds, clear)
-        return not (breathing or hypothesis.skips_beats)
+        return not (breathing or hypothesis.skips_beats or (not clear and self._is_overtone(hypothesis)))
+
+    def _is_overtone(self, hypothesis: Hypothesis) -> bool:
+        """The verdict holds for a window, or the test would get a new chance to fail every second."""
+        if hypothesis.evidence < MIN_TIMEKEEPING:  # too faint to speak, so not worth the test
+            return False
+        per_minute, now = hypothesis.per_minute, self._views.count
+        if is_overtone(self._velocity(hypothesis), hypothesis.beats, per_minute):
+            self._overtone = per_minute, now + round(WINDOW_S * GRID_HZ)
+            return True
+        return now < self._overtone[1] and abs(per_minute / self._overtone[0] - 1) < SAME_RATE
+
+    def _velocity(self, hypothesis: Hypothesis) -> Array:
+        return self._views.velocity.values[-hypothesis.window.length :]
 
     def _without_doubling(self, field: list[Hypothesis]) -> list[Hypothesis]:
         """Twice the beats keep time twice as often, so evidence alone would favour the double rate."""
@@ -191,6 +206,7 @@ class HeartTracker:
     def _surplus(self, best: Hypothesis, field: list[Hypothesis]) -> float:
         """By how much the weakest of the tests is passed."""
         ambiguous = best.may_skip_beats or best.alternates(plainly=not self._silent_s)
+        ambiguous = ambiguous or holds_second_beat(self._velocity(best), best.beats, best.per_minute)
         if ambiguous or not RANGE_BPM[0] <= best.per_minute <= RANGE_BPM[1]:
             return -1.0
         rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]

@@ -22,6 +22,7 @@ WAVE_BANDS_HZ = ((0.9, 2), (2, 4), (4, 7), (7, 12), (12, 20))
 ENVELOPE_BANDS_HZ = ((3, 7), (6, 13), (12, 22), (20, 40), (35, 80))
 # No harmonic of breathing reaches this far.
 SOUND_HZ = 3.0
+PULSE_HZ = (0.7, 14.0)
 MAINS_HZ = (50, 60)
 GAIN_CONTROL_S = 0.5
 ENVELOPE_SMOOTHING_S = (0.02, 0.015)
@@ -38,12 +39,15 @@ class Views:
     """The newest `seconds` of all views.
 
     `is_envelope` marks those that peak when the heart sounds, and `is_sound` those above `SOUND_HZ`.
+    `velocity` is that of the pulse, without gain control.
     """
 
     def __init__(self, rate_hz: float, seconds: float, *, from_iq: bool = True) -> None:
         self._bands, self._papers = BandViews(rate_hz, from_iq=from_iq), PaperViews(rate_hz)
         self._of_bands, self._of_papers = History(GRID_HZ, seconds), History(GRID_HZ, seconds)
         self._waiting: list[Array] = []
+        self._pulse_band = Filter(butterworth(rate_hz, PULSE_HZ[0], min(PULSE_HZ[1], 0.45 * rate_hz)))
+        self._grid, self.velocity = Regridder(rate_hz, GRID_HZ), History(GRID_HZ, seconds)
         waves, envelopes = self._bands.waves_hz, self._bands.envelopes_hz
         self.is_envelope = np.array([False] * (PAPER_VIEWS + len(waves)) + [True] * len(envelopes))
         self.is_sound = np.array([False] * PAPER_VIEWS + [low >= SOUND_HZ for low, _ in waves + envelopes])
@@ -59,6 +63,7 @@ class Views:
 
     def push(self, motion: Motion) -> None:
         self._of_bands.push(self._bands.process(motion))
+        self.velocity.push(self._grid.process(self._pulse_band.process(motion.step)))
         self._waiting.append(motion.step)
         if self.count - self._of_papers.count > MOST_WAITING_S * GRID_HZ:
             self._catch_up()
