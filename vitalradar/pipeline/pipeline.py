@@ -178,12 +178,12 @@ class Pipeline:
         if self._broken or self._bridged > max(1, MAX_BRIDGED_SHARE * self.stream.rate_hz):
             health = "gap"
         else:
-            habit = self._repeats.usual(rows := np.concatenate(self._rows))
-            health = self._health.check(rows, habit)
+            habit = self._repeats.update(rows := np.concatenate(self._rows))
+            health = self._health.check(rows, habit.repeats)
         if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
             events = self._room.miss_second(t, fault or "wrong_rate")
         else:
-            if self._stalls.end_in(rows, habit):
+            if self._stalls.end_in(rows, 0 if habit.at_rail else habit.repeats):  # the corners of a rail pass for beats
                 self._seams.add_stall(t)
             seamed = self._seams.spoil_heart(t)
             events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=seamed)
