@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
 from vitalradar.events import PRIORITIES, Alert, Priority
 from vitalradar.settings import Alerts
+
+# The loss of a heartbeat that comes and goes says nothing.
+STEADY_SHARE, STEADY_S = 0.7, 120
 
 
 @dataclass
@@ -64,6 +68,7 @@ class PersonAlerts:
             Latch("breathing_unmeasured", settings.unmeasured_s, clear_s, "technical"),
         )
         self._latches = {latch.name: latch for latch in latches}
+        self._heartbeat_seen: deque[bool] = deque(maxlen=STEADY_S)
         self._heartbeat_t = self._breathed_t = -math.inf  # when each was last in order
 
     @property
@@ -100,13 +105,15 @@ class PersonAlerts:
         return events + unmeasured.update(t, False if alerted else findings.unmeasured)
 
     def _update_heartbeat(self, t: float, latch: Latch, lost: bool | None) -> list[Alert]:
-        """High only if it was lost with the breathing. For a change of priority it is cleared and raised anew."""
+        """High only if a steady one was lost with the breathing. A change of priority clears and raises it anew."""
         failing = self._latches["breathing_pause"].active or self._latches["breath_rate_low"].active
-        self._heartbeat_t, self._breathed_t = (
-            t if lost is False else self._heartbeat_t,
-            self._breathed_t if failing else t,
-        )
-        failing &= self._breathed_t - self._heartbeat_t <= self._settings.pause_s + self._settings.heartbeat_lost_s
+        self._breathed_t = self._breathed_t if failing else t
+        if lost is not None:
+            self._heartbeat_seen.append(not lost)
+        if lost is False and sum(self._heartbeat_seen) >= STEADY_SHARE * len(self._heartbeat_seen):
+            self._heartbeat_t = t
+        lost_before_s = self._breathed_t - self._heartbeat_t
+        failing &= lost_before_s <= self._settings.pause_s + self._settings.heartbeat_lost_s
         if failing == (latch.priority == "high"):
             return latch.update(t, lost)
         cleared = latch.set(t, False) if latch.active else []
