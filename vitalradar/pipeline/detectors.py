@@ -82,7 +82,8 @@ class Detectors:
         self._was_empty = state is State.EMPTY
         paused = self._resting and state.occupied
         if (movement := self._movement.update(motion, learn=not paused)) is not Movement.NONE:
-            self._hide(end_s, turned=movement is Movement.TURN)
+            # However brief it is, a movement that changes the echo may be an exit.
+            self._hide(end_s, turned=movement is Movement.TURN or self._vacancy.is_off_arc(second.echoed))
             self._breathing.chest.hide(2, 0)  # it may have begun in the second before
             return None
 
@@ -91,7 +92,7 @@ class Detectors:
         sceptical = state is State.EMPTY or (state is State.TURNED and breathing.chest.seconds > DOUBTED_AFTER_S)
         breathing.push(motion, end_s, sceptical=sceptical)
         # In a pause, what repeats is taken for the heart first.
-        veto = None if paused else breathing.spectrum.explains
+        veto = None if self._resting else breathing.spectrum.explains
         heart = self._heart.read(motion, second.frames, veto, sceptical=sceptical, seamed=second.seamed)
         respiration, trace = breathing.read(end_s, heart.per_minute)
         self._resting, heartbeat = respiration.resting, heart.per_minute is not None

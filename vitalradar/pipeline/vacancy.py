@@ -43,10 +43,13 @@ class Vacancy:
         self._arc = echoed.ellipse if echoed.ellipse and echoed.ellipse.is_arc else None
         self._ripple = trace.ripple
 
+    def is_off_arc(self, echoed: Echoed) -> bool:
+        return bool(self._arc and self._arc.distance(np.array([echoed.iq])) > OFF_ARC * self._arc.radius)
+
     def judge(self, motion: Motion, trace: Trace, echoed: Echoed) -> bool | None:
         """Call with each still second of a search. None until it can be told whether the bed is vacant."""
         self._steps.push(self._decimator.process(motion.raw_step))
-        if self._arc and self._arc.distance(np.array([echoed.iq])) < OFF_ARC * self._arc.radius:
+        if self._arc and not self.is_off_arc(echoed):
             return False if self._steps.seconds >= DRIFT_S else None
         if not self._steps.full:
             return None
