@@ -8,7 +8,7 @@ from typing import NamedTuple
 from scipy import ndimage
 
 from vitalradar.pipeline.breath.chest import Chest, Trace
-from vitalradar.pipeline.breath.counting import WINDOW_S, BreathFinder, FoundBreath, count, turning_points
+from vitalradar.pipeline.breath.counting import FEW, WINDOW_S, BreathFinder, FoundBreath, count, turning_points
 from vitalradar.pipeline.breath.depth import MIN_BREATH_MM, Depth
 from vitalradar.pipeline.breath.pauses import MIN_PAUSE_S, PauseClock, Rest, span_s
 from vitalradar.pipeline.breath.rate import choose_rate
@@ -19,6 +19,7 @@ from vitalradar.pipeline.readings import STARTING, WEAK, Reading
 USUAL_BREATH_S, SLOWEST_BREATH_S = 4.0, 20.0
 DEPTH_S, SPEED_S = 5.0, 2.5
 NEWEST = 6  # breaths, which is more than come within the delay of their event
+EFFORT_SHARE = 0.45
 MIN_SEEN_S = 12.0
 THREE_BREATHS = 6  # turning points
 RESTING_S = 4.5
@@ -85,7 +86,10 @@ class Breathing:
 
         breaths = self._finder.find(trace, depth.hysteresis)
         counted = count(breaths, end_s)
-        rate = WEAK if self._stopped else choose_rate(counted, line, trace, heart_per_minute, expected_s)
+        # In an obstructed apnea the efforts grow until they pass for breaths. Those that end it are deep.
+        recent = end_s - self._from_s < WINDOW_S
+        efforts = recent and trace.is_true and trace.swing(max(DEPTH_S, self._breath_s)) < EFFORT_SHARE * depth.usual
+        rate = WEAK if self._stopped or efforts else choose_rate(counted, line, trace, heart_per_minute, expected_s)
         counted = counted if rate.per_minute and rate is not line else None
         if rate.per_minute:
             self._breath_s = counted.interval_s if counted else 60 / rate.per_minute
@@ -95,8 +99,9 @@ class Breathing:
         if alive or (rate.per_minute and depth.floor):
             depth.confirm(trace)
         plain = depth.usual and (counted or (trace.is_true and trace.ripple < depth.usual / 2))
+        too_few = sum(breath.at_s > self._from_s for breath in breaths) < FEW or not trace.is_true
         respiration = Respiration(
-            rate=STARTING if rate is WEAK and end_s - self._from_s < WINDOW_S else rate,
+            rate=STARTING if rate is WEAK and recent and too_few and not efforts else rate,
             breaths=[breath._replace(depth=breath.depth / depth.usual) for breath in breaths[-NEWEST:] if plain],
             alive=alive,
             quiet_s=clock.quiet_s,
