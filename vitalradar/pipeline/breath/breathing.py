@@ -10,7 +10,7 @@ from scipy import ndimage
 from vitalradar.pipeline.breath.chest import Chest, Trace
 from vitalradar.pipeline.breath.counting import FEW, WINDOW_S, BreathFinder, FoundBreath, count, turning_points
 from vitalradar.pipeline.breath.depth import MIN_BREATH_MM, Depth
-from vitalradar.pipeline.breath.pauses import MIN_PAUSE_S, PauseClock, Rest, span_s
+from vitalradar.pipeline.breath.pauses import MIN_PAUSE_S, PauseClock, Rest
 from vitalradar.pipeline.breath.rate import choose_rate
 from vitalradar.pipeline.breath.spectrum import Spectrum
 from vitalradar.pipeline.front.motion import Motion
@@ -81,7 +81,7 @@ class Breathing:
         expected_s = [self._breath_s, 1 / line_hz] if line_hz else [self._breath_s]
         trace, depth, clock = self.chest.trace(end_s, min(expected_s)), self._depth, self._clock
         depth.set_floor(trace, heartbeat=heart_per_minute is not None, stopped=self._stopped)
-        changed = self._time_the_rest(end_s, trace, min(expected_s), has_line=bool(line_hz))
+        changed = self._time_the_rest(end_s, trace, has_line=bool(line_hz))
         line = self._line if line_hz and not changed else WEAK
 
         breaths = self._finder.find(trace, depth.hysteresis)
@@ -113,15 +113,14 @@ class Breathing:
         self._learn(trace, min(expected_s), rate, line)
         return respiration, trace
 
-    def _time_the_rest(self, end_s: float, trace: Trace, breath_s: float, *, has_line: bool) -> bool:
+    def _time_the_rest(self, end_s: float, trace: Trace, *, has_line: bool) -> bool:
         """Whether the breathing has just stopped or resumed."""
         clock, was_stopped = self._clock, self._stopped
         # The size of a guessed position varies with the echo, so there the line vouches for the shallowest breaths.
-        if smallest := self._depth.smallest(trace.speed(SPEED_S), vouched=has_line and not trace.is_true):
-            size = trace.swing(span_s(breath_s)) / smallest
-        else:  # with nothing to measure it by, any motion counts; but it takes a rhythm to end a pause
-            size = 0 if was_stopped and self._line.per_minute is None else math.inf
-        twitch = clock.update(end_s, trace, breath_s, size)
+        smallest = self._depth.smallest(trace.speed(SPEED_S), vouched=has_line and not trace.is_true)
+        # With nothing to measure it by, any motion counts; but it takes a rhythm to end a pause.
+        unproven = not smallest and was_stopped and self._line.per_minute is None
+        twitch = clock.update(end_s, trace, self._breath_s, math.inf if unproven else smallest)
         self._stopped = clock.quiet_s > max(MIN_PAUSE_S, min(self._breath_s, SLOWEST_BREATH_S))
         if twitch and self._stopped:
             self.chest.hide(end_s - twitch.start_s + 0.5, end_s - twitch.end_s - 0.5)

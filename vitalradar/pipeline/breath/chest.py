@@ -141,4 +141,5 @@ def _on_arc(steps: Array) -> bool:
 
 def _on_line(steps: Array) -> bool:
     raw = steps[:, RAW] @ [1, 1j]
+    raw /= np.maximum(np.abs(raw), quantile(np.abs(raw), 0.75) + TINY)  # or one jolt would make a line
     return bool(abs(raw @ raw) > ONE_DIRECTION * np.vdot(raw, raw).real)

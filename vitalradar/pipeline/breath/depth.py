@@ -73,7 +73,8 @@ class Depth:
 
     @property
     def _least(self) -> float:
-        return self.floor / 2 if self.known else self.floor  # single breaths may be shallower than the usual
+        """Single breaths may be shallower than the floor, if the usual ones are not."""
+        return self.floor / 2 if self.known and self.usual >= self.floor else self.floor
 
     def is_conceivable(self, swing: float) -> bool:
         """Whether breathing could be that shallow, had the posture changed unseen."""

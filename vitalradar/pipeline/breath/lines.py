@@ -22,6 +22,8 @@ FAINT, PLAIN, SURE = 2.5, 6.0, 40.0
 SAME_RATE = 0.08
 # The third harmonic of a breath's velocity has a few per cent of the first's power; a pulse's has most.
 PULSE_OVERTONE = 0.15
+# An uneven pulse smears that harmonic until it is no line, but its power is still there.
+UNEVEN_PULSE_OVERTONE = 0.7
 SLOWEST_HEART_HZ = 0.45
 
 
@@ -41,7 +43,8 @@ class Line:
     @property
     def is_sharp(self) -> bool:
         """Whether it has the shape of a pulse."""
-        return self.has_third and self.hz > SLOWEST_HEART_HZ and self.harmonic(3) > PULSE_OVERTONE * self.harmonic(1)
+        needed = PULSE_OVERTONE if self.has_third else UNEVEN_PULSE_OVERTONE
+        return self.true_motion and self.hz > SLOWEST_HEART_HZ and self.harmonic(3) > needed * self.harmonic(1)
 
 
 def find_line(views: Array, rate_hz: float, followed_hz: float | None) -> Line | None:

@@ -65,10 +65,11 @@ class PauseClock:
             self.rest, self.quiet_s = Rest(now_s, now_s), 0.0
         self._counts_from_s, self._before_turn_s, self._bout = now_s, self.quiet_s, None
 
-    def update(self, now_s: float, trace: Trace, breath_s: float, size: float) -> Bout | None:
-        """`size` is the newest swing over the smallest that counts. Gives a bout that has proved to be no breath."""
+    def update(self, now_s: float, trace: Trace, breath_s: float, smallest: float) -> Bout | None:
+        """`smallest` is the least swing that counts. Gives a bout that has proved to be no breath."""
         bout, margin_s = self._bout, MARGIN_SHARE * min(breath_s, LONGEST_BREATH_S)
-        self._bout = self._follow(trace, breath_s, size) if size > 1 else None
+        swing = trace.swing(_span_s(breath_s))
+        self._bout = self._follow(trace, breath_s, swing, smallest) if swing >= smallest else None
         # What moves at this moment may yet prove to be a breath.
         until_s = self._bout.start_s if self._bout and not self._bout.breathing else now_s
         if not (self._before_turn_s and until_s < self._counts_from_s + MIN_PAUSE_S):  # or the turn may have ended it
@@ -96,24 +97,24 @@ class PauseClock:
         )
         return 60 * sum(fitting) / (self.rest.start_s - rests[0].start_s)
 
-    def _follow(self, trace: Trace, breath_s: float, size: float) -> Bout:
-        recent = trace.last(span_s(breath_s) + 1)
+    def _follow(self, trace: Trace, breath_s: float, swing: float, smallest: float) -> Bout:
+        recent = trace.last(_span_s(breath_s) + 1)
         t, plane = trace.t[recent], trace.plane[recent]
         if (bout := self._bout) is None:
-            start_s = float(t[_leaves(plane)])
+            start_s = float(t[_leaves(plane, smallest)])
             bout = Bout(start_s, start_s, on_time=start_s - self._breathed_s < ON_TIME * breath_s)
-        bout.end_s = max(bout.end_s, float(t[-1 - _leaves(plane[::-1])]))
+        bout.end_s = max(bout.end_s, float(t[-1 - _leaves(plane[::-1], smallest)]))
         lasts = bout.end_s - bout.start_s >= BRIEF_SHARE * min(breath_s, LONGEST_BREATH_S)
-        bout.breathing |= lasts or (bout.on_time and size > 2)
+        bout.breathing |= lasts or (bout.on_time and swing > 2 * smallest)
         return bout
 
 
-def span_s(breath_s: float) -> float:
+def _span_s(breath_s: float) -> float:
     """Over which a swing is measured: one breath, or most of a slow one. Over longer, drift would pass for one."""
     return max(1.5, min(breath_s, LONGEST_BREATH_S + 1), 0.6 * breath_s)
 
 
-def _leaves(plane: Array) -> int:
-    """The first sample by which the chest has covered a quarter of its way."""
+def _leaves(plane: Array, smallest: float) -> int:
+    """The first sample by which the chest has covered a quarter of its way, and more than drift does."""
     away = np.abs(plane - plane[0])
-    return int(np.argmax(away >= away.max() / 4))
+    return int(np.argmax(away >= min(max(away.max() / 4, smallest / 2), away.max())))

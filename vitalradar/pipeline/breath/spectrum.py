@@ -80,9 +80,11 @@ class Spectrum:
         """Whether the line last found is a heartbeat, as it is when breathing has stopped."""
         if (line := self._line) is None:
             return False
+        suspect = line.is_sharp or (line.hz > AMBIGUOUS_HZ and not line.true_motion)
         if heart_per_minute is None:
-            return line.is_sharp or (line.hz > AMBIGUOUS_HZ and not line.true_motion)
-        return abs(60 * line.hz / heart_per_minute - 1) < 0.1
+            return suspect
+        share = 60 * line.hz / heart_per_minute
+        return abs(share - 1) < 0.1 or (suspect and share > 0.45)  # the heart rate may be off, or even doubled
 
     def _find(self, followed_hz: float | None) -> Line | None:
         line = self._line_of_last(WINDOW_S, followed_hz)
