@@ -16,7 +16,7 @@ FAST_BPM = 130
 NOTHING_ELSE = 0.8  # a tone with this share of all the motion has no slower pulse beneath it
 # Below this rate, twice it is the likelier heart, with every other beat early and weaker.
 SLOW_BPM = 50
-EARLY_S = (0.32, 0.7)
+EARLY_S = (0.4, 0.7)  # sooner than this, the chest is still ringing from the beat before
 # Only the upstroke is compared, since the rest of an early beat lies on the tail of the one before.
 UPSTROKE_S, EARLY_SIZE, EARLY_LIKENESS = 0.16, 0.18, 0.85
 
