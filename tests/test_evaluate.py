@@ -162,5 +162,7 @@ def test_pauses_as_the_only_reference(tmp_path):
     table = cli("evaluate", recording, "--rate=8", "--reference", reference).stdout.splitlines()
     assert table[1].split()[1:5] == ["1", "1", "1", "0"]
     assert table[4].split()[2:4] == ["1", "40.0"]
+    drawn = cli("evaluate", recording, "--rate=8", "--reference", reference, "--plot", tmp_path / "a.png")
+    assert "only pauses" in drawn.stderr
     reference.write_text('{"pauses": [70, 38]}')
     assert "pairs of a start and a later end" in cli("evaluate", recording, "--rate=8", "--reference", reference).stderr

@@ -95,6 +95,8 @@ def evaluate(
         click.echo(_tables(files + [{"file": "pooled", **reports[0]["pooled"]}] * (len(files) > 1)))
     if plot:
         named = [(f"{name}, {method}", found) for method in results for name, found in results[method]]
+        if not any(found.seconds for _, found in named):
+            raise InputError("--plot draws rates, and the reference has only pauses. Add beats or breaths to it.")
         plots.plot_evaluation(plot, named)
 
 
