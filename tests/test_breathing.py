@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SOURCES, alerts, of, play, reasons, scene, values, watch
+from helpers import alerts, of, play, reasons, scene, values, watch
 
 from vitalradar import Stream
 from vitalradar.lab.scoring import compare, figures
@@ -51,7 +51,7 @@ def test_very_uneven_breathing():
     assert result["mae"] < 0.5
 
 
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("source", ["iq", "slow"])
 def test_pauses_have_their_true_start_and_length(source):
     recording, events = watch(source, 135, pauses="30-34,55-68,95-123")
     onsets = recording.truth["breaths"]

@@ -13,6 +13,10 @@ from helpers import certificate, cli, free_port, needs
 from selenium import webdriver
 from selenium.webdriver.support.wait import WebDriverWait
 
+from vitalradar import Client
+from vitalradar.clients.beds import Bed
+from vitalradar.events import Status, SubjectStatus
+
 QUIET = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 )
@@ -161,3 +165,25 @@ def test_the_demo_serves_the_page(start):
     assert demo.wait(10) == 0
     with pytest.raises(ConnectionError):
         get(address)
+
+
+def test_an_alert_is_shown_with_the_priority_that_its_subject_has():
+    people = [SubjectStatus(n, "still", ["heartbeat_lost"], None, {"heartbeat_lost": "low"}) for n in range(2)]
+    people[1].priorities = {"heartbeat_lost": "high"}
+    with Client(f"tcp://127.0.0.1:{free_port()}") as client:
+        (bed := Bed(client)).take(
+            Status(
+                t=0,
+                source="running",
+                measured_rate_hz=None,
+                gaps=0,
+                lag_s=0,
+                presence="still",
+                alerts=["heartbeat_lost"],
+                simulated=False,
+                subjects=people,
+            )
+        )
+        state = bed.state()
+    assert [person["alerts"][0]["priority"] for person in state["subjects"]] == ["low", "high"]
+    assert state["alerts"][0] == {"name": "heartbeat_lost", "priority": "high"}

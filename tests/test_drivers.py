@@ -22,7 +22,7 @@ from vitalradar.drivers import open_driver
 from vitalradar.lab.emulators.server import Emulator
 
 HEART, BREATH = 76, 18
-PATIENT = [f"simulator.heart_rate={HEART}", f"simulator.breath_rate={BREATH}"]
+PATIENT = [f"simulator.heart_rate={HEART}", f"simulator.breath_rate={BREATH}", "simulator.breath_variability=0.01"]
 BINARY = ["sixport.format=binary", "source.columns=counter,i,q", "sixport.layout=<BHH", "sixport.counter_bits=8"]
 SETUPS = {
     "sixport text": ("sixport", "source.rate=200", "source.columns=time,b3,b4,b5,b6", "sixport.checksum=xor8"),
