@@ -68,6 +68,7 @@ class PersonAlerts:
             Latch("breathing_unmeasured", settings.unmeasured_s, clear_s, "technical"),
         )
         self._latches = {latch.name: latch for latch in latches}
+        self._slow_t = -math.inf  # of the last breathing rate below its limit
         self._heartbeat_seen: deque[bool] = deque(maxlen=STEADY_S)
         self._heartbeat_t = self._breathed_t = -math.inf  # when each was last in order
 
@@ -99,14 +100,18 @@ class PersonAlerts:
         for name, condition in conditions.items():
             events += self._latches[name].set(t, False) if gone else self._latches[name].update(t, condition)
         heart = self._latches["heartbeat_lost"]
-        events += heart.set(t, False) if gone else self._update_heartbeat(t, heart, findings.heartbeat_lost)
+        events += heart.set(t, False) if gone else self._update_heartbeat(t, heart, findings)
         unmeasured = self._latches["breathing_unmeasured"]
         alerted = any(priority != "low" for priority in self.priorities.values())
         return events + unmeasured.update(t, False if alerted else findings.unmeasured)
 
-    def _update_heartbeat(self, t: float, latch: Latch, lost: bool | None) -> list[Alert]:
+    def _update_heartbeat(self, t: float, latch: Latch, findings: Findings) -> list[Alert]:
         """High only if a steady one was lost with the breathing. A change of priority clears and raises it anew."""
-        failing = self._latches["breathing_pause"].active or self._latches["breath_rate_low"].active
+        lost, rate = findings.heartbeat_lost, findings.breath_rate
+        self._slow_t = t if rate is not None and rate < self._settings.breath_rate_low else self._slow_t
+        # That alert also stands while the rate is unknown or only near its limit.
+        slow = self._latches["breath_rate_low"].active and t - self._slow_t < self._settings.heartbeat_lost_s
+        failing = slow or self._latches["breathing_pause"].active
         self._breathed_t = self._breathed_t if failing else t
         if lost is not None:
             self._heartbeat_seen.append(not lost)
