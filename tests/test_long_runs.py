@@ -142,6 +142,14 @@ def test_a_silent_source_is_a_break():
     assert of(events, "beat")[0].interval is None
 
 
+def test_a_pause_goes_on_across_a_lost_source():
+    recording = scene(70, rate_hz=8.0, pauses="35-999")
+    pipeline = Pipeline(recording.stream)
+    items = (recording.rows[:360], Lost("unplugged"), Gap(24), recording.rows[384:])
+    (raised,) = (e for item in items for e in of(pipeline.process(item), "alert") if e.name == "breathing_pause")
+    assert raised.t == pytest.approx(55, abs=5)
+
+
 def test_a_month_old_stream_is_as_precise_as_a_new_one():
     """Ages every counter of samples in place, since nothing else in the stages grows."""
     recording = scene(45, "quadrature", 500.0)

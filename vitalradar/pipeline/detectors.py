@@ -58,7 +58,10 @@ class Detectors:
         self._resting = self._was_empty = self.turned = False
 
     def interrupt(self) -> None:
+        """The source was lost. How much time that took is only an estimate, so no rhythm is followed across it."""
         self._heart = None
+        self._breathing.chest.clear()
+        self._vacancy.restart()
 
     def relocate(self, now_s: float) -> None:
         """The motion comes from another echo from here on, so its scale is new."""

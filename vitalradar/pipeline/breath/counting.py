@@ -44,6 +44,8 @@ class Count(NamedTuple):
 
 def turning_points(position: Array, hysteresis: float) -> list[int]:
     """Highs and lows in turn, each at least `hysteresis` from the last. The final one may yet be passed."""
+    if len(position) < 2:
+        return []
     rising = position[1:] > position[:-1]
     places = [0, *(np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist(), len(position) - 1]
     values = position[places].tolist()
