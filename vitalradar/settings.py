@@ -93,6 +93,15 @@ class Simulator(Struct, frozen=True, kw_only=True):
     sighs_per_hour: Annotated[float, Meta(ge=0, le=120)] = 10.0
     turned_depth: Annotated[float, Meta(ge=0.01, le=10)] = 0.6
     slow_rate: Annotated[float, Meta(ge=2, le=90)] = 4.0
+    early_beats: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    dropped_beats: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    fibrillation: Annotated[float, Meta(ge=0, le=0.5)] = 0.0
+    second_hump: Annotated[float, Meta(ge=0, le=2)] = 0.0
+    tremor_mm: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    tremor_hz: Annotated[float, Meta(ge=1, le=20)] = 5.0
+    fan_echo: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    fan_hz: Annotated[float, Meta(ge=0.5, le=200)] = 3.0
+    fan_swivel_s: Annotated[float, Meta(ge=0, le=120)] = 0.0
     pauses: str = ""
     fades: str = ""
     slowings: str = ""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import signal
 
 from vitalradar.lab.lungs import Lungs
+from vitalradar.lab.rhythm import Arrhythmia, filling
 from vitalradar.lab.story import Story, span_at
 from vitalradar.samples import Array
 from vitalradar.settings import Simulator
@@ -31,7 +32,7 @@ class Second(NamedTuple):
 
 
 class Patient:
-    """Beats are a ringing pulse and two sounds."""
+    """Beats are a ringing pulse, or one with two humps, and two sounds."""
 
     def __init__(self, settings: Simulator, rate_hz: float) -> None:
         self._settings = settings
@@ -45,6 +46,11 @@ class Patient:
         self._random = np.random.default_rng(settings.seed)
         self._beats: deque[tuple[float, float, float]] = deque()  # start, interval, size
         self._next_beat = self._random.uniform(0, 60 / settings.heart_rate)
+        self._arrhythmia = Arrhythmia(
+            settings.early_beats, fibrillation=settings.fibrillation, dropped_share=settings.dropped_beats
+        )
+        self._chance = np.random.default_rng([settings.seed, 3])
+        self._early, self._filling = False, 1.0  # of the next beat
         self._next_twitch, self._twitch = 0.0, (0.0, 0.0, 0.0)  # the start, the jerk and the shift of the last one
         self._shifted_mm = 0.0
         self._turning = signal.butter(2, min(1.5, 0.4 * rate_hz), fs=rate_hz, output="sos")
@@ -58,6 +64,7 @@ class Patient:
         drift_mm = 0.3 * np.sin(t / 19) + 0.2 * np.sin(t / 7.3)
         breathing_mm, breaths = self._lungs.second(start, t)
         chest_mm = breathing_mm + self._heart(t) + self._movement(t) + self._twitching(start, t) + drift_mm
+        chest_mm += self._tremor(t)
         echo = np.ones(len(t))
         for leave, back in self.absences:
             echo *= np.clip(np.maximum(leave - t, t - back) / (EXIT_S / 2), 0, 1)
@@ -69,11 +76,13 @@ class Patient:
         settings, normal = self._settings, self._random.normal
         while self._next_beat < now + 1:
             # The heart speeds up on breathing in.
-            arrhythmia = -0.02 * math.sin(2 * math.pi * self._next_beat * settings.breath_rate / 60)
-            interval = 60 / settings.heart_rate * (1 + arrhythmia + settings.variability * np.clip(normal(), -2, 2))
+            sway = -0.02 * math.sin(2 * math.pi * self._next_beat * settings.breath_rate / 60)
+            usual = float(60 / settings.heart_rate * (1 + sway + settings.variability * np.clip(normal(), -2, 2)))
             if not span_at(self._story.arrests, self._next_beat):
-                self._beats.append((self._next_beat, float(interval), 1 + 0.08 * normal()))
-            self._next_beat += float(interval)
+                self._beats.append((self._next_beat, usual, self._filling * (1 + 0.08 * normal())))
+            interval, self._early = self._arrhythmia.step(self._chance, usual, after_early=self._early)
+            self._filling = filling(interval, usual)
+            self._next_beat += interval
         while self._beats and self._beats[0][0] + self._beats[0][1] < now - 1:
             self._beats.popleft()
 
@@ -83,13 +92,22 @@ class Patient:
             age = np.maximum(t - start, 0)
             systole_s = 0.16 + 0.18 * min(interval, 1.2)
             ringing = np.exp(-age / (0.45 * systole_s)) * np.sin(2 * np.pi * age / systole_s)
-            mm += size * PULSE_MM * 2 * ringing * -np.expm1(-age / 0.02)
+            if second := self._settings.second_hump:
+                first_hump, second_hump = (np.exp(-((age / systole_s - at) ** 2) / 0.05) for at in (0.5, 1.5))
+                mm += size * PULSE_MM * (first_hump + second * second_hump) * (age > 0)
+            else:
+                mm += size * PULSE_MM * 2 * ringing * -np.expm1(-age / 0.02)
             for delay_s, loudness, pitch_hz in ((0.01, 1.0, 30.0), (systole_s, 0.6, 41.0)):
                 if pitch_hz < 0.45 * self._rate_hz:
                     since = np.maximum(age - delay_s, 0) / 0.014
                     tone = np.sin(2 * np.pi * pitch_hz * (age - delay_s))
                     mm += size * loudness * SOUND_MM * since * np.exp(1 - since) * tone
         return mm
+
+    def _tremor(self, t: Array) -> Array:
+        """It waxes and wanes, and its pace wanders."""
+        turns = self._settings.tremor_hz * (t + 0.04 * np.sin(0.7 * t) + 0.06 * np.sin(0.23 * t))
+        return np.asarray(self._settings.tremor_mm * (1 + 0.3 * np.sin(0.9 * t)) * np.sin(2 * np.pi * turns))
 
     def _movement(self, t: Array) -> Array:
         jolts = self._random.normal(size=len(t)) * math.sqrt(self._rate_hz / 3)

@@ -11,6 +11,7 @@ import numpy as np
 from vitalradar.drivers import Driver
 from vitalradar.drivers.pacing import paced
 from vitalradar.errors import InputError, excerpt
+from vitalradar.lab.fan import BEHIND_CHEST_M, fan_echoes
 from vitalradar.lab.impulse import Impulse
 from vitalradar.lab.patient import Patient, Second
 from vitalradar.samples import Array, Item, Kind, Stream, mm_per_rad
@@ -63,7 +64,7 @@ class SimulatedRadar:
             bin_spacing_m=self._impulse.bin_spacing_m if kind == "frames" else None,
             simulated=True,
         )
-        self._noise_mm = settings.noise_mm
+        self._settings, self._noise_mm = settings, settings.noise_mm
         self._random = np.random.default_rng([settings.seed, 1])
         self.truth_of_others: list[Second] = []  # in the last second
 
@@ -71,15 +72,19 @@ class SimulatedRadar:
         """Rows of samples, and the truth behind them."""
         truth = self.patient.next_second()
         count, normal = len(truth.t), self._random.normal
+        fan, scale_mm = fan_echoes(self._settings, truth.t), mm_per_rad(self._carrier_hz)
+        stray = sum(strength * np.exp(1j * mm / scale_mm) for mm, strength in fan)
         if self.stream.kind == "displacement":
-            return (800 + truth.chest_mm * truth.echo + self._noise_mm * normal(size=count))[:, None], truth
+            chest_mm = truth.chest_mm * truth.echo + scale_mm * np.imag(stray)
+            return (800 + chest_mm + self._noise_mm * normal(size=count))[:, None], truth
         if self.stream.kind == "frames":
             self.truth_of_others = [other.next_second() for other in self.others]
             people = zip([self.patient, *self.others], [truth, *self.truth_of_others], strict=True)
             reflectors = [(who.range_m - now.chest_mm / 1000, now.echo / who.range_m) for who, now in people]
+            fan_m = self.patient.range_m + BEHIND_CHEST_M
+            reflectors += [(fan_m - mm / 1000, strength / fan_m) for mm, strength in fan]
             return self._impulse.frames(reflectors, self._noise_mm, self._random), truth
-        scale_mm = mm_per_rad(self._carrier_hz)
-        echo, noise = truth.echo * np.exp(1j * truth.chest_mm / scale_mm), self._noise_mm / scale_mm
+        echo, noise = truth.echo * np.exp(1j * truth.chest_mm / scale_mm) + stray, self._noise_mm / scale_mm
         i, q = echo.real, Q_GAIN * (echo * np.exp(1j * Q_SKEW_RAD)).imag
         drift = 4 * np.sin(truth.t / 31)
         if self.stream.kind == "sixport":
