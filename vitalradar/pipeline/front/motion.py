@@ -25,17 +25,21 @@ class Motion(NamedTuple):
     cloud: Array  # true at such samples
     raw_step: Array  # of I + jQ there, and `step` again elsewhere
     echo_step: Array  # of log(I + jQ): the echo's strength and phase. Zero for displacement
+    parts: Array  # of frames: I + jQ itself, with a column for each slice of the chest's depth
 
     @classmethod
     def of_displacement(cls, step: Array, mm_per_unit: float = np.nan) -> Motion:
-        return cls(
-            step, step * mm_per_unit, np.zeros(len(step), bool), step.astype(complex), np.zeros(len(step), complex)
-        )
+        cloud, no_echo = np.zeros(len(step), bool), np.zeros(len(step), complex)
+        return cls(step, step * mm_per_unit, cloud, step.astype(complex), no_echo, np.zeros((len(step), 0), complex))
 
     @property
     def known_mm(self) -> Array:
         """`step_mm`, with zero where the scale is unknown."""
         return np.where(np.isnan(self.step_mm), 0.0, self.step_mm)
+
+    def stillness(self, samples: int) -> Motion:
+        """Of the same shape, to stand in for lost samples."""
+        return Motion(*(np.zeros((samples, *column.shape[1:]), column.dtype) for column in self))
 
     @classmethod
     def join(cls, parts: list[Motion]) -> Motion:
@@ -64,6 +68,7 @@ class FrontEnd:
     def restart(self) -> None:
         """The next sample does not continue the last."""
         self._decimator = Decimator(self._stream.rate_hz, WORK_RATE_HZ)
+        self._parts_decimator = Decimator(self._stream.rate_hz, WORK_RATE_HZ)
         self._difference = Difference()
         self._demodulator.interrupt()
 
@@ -75,7 +80,7 @@ class FrontEnd:
     def echoed(self) -> Echoed:
         return Echoed(self._iq, self.ellipse)
 
-    def process(self, rows: Array) -> Motion:
+    def process(self, rows: Array, parts: Array | None = None) -> Motion:
         if self._kind == "displacement":
             step = self._difference.process(self._decimator.process(rows[:, 0]))
             return Motion.of_displacement(step, self._mm_per_unit)
@@ -87,4 +92,5 @@ class FrontEnd:
         before = iq - raw_step
         visible = np.minimum(np.abs(iq), np.abs(before)) > TINY**0.5
         echo_step = np.log(np.divide(iq, before, out=np.ones(len(iq), complex), where=visible))
-        return Motion(step, turn_rad * self._mm_per_unit, cloud, np.where(cloud, raw_step, step), echo_step)
+        parts = np.zeros((len(iq), 0), complex) if parts is None else self._parts_decimator.process(parts)
+        return Motion(step, turn_rad * self._mm_per_unit, cloud, np.where(cloud, raw_step, step), echo_step, parts)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, linalg, ndimage
 
 from vitalradar.pipeline.blocks import History
 from vitalradar.pipeline.filters import Difference
@@ -20,6 +20,7 @@ LIKENESS_S, MIN_LIKENESS_S = 24.0, 12.0
 HALF_ECHO_M = 0.15
 # Frames without a range axis are taken to span a bedroom.
 UNKNOWN_SPAN_M = 3.0
+PARTS = 6  # of that depth: a few centimetres each, as fine as these radars resolve
 OVER_NOISE = 4.0
 # What is this much fainter than the strongest mover is its side lobe, or rounding.
 DYNAMIC_RANGE = 1e-5
@@ -37,6 +38,10 @@ class Echo:
     weights: Array
     at_m: float
     carrier_hz: float | None
+    part_weights: Array  # a column for each slice of its depth
+
+    def parts(self, frames: Array) -> Array:
+        return np.asarray(np.einsum("sb,bp->sp", frames[:, self.bins], self.part_weights.conj()))
 
     def signal(self, frames: Array) -> Array:
         return np.asarray((frames[:, self.bins] * self.weights.conj()).sum(axis=1))
@@ -81,9 +86,11 @@ class EchoMap:
         """The weights that catch most of the motion around a place."""
         centre, half = self._bin_at(at_m), max(1, self._bins(HALF_ECHO_M))
         bins = slice(max(0, centre - half), min(centre + half + 1, len(self._motion)))
-        weights = np.linalg.svd(self._steady(bins), full_matrices=False)[2][0]
+        weights = _strongest_mix(changes := self._steady(bins))
+        slices = np.array_split(changes, min(PARTS, len(weights)), axis=1)
+        parts = linalg.block_diag(*(_strongest_mix(part)[:, None] for part in slices))
         middle = bins.start + float(np.abs(weights) ** 2 @ np.arange(len(weights)))
-        return Echo(bins, weights, self._place_m(middle), self._stream.carrier_hz or self._carrier_hz(weights))
+        return Echo(bins, weights, self._place_m(middle), self._stream.carrier_hz or self._carrier_hz(weights), parts)
 
     def caught(self, echo: Echo) -> float:
         """The power of the motion that those weights see."""
@@ -132,6 +139,10 @@ class EchoMap:
 
     def _place_m(self, bin_number: float) -> float:
         return (self._stream.first_bin_m or 0.0) + bin_number * self._spacing_m
+
+
+def _strongest_mix(changes: Array) -> Array:
+    return np.asarray(np.linalg.svd(changes, full_matrices=False)[2][0])
 
 
 def _analytic(rows: Array) -> Array:

@@ -66,10 +66,11 @@ class Subject:
 
     def take(self, rows: Array, traced_t: float | None) -> list[Event]:
         """Part of a second. With `traced_t`, the time of its end, it gives the traces for display."""
+        parts = self.echo.parts(rows) if self.echo else None
         if self._stream.kind == "frames":
             iq = self.echo.signal(rows) if self.echo else np.zeros(len(rows))
             rows = np.column_stack([iq.real, iq.imag])
-        self._motion.append(motion := self._front.process(rows))
+        self._motion.append(motion := self._front.process(rows, parts))
         return [] if traced_t is None else self.label([*self._traces.process(motion.step, traced_t)])
 
     def measure(self, rows: Array, end_s: float, *, seamed: bool) -> None:
