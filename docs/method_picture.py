@@ -7,41 +7,39 @@ from matplotlib.figure import Figure
 
 from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.pipeline.front.motion import FrontEnd
-from vitalradar.pipeline.heart.proposals import grow, likely_intervals
-from vitalradar.pipeline.heart.views import ENVELOPE_BANDS_HZ, GRID_HZ, WAVE_BANDS_HZ, Views
-from vitalradar.pipeline.heart.window import Window
+from vitalradar.pipeline.heart import views as columns
+from vitalradar.pipeline.heart.belief import RIGHT, Belief
+from vitalradar.pipeline.heart.evidence import RATES_BPM, Witness
+from vitalradar.pipeline.heart.finder import DELAYS_S, MARKS_HZ, BeatFinder
 from vitalradar.settings import Simulator
 
-SECONDS, SHOWN_S = 30, 8
-NAMES = ["canceller", "RLS", "lattice"]
-NAMES += [f"wave {low}-{high} Hz" for low, high in WAVE_BANDS_HZ]
-NAMES += [f"envelope {low}-{high} Hz" for low, high in ENVELOPE_BANDS_HZ]
+SECONDS, SHOWN_S = 30, (18, 26)
+NAMES = {n: f"wave {low}-{high} Hz" for n, (low, high) in enumerate(columns.WAVE_BANDS_HZ)}
+NAMES |= {n: f"envelope {a}-{b} Hz" for n, (a, b) in enumerate(columns.ENVELOPE_BANDS_HZ, columns.ENVELOPES.start)}
 
-radar = SimulatedRadar(Simulator(noise_mm=0.012, variability=0.04))
+radar = SimulatedRadar(Simulator(noise_mm=0.012, early_beats=0.2))
 rows, truths = zip(*(radar.next_second() for _ in range(SECONDS)), strict=True)
 front = FrontEnd(radar.stream)
 motion = front.process(np.concatenate(rows))
-views = Views(front.rate_hz, SECONDS)
-views.push(motion)
-window = Window(views.last(20), views.is_envelope, views.is_sound)
-best = max(grow(window, likely_intervals(window)), key=lambda hypothesis: hypothesis.evidence)
-t = (np.arange(window.length) - window.length) / GRID_HZ + SHOWN_S
+views = columns.BandViews(front.rate_hz).process(motion)
+marks, witness, belief, chances = BeatFinder().process(views), Witness(front.rate_hz), Belief(), []
+for second in zip(*(np.split(each, SECONDS) for each in (views, views[:, :0], marks)), strict=True):
+    belief.update(witness.read(*second))
+    chances.append([belief.chance_around(rate, RIGHT / 8) for rate in RATES_BPM])
 
-figure = Figure(figsize=(10, 8), layout="constrained")
-chest, stack, score = figure.subplots(3, sharex=True, height_ratios=[1, 4, 1.3])
-position = np.cumsum(motion.step_mm[-round(SHOWN_S * front.rate_hz) :])
-chest.plot(np.arange(len(position)) / front.rate_hz, position - position.min(), color="black", linewidth=1)
-chest.set(title="1. Chest motion of the simulated patient", ylabel="mm")
-shares = best.match.shares / best.match.shares.sum()
-for n, share in enumerate(shares):
-    stack.plot(t, window.views[:, n] - 1.8 * n, color="C0", linewidth=0.9, alpha=0.3 + 0.7 * share / shares.max())
-stack.set_yticks(-1.8 * np.arange(len(NAMES)), [f"{a}  {b:.0%}" for a, b in zip(NAMES, shares, strict=True)])
-stack.set_title("2. Its views, each with the share of the evidence that it earns")
-score.plot(t, best.match.score, color="black", linewidth=1)
-score.plot(t[best.beats], best.match.score[best.beats], "o", color="C3", label="chosen beat")
-true_beats = np.concatenate([truth.beats for truth in truths]) - SECONDS + SHOWN_S
-score.vlines(true_beats, -8, 0, color="C2", label="true onset")
-score.set(title="3. Match with the learnt template", ylabel="log likelihood ratio", xlabel="seconds", xlim=(0, SHOWN_S))
-score.set_ylim(bottom=-8)
-score.legend(loc="upper left", bbox_to_anchor=(1, 1))
+figure = Figure(figsize=(10, 9), layout="constrained")
+chest, stack, found, believed = figure.subplots(4, height_ratios=[1, 4, 1.2, 2.2])
+position = np.nancumsum(motion.step_mm)
+chest.plot(np.arange(len(position)) / front.rate_hz, position, color="black", linewidth=1)
+chest.set(title="1. Chest motion of a simulated patient with early beats", ylabel="mm", xlim=SHOWN_S)
+for place, column in enumerate(NAMES):
+    stack.plot(np.arange(len(views)) / columns.GRID_HZ, views[:, column] - 1.8 * place, color="C0", linewidth=0.9)
+stack.set_yticks(-1.8 * np.arange(len(NAMES)), list(NAMES.values()))
+stack.set(title="2. Some of its views", xlim=SHOWN_S)
+found.plot(np.arange(len(marks)) / MARKS_HZ - DELAYS_S[1], marks[:, 1], color="black", linewidth=1)
+true_beats = np.concatenate([truth.beats for truth in truths])
+found.vlines(true_beats, -0.3, 0, color="C2")
+found.set(title="3. The finder's marks, over the true beats", xlim=SHOWN_S, xlabel="seconds")
+believed.pcolormesh(np.arange(1, SECONDS + 1), RATES_BPM, np.sqrt(np.transpose(chances)), cmap="Blues")
+believed.set(title="4. The belief over rates, from the first second", xlabel="seconds", ylabel="bpm", ylim=(30, 160))
 figure.savefig(Path(__file__).with_name("method.png"), dpi=90)

@@ -14,8 +14,9 @@ from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline import filters
 from vitalradar.pipeline.breath.chest import Chest
 from vitalradar.pipeline.front.motion import FrontEnd, Motion
+from vitalradar.pipeline.heart.paper_views import PaperViews
 from vitalradar.pipeline.heart.tracker import HeartTracker
-from vitalradar.pipeline.heart.views import BandViews, PaperViews
+from vitalradar.pipeline.heart.views import BandViews, PartViews
 from vitalradar.pipeline.methods import METHODS
 from vitalradar.pipeline.papers.canceller import BreathingRemover
 from vitalradar.pipeline.papers.first_order import FirstOrderDetector
@@ -59,6 +60,7 @@ STAGES = {
     "threshold picker": (lambda: ThresholdPicker(RATE), SPIKES),
     "range picker": (lambda: SearchRangePicker(RATE), SPIKES),
     "band views": (lambda: BandViews(RATE), MOTION),
+    "part views": (lambda: PartViews(RATE), np.outer(IQ.rows @ [1, 1j] - (2200 + 1850j), [1, 0.3j])),
     "paper views": (lambda: PaperViews(RATE), MOTION.step),
     "filter bank": (lambda: filters.FilterBank([filters.butterworth(RATE, 1, 9, n) for n in (1, 4)]), IQ.rows),
 }

@@ -158,14 +158,17 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
         pipeline.process(recording.rows[:10_000])
 
     tracker = old._room.subjects[0]._detectors._heart._tracker
-    tracker._views._catch_up()
-    tracker._views._of_bands.count += 100 * MONTH_S
-    tracker._views._of_papers.count += 100 * MONTH_S
-    tracker._views.velocity.count += 100 * MONTH_S
-    tracker._start += 100 * MONTH_S
-    tracker._recorded_until += 100 * MONTH_S
+    timer = tracker._timer
+    timer._catch_up()
+    timer._views.count += 100 * MONTH_S
+    timer._of_papers.count += 100 * MONTH_S
+    timer._marked_s += MONTH_S
+    timer._held += 100 * MONTH_S
+    timer._stride.times += 100 * MONTH_S
+    tracker._samples += round(tracker._rate_hz * MONTH_S)
+    tracker._seconds += MONTH_S
     tracker._announcer._last_s += MONTH_S
-    tracker._stride.times += 100 * MONTH_S
+    old._room.subjects[0]._detectors._heart._end_s += MONTH_S
     aged = 0
     for part in {id(part): part for part in parts_of(old)}.values():
         if isinstance(part, Ticker):

@@ -87,16 +87,18 @@ class Detectors:
         if (movement := self._movement.update(motion, learn=not paused)) is not Movement.NONE:
             # However brief it is, a movement that changes the echo may be an exit.
             self._hide(end_s, turned=movement is Movement.TURN or self._vacancy.is_off_arc(second.echoed))
+            if self._heart:
+                self._heart.push(motion, end_s)
+                self._heart.hide()
             self._breathing.chest.hide(2, 0)  # it may have begun in the second before
             return None
 
         breathing = self._breathing
         self._heart = self._heart or HeartReader(self._setup, end_s - len(motion.step) / self._setup.rate_hz)
+        self._heart.push(motion, end_s)
         sceptical = state is State.EMPTY or (state is State.TURNED and breathing.chest.seconds > DOUBTED_AFTER_S)
         breathing.push(motion, end_s, sceptical=sceptical)
-        # In a pause, what repeats is taken for the heart first.
-        veto = None if self._resting else breathing.spectrum.explains
-        heart = self._heart.read(motion, second.frames, veto, sceptical=sceptical, seamed=second.seamed)
+        heart = self._heart.read(motion, second.frames, sceptical=sceptical, seamed=second.seamed)
         respiration, trace = breathing.read(end_s, heart.per_minute)
         self._resting, heartbeat = respiration.resting, heart.per_minute is not None
 
@@ -107,8 +109,9 @@ class Detectors:
         return Report(heart.reading, breath, heartbeat, heart.beats_s, respiration, breathing.spectrum.rival, vacant)
 
     def _hide(self, end_s: float, *, turned: bool) -> None:
-        self._heart, self.turned = None, turned
+        self.turned = turned
         if turned:
+            self._heart = None
             self._breathing.restart(end_s)
             self._vacancy.restart()
         else:

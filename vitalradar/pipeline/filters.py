@@ -21,6 +21,14 @@ def butterworth(rate_hz: float, low_hz: float | None, high_hz: float | None, ord
     return np.asarray(signal.butter(order, [low_hz, high_hz], "bandpass", fs=rate_hz, output="sos"))
 
 
+def fitting(band_hz: tuple[float, float], rate_hz: float, order: int = 2) -> Array:
+    """As much of a band-pass as that rate allows, which may be nothing."""
+    low_hz, high_hz = band_hz
+    if low_hz >= 0.32 * rate_hz:
+        return np.array([[0.0, 0, 0, 1, 0, 0]])
+    return butterworth(rate_hz, low_hz, min(high_hz, 0.45 * rate_hz), order)
+
+
 class Filter:
     """An IIR filter. With `settled` it starts as if its first sample had always been there.
 

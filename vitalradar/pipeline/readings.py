@@ -5,11 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.samples import Array, Stream
 from vitalradar.settings import Settings
 
 HEART_RATE_WINDOW_S = 8  # a rate is the mean of the intervals within it
+CEASED_AFTER_S = 3.5  # without a beat for so long, there is no rate to give
+# Breathing changes a healthy heart's interval by less than a fifth from one beat to the next.
+UNEVEN_CHANGE = 0.2
 
 
 class FoundBeat(NamedTuple):
@@ -56,3 +61,13 @@ class Method(Protocol):
 def confidence_of(surplus: float, scale: float) -> float:
     """A half where the evidence just suffices, and towards one as it grows beyond that."""
     return float(0.5 + 0.5 * surplus / (surplus + scale))
+
+
+def jumps(intervals_s: Array) -> Array:
+    """For each interval but the first, whether it is far from the one before."""
+    return np.asarray(np.abs(np.diff(np.log(intervals_s))) > UNEVEN_CHANGE)
+
+
+def is_uneven(intervals_s: Array) -> bool:
+    """One jump is a change of rate. An early or a dropped beat makes two at least."""
+    return bool(jumps(intervals_s).sum() > 1)

@@ -20,7 +20,6 @@ TO_SPEAK = 20.0
 TO_SPEAK_SCEPTICALLY = 27.0
 TO_GO_ON = 9.0
 MIN_LEAD = 1.5
-MIN_SOUNDS = 0.3
 # Without an arc a line's shape is unknown, and above this rate it may as well be the heart.
 AMBIGUOUS_HZ = 42 / 60
 
@@ -56,25 +55,6 @@ class Spectrum:
             elif seconds >= MIN_WINDOW_S:
                 return Reading(60 * line.hz, confidence_of(surplus, 20))
         return WEAK
-
-    def explains(self, per_minute: float, sounds: float, clear: bool) -> bool:
-        """Whether a would-be heartbeat is the breathing last found, or one of its harmonics.
-
-        `sounds` is the share of its evidence that lies above the usual reach of those harmonics,
-        and `clear` says that its beats are much alike, as the parts of one breath are not.
-        """
-        if (line := self._line) is None or line.is_sharp:
-            return False
-        ratio = per_minute / 60 / line.hz
-        if ratio < 1.13:  # no heart beats slower than its owner breathes
-            return True
-        order = round(ratio)
-        if abs(ratio - order) > 0.1 + 0.03 * order:
-            return False
-        # The harmonics of breathing fall off, so a line above the one before it is something else.
-        if line.harmonic(order) > 2 * line.harmonic(order - 1):
-            return False
-        return (order == 2 and sounds < MIN_SOUNDS) if clear else (order <= 3 or sounds < MIN_SOUNDS)
 
     def is_pulse(self, heart_per_minute: float | None) -> bool:
         """Whether the line last found is a heartbeat, as it is when breathing has stopped."""

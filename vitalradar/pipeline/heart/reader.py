@@ -1,4 +1,4 @@
-"""The heart over one stretch of stillness: the default tracker, and beside it a published method if one is chosen."""
+"""One person's heart: the default tracker, and beside it a published method if one is chosen."""
 
 from __future__ import annotations
 
@@ -8,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.heart.tracker import HeartTracker, Veto
+from vitalradar.pipeline.heart.tracker import HeartTracker
 from vitalradar.pipeline.methods import METHODS, MIN_HEART_RATE_HZ
-from vitalradar.pipeline.readings import SEAMED, TOO_SLOW, Frames, Reading, Setup
+from vitalradar.pipeline.readings import SEAMED, TOO_SLOW, Frames, Method, Reading, Setup
 from vitalradar.samples import Array
-
-# Below this, all that is seen of the heart lies among the harmonics of breathing.
-FEW_VIEWS_BELOW_HZ = 20.0
 
 
 class Heart(NamedTuple):
@@ -25,26 +22,52 @@ class Heart(NamedTuple):
 
 
 class HeartReader:
-    """A movement or a gap changes what the radar sees, so each starts a new one of these."""
+    """It lasts until a turn or a long gap, after which the bed may even be empty.
+
+    Each second, call `push` and then `read` or `hide`. Times are on the scale of `start_s`.
+    """
 
     def __init__(self, setup: Setup, start_s: float) -> None:
-        rate_hz, from_iq = setup.rate_hz, setup.stream.kind != "displacement"
-        self._start_s = start_s
-        self._tracker = HeartTracker(rate_hz, from_iq=from_iq) if rate_hz >= MIN_HEART_RATE_HZ else None
-        self._few_views = rate_hz < FEW_VIEWS_BELOW_HZ
-        self._paper = METHODS[setup.settings.pipeline.method].build(setup)
+        self._setup = setup
+        self._start_s = self._end_s = start_s
+        self._tracker = HeartTracker(setup.rate_hz) if setup.rate_hz >= MIN_HEART_RATE_HZ else None
+        self._begin_paper(start_s)
 
-    def read(self, motion: Motion, frames: Frames | None, veto: Veto | None, *, sceptical: bool, seamed: bool) -> Heart:
-        """Call with each second of motion. The beats' times are on the scale of `start_s`."""
+    def push(self, motion: Motion, end_s: float) -> None:
+        """Seconds that were lost since the last call pass as stillness, so that the rhythm keeps its place."""
+        rate_hz = self._setup.rate_hz
+        begin_s = end_s - len(motion.step) / rate_hz
+        if begin_s - self._end_s > 0.5:
+            if self._tracker:
+                self._tracker.push(motion.stillness(round((begin_s - self._start_s - self._tracker.now_s) * rate_hz)))
+            self._end_s = begin_s
+            self.hide()
+        if self._tracker:
+            self._tracker.push(motion)
+        self._end_s = end_s
+
+    def hide(self) -> None:
+        """The published methods know no movement, so they start anew."""
+        self._begin_paper(self._end_s)
+        if self._tracker:
+            self._tracker.hide()
+
+    def read(self, motion: Motion, frames: Frames | None, *, sceptical: bool, seamed: bool) -> Heart:
         fused, beats_s = TOO_SLOW, np.empty(0)
         if self._tracker is not None:
-            self._tracker.push(motion)
-            fused = SEAMED if seamed else self._tracker.read(veto, sceptical=sceptical or self._few_views)
+            fused = SEAMED if seamed else _shifted(self._tracker.read(sceptical=sceptical), self._start_s)
             beats_s = self._start_s + self._tracker.beats_s
-        reading, breath = fused, None
-        if self._paper is not None:
-            self._paper.push(motion, frames)
-            reading, breath = self._paper.read()
-        beats = tuple(beat._replace(at_s=self._start_s + beat.at_s) for beat in reading.beats)
-        reading = SEAMED if seamed and self._tracker else replace(reading, beats=beats) if beats else reading
-        return Heart(reading, breath, fused.per_minute, beats_s)
+        if self._paper is None:
+            return Heart(fused, None, fused.per_minute, beats_s)
+        self._paper.push(motion, frames)
+        reading, breath = self._paper.read()
+        return Heart(fused if fused is SEAMED else _shifted(reading, self._paper_s), breath, fused.per_minute, beats_s)
+
+    def _begin_paper(self, at_s: float) -> None:
+        self._paper: Method | None = METHODS[self._setup.settings.pipeline.method].build(self._setup)
+        self._paper_s = at_s
+
+
+def _shifted(reading: Reading, by_s: float) -> Reading:
+    beats = tuple(beat._replace(at_s=by_s + beat.at_s) for beat in reading.beats)
+    return replace(reading, beats=beats) if beats else reading

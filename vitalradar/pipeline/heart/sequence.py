@@ -94,14 +94,6 @@ def best_sequence(score: Array, rhythm: Rhythm) -> tuple[Array, Array]:
     return peaks[path], np.diff(totals[path], prepend=0)
 
 
-def chance_gains(score: Array, interval: float) -> tuple[Array, Array]:
-    """What the same peaks would earn as jolts at random times: their places, and the gain of each."""
-    peaks = local_maxima(score)
-    reach = max(20, int(interval / 3))
-    peaks = peaks[score[peaks] >= ndimage.maximum_filter1d(score, 2 * reach + 1)[peaks]]
-    return peaks, np.logaddexp(0, peak_masses(score, peaks) + np.log(WIDEST_PEAK / interval))
-
-
 def _lateness(distances: Array, allowed: Array) -> Array:
     """The cost of leaving so many samples without a beat at an end of the window."""
     return np.where(distances < allowed, 0, np.where(distances < LONGEST_INTERVAL + 20, LATE_PENALTY, np.inf))

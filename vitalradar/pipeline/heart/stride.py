@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from vitalradar.pipeline.heart.hypothesis import UNMISTAKABLE, Hypothesis
+from vitalradar.pipeline.heart.paper_views import PAPER_VIEWS
+from vitalradar.pipeline.heart.run import Run
 from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, sharpness
 from vitalradar.pipeline.heart.template import Match
-from vitalradar.pipeline.heart.views import GRID_HZ, PAPER_VIEWS
+from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.numerics import local_maxima, peak_offset
 from vitalradar.samples import Array
 
+# The log likelihood ratio of a beat that can be taken without a search.
+UNMISTAKABLE = 18.0
 # Posture and breathing change a beat's shape, so the template is learnt anew this often.
 RENEWED_S = 20
 REACH = 2.5 * STEADY_SPREAD
@@ -25,8 +28,8 @@ class Stride:
     `times` count in samples from the first of the stream.
     """
 
-    def __init__(self, proven: Hypothesis, start: int) -> None:
-        match, kept = proven.match, proven.beats < proven.window.length - 2 * SHOWS_AFTER
+    def __init__(self, proven: Run, start: int) -> None:
+        match, kept = proven.match, proven.beats < len(proven.match.score) - 2 * SHOWS_AFTER
         self._before, self._clarity = match.before, _clarity_of_bands(match)
         self._filter = match.filter[:, PAPER_VIEWS:].astype(float)
         self._expected = match.expected[:, PAPER_VIEWS:].sum(axis=1)
@@ -36,7 +39,7 @@ class Stride:
         self.sharpness = sharpness(match.score, proven.beats[kept])
 
     @classmethod
-    def suits(cls, proven: Hypothesis) -> bool:
+    def suits(cls, proven: Run) -> bool:
         intervals = np.diff(proven.beats[-9:]) / proven.interval
         return _clarity_of_bands(proven.match) >= UNMISTAKABLE and bool(np.all(np.abs(intervals - 1) < REACH))
 

@@ -49,7 +49,7 @@ def match(window: Window, beats: Array) -> Match | None:
     template = examples.mean(axis=0)
     energies = np.einsum("bok,bok->bk", examples, examples)
     template_energy = (template**2).sum(axis=0)
-    shared = shared_energy(examples)
+    shared = _shared_energy(examples)
     if not np.any(shared > 1e-6):
         return None
 
@@ -74,7 +74,7 @@ def match(window: Window, beats: Array) -> Match | None:
     return Match(score, weights * shared, clarity, template * weights, before, expected)
 
 
-def shared_energy(examples: Array) -> Array:
+def _shared_energy(examples: Array) -> Array:
     """By view. The mean of a few beats still holds noise; this is the part that they truly share."""
     count = len(examples)
     each = np.einsum("bok,bok->k", examples, examples) / count

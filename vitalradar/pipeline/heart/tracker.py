@@ -1,233 +1,121 @@
-"""Keeps the best account of the heartbeat from second to second, and speaks when it is proven."""
+"""The heart's two questions: the belief gives the rate, and a count or the template gives the beats."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.heart.announcer import Announcer
-from vitalradar.pipeline.heart.hypothesis import CLEAR, RATE_WINDOW, Hypothesis, on_landmark, refine
-from vitalradar.pipeline.heart.proposals import grow, likely_intervals, outstanding
-from vitalradar.pipeline.heart.sequence import sharpness
-from vitalradar.pipeline.heart.shape import holds_second_beat, is_overtone
-from vitalradar.pipeline.heart.stride import Stride
-from vitalradar.pipeline.heart.template import LONGEST_TEMPLATE
-from vitalradar.pipeline.heart.views import GRID_HZ, Views
-from vitalradar.pipeline.heart.window import Window
-from vitalradar.pipeline.numerics import median
-from vitalradar.pipeline.readings import STARTING, WEAK, Reading, confidence_of
+from vitalradar.pipeline.heart.belief import FAR_OFF, Belief, Estimate
+from vitalradar.pipeline.heart.evidence import Witness
+from vitalradar.pipeline.heart.finder import MARK_SPREAD_S, BeatFinder
+from vitalradar.pipeline.heart.rate import Timed, agree
+from vitalradar.pipeline.heart.speaking import Speaker, is_firm
+from vitalradar.pipeline.heart.timing import BeatTimer
+from vitalradar.pipeline.heart.views import COLUMNS, GRID_HZ, BandViews, PartViews
+from vitalradar.pipeline.readings import CEASED_AFTER_S, STARTING, WEAK, Reading, is_uneven
 from vitalradar.samples import Array
 
-WINDOW_S = 24.0
-SETTLING_S = 1.0  # of the filters
-MIN_WINDOW_S = 5.0
 STARTING_S = 12.0
-RANGE_BPM = (27.0, 240.0)
+SURE_COUNT, PLAIN_COUNT = 0.45, 0.65
+# Clear beats may overrule the belief, as they do after a step, if it leaves their rate this chance.
+CONCEIVABLE = 0.15
 
-# Evidence is a log likelihood ratio. docs/method.md explains the three levels.
-TO_SPEAK = 38.0
-# Noise gets a new chance every second, for days. So more is asked as a silence goes on, by `DOUBT` times the
-# log of its length, and most where no life is expected.
-TO_SPEAK_SCEPTICALLY, DOUBT = 62.0, 10.0
-TO_GO_ON = 28.0
-# However clear the beats: clicks of a relay or a loose plug are clear too. Some runs of them look like a rhythm.
-MIN_TIMEKEEPING, ERRATIC_TIMEKEEPING = 13.0, 26.0
-RECENT_TO_SPEAK = 8.0  # or a heartbeat that has faded would return on its old evidence
-MIN_LEAD = 5.0
-UNCHALLENGED = 70.0
-RECORD_KEPT_PER_S = 0.92
-MAX_RECORD_PER_BEAT = 6.0
-SAME_RATE = 0.08
-# Searching costs five times as much as following, and an empty bed may last all day.
-IDLE_SEARCH_EVERY_S, EMPTY_SEARCH_EVERY_S = 3, 6
 
-VIEW_DELAY_S = 0.06
-
-# Rules out a hypothesis, given its rate, the share of sounds in its evidence, and whether it is clear.
-Veto: TypeAlias = Callable[[float, float, bool], bool]
+class Account(NamedTuple):
+    estimate: Estimate
+    beats: Timed | None = None
+    vouched: bool = False  # the beats are clear one by one, so they carry a wavering belief
 
 
 class HeartTracker:
-    def __init__(self, rate_hz: float, *, from_iq: bool = True) -> None:
-        self._views = Views(rate_hz, WINDOW_S, from_iq=from_iq)
-        self._is_breathing: Veto | None = None
-        self._held: Hypothesis | None = None
-        self._start = 0  # of the held hypothesis's window, from the first sample
-        # How well the held hypothesis has foreseen beats that it was not fitted to.
-        self._record = 0.0
-        self._recorded_until = 0
-        self._silent_s = 1
-        self._stride: Stride | None = None
-        self._confidence = 0.0
-        self._overtone = (0.0, 0)  # a rate that was found to be one, and until when that holds
-        self._announcer = Announcer()
+    """Times are in seconds from the first sample. `beats_s` holds those that the last reading rested on."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._bands, self._parts = BandViews(rate_hz), PartViews(rate_hz)
+        self._finder, self._witness, self._belief = BeatFinder(), Witness(rate_hz), Belief()
+        self._speaker, self._timer, self._announcer = Speaker(), BeatTimer(rate_hz), Announcer()
+        # The grid lags by up to a sample, so it gets a head start, and each second of motion fills a whole one.
+        self._lead = math.ceil(GRID_HZ / rate_hz)
+        self._pending: Array | None = None
+        self._samples = self._seconds = 0
+        self._seen_from_s = 0.0
+        self.beats_s: Array = np.empty(0)
 
     @property
-    def beats_s(self) -> Array:
-        """All beats of the window, in seconds from the first sample."""
-        held = self._held.times + self._start if self._held else np.empty(0)
-        return np.asarray((self._stride.times if self._stride else held) / GRID_HZ - VIEW_DELAY_S)
+    def now_s(self) -> float:
+        return self._samples / self._rate_hz
+
+    @property
+    def _judged_s(self) -> float:
+        """The end of the last second that the networks have had."""
+        return self._seconds - self._lead / GRID_HZ
 
     def push(self, motion: Motion) -> None:
-        self._views.push(motion)
+        if not len(motion.step):
+            return
+        self._samples += len(motion.step)
+        self._timer.push(motion.step, views := self._bands.process(motion))
+        if motion.parts.size:
+            views = np.hstack([views, self._parts.process(motion.parts)])
+        rows = np.vstack([np.zeros((self._lead, views.shape[1])) if self._pending is None else self._pending, views])
+        *seconds, self._pending = np.split(rows, range(GRID_HZ, len(rows) + 1, GRID_HZ))
+        for second in seconds:
+            self._seconds += 1
+            self._timer.mark(marks := self._finder.process(second), self._judged_s)
+            self._belief.update(self._witness.read(second[:, :COLUMNS], second[:, COLUMNS:], marks))
 
-    def read(self, is_breathing: Veto | None = None, *, sceptical: bool = False) -> Reading:
+    def hide(self) -> None:
+        """No beat was to be seen up to here. The belief and the template go on."""
+        self._seen_from_s = self.now_s
+
+    def read(self, *, sceptical: bool = False) -> Reading:
         """Call once a second."""
-        self._is_breathing = is_breathing
-        seconds = self._views.count / GRID_HZ
-        if seconds < SETTLING_S + MIN_WINDOW_S - 0.2:
-            return STARTING
-        if self._stride and self._stride.advance(self._views.of_bands, self._views.count):
-            return self._in_stride(self._stride)
-        if sceptical and self._is_idle(self._held, EMPTY_SEARCH_EVERY_S):
-            self._silent_s += 1
-            return WEAK
-        if (
-            self._held
-            and self._held.evidence > TO_SPEAK
-            and self._held.evidence_of_last(RATE_WINDOW) < -RECENT_TO_SPEAK
-        ):
-            # A heartbeat that has faded must not lend its evidence to the noise that follows.
-            self._views.keep(MIN_WINDOW_S)
-            self._held = self._stride = None
-        window = Window(self._views.last(seconds - SETTLING_S), self._views.is_envelope, self._views.is_sound)
-        held = self._carry_on(window)
-        field = [h for h in [held, *self._challengers(window, held)] if h is not None and self._may_be_heart(h)]
-        field = self._without_doubling(field)
-        self._held = best = self._choose(held, field)
-        surplus = (
-            self._surplus(best, field) if best is not None and self._proof(best) >= self._needed(sceptical) else -1.0
-        )
-        self._silent_s = 0 if surplus >= 0 else self._silent_s + 1
-        if best is None or self._silent_s:
-            return STARTING if seconds < STARTING_S else WEAK
-        self._confidence, score = confidence_of(surplus, 25), best.match.score
-        beats = self._announcer.due(
-            seconds, self.beats_s, best.interval, score[best.beats], sharpness(score, best.beats)
-        )
-        if best is held and surplus > UNCHALLENGED and seconds > WINDOW_S / 2 and Stride.suits(best):
-            self._stride = Stride(best, self._start)
-        return Reading(best.per_minute, self._confidence, beats=beats)
+        estimate, beats, vouched = self._count() or self._follow()
+        confidence = self._speaker.judge(estimate, sceptical=sceptical, vouched=vouched)
+        self.beats_s = beats.at_s if beats and confidence else np.empty(0)
+        if not confidence:
+            return STARTING if self.now_s < STARTING_S else WEAK
+        due = self._announcer.due(self.now_s, self._seen_from_s, beats) if beats else ()
+        return Reading(estimate.per_minute, confidence, beats=due)
 
-    def _in_stride(self, stride: Stride) -> Reading:
-        recent = stride.times[-max(3, int(np.sum(stride.times > self._views.count - RATE_WINDOW + 8))) :]
-        interval = float(recent[-1] - recent[0]) / (len(recent) - 1)
-        beats = self._announcer.due(
-            self._views.count / GRID_HZ, self.beats_s, interval, stride.scores, stride.sharpness
-        )
-        return Reading(60 * GRID_HZ / interval, self._confidence, beats=beats)
+    def _count(self) -> Account | None:
+        """For uneven beats, which differ in shape and crowd each other, so that no template fits them all."""
+        believed = self._belief.estimate()
+        for count in (self._witness.counts.alike, self._witness.counts.marked):
+            if (per_minute := count.per_minute) is None or count.sureness < SURE_COUNT:
+                continue
+            if count.ages_s[-1] > CEASED_AFTER_S:
+                return Account(believed._replace(right=0.0))
+            # A count that halves or doubles the rate does so at a jump, and a heart that speeds up does not.
+            goes_on = count.sureness > PLAIN_COUNT and self._speaker.goes_on(per_minute)
+            vouched = goes_on and self._belief.chance_around(per_minute) > CONCEIVABLE
+            uneven = is_uneven(count.intervals_s) and agree(per_minute, believed.per_minute, FAR_OFF)
+            if uneven or (vouched and not (agree(per_minute, believed.per_minute) and is_firm(believed))):
+                # The count is the finer, and the belief only says whether it is far off.
+                estimate = believed if uneven else self._belief.estimate(per_minute)
+                estimate = estimate._replace(per_minute=per_minute, right=1 - estimate.far_off)
+                return Account(estimate, Timed.roughly(self._judged_s - count.ages_s, MARK_SPREAD_S), vouched)
+        return None
 
-    def _carry_on(self, window: Window) -> Hypothesis | None:
-        start = self._views.count - window.length
-        shift, self._start = self._start - start, start
-        stride, self._stride = self._stride, None
-        if self._held is None:
-            return None
-        beats = np.round(stride.times).astype(int) - start if stride else self._held.beats + shift
-        held = refine(window, on_landmark(window, window.inside(beats), loyal=True))
-        if held is not None:
-            unseen = (held.beats + start > self._recorded_until + held.interval / 2) & (held.beats < _complete(held))
-            self._record *= RECORD_KEPT_PER_S
-            self._record += float(np.minimum(held.gains[unseen], MAX_RECORD_PER_BEAT).sum())
-            self._recorded_until = int(held.beats[unseen].max(initial=self._recorded_until - start)) + start
-        return held
-
-    def _challengers(self, window: Window, held: Hypothesis | None) -> list[Hypothesis]:
-        if held is not None and not self._silent_s and _is_strong(held) and self._may_be_heart(held):
-            # A strong hypothesis needs a rival only where the autocorrelation disagrees with it.
-            return grow(window, [lag for lag in likely_intervals(window)[:1] if not _is_multiple(lag, held.interval)])
-        if self._is_idle(held, IDLE_SEARCH_EVERY_S):
-            return []
-        return grow(window, likely_intervals(window), outstanding(window))
-
-    def _is_idle(self, held: Hypothesis | None, every_s: int) -> bool:
-        return self._silent_s > WINDOW_S and self._silent_s % every_s != 0 and self._proof(held) < TO_GO_ON
-
-    def _needed(self, sceptical: bool) -> float:
-        if not self._silent_s:
-            return TO_GO_ON
-        doubt = math.inf if sceptical else DOUBT * math.log(max(1, self._silent_s / STARTING_S))
-        return min(TO_SPEAK + doubt, TO_SPEAK_SCEPTICALLY)
-
-    def _timekeeping_needed(self, hypothesis: Hypothesis) -> float:
-        if not self._silent_s:
-            return MIN_TIMEKEEPING * TO_GO_ON / TO_SPEAK
-        return ERRATIC_TIMEKEEPING if hypothesis.is_erratic else MIN_TIMEKEEPING
-
-    def _proof(self, hypothesis: Hypothesis | None) -> float:
-        return 0.0 if hypothesis is None else hypothesis.evidence + self._record
-
-    def _may_be_heart(self, hypothesis: Hypothesis) -> bool:
-        shares = hypothesis.match.shares
-        sounds = float(shares[self._views.is_sound].sum() / shares.sum())
-        clear = hypothesis.match.clarity > CLEAR
-        breathing = self._is_breathing is not None and self._is_breathing(hypothesis.per_minute, sounds, clear)
-        return not (breathing or hypothesis.skips_beats or (not clear and self._is_overtone(hypothesis)))
-
-    def _is_overtone(self, hypothesis: Hypothesis) -> bool:
-        """The verdict holds for a window, or the test would get a new chance to fail every second."""
-        if hypothesis.evidence < MIN_TIMEKEEPING:  # too faint to speak, so not worth the test
-            return False
-        per_minute, now = hypothesis.per_minute, self._views.count
-        if is_overtone(self._velocity(hypothesis), hypothesis.beats, per_minute):
-            self._overtone = per_minute, now + round(WINDOW_S * GRID_HZ)
-            return True
-        return now < self._overtone[1] and abs(per_minute / self._overtone[0] - 1) < SAME_RATE
-
-    def _velocity(self, hypothesis: Hypothesis) -> Array:
-        return self._views.velocity.values[-hypothesis.window.length :]
-
-    def _without_doubling(self, field: list[Hypothesis]) -> list[Hypothesis]:
-        """Twice the beats keep time twice as often, so evidence alone would favour the double rate."""
-        top = max((hypothesis.evidence for hypothesis in field), default=0)
-        undoubled = [(h.halved or h) if h.evidence > max(0.7 * top, MIN_TIMEKEEPING) else h for h in field]
-        return [hypothesis for hypothesis in undoubled if self._may_be_heart(hypothesis)]
-
-    def _choose(self, held: Hypothesis | None, field: list[Hypothesis]) -> Hypothesis | None:
-        if not field:
-            return None
-        best = max(field, key=lambda h: h.evidence + (h is held) * (2 + self._record / 2 + abs(h.evidence) / 20))
-        if best is held:
-            return best
-        if held is not None and abs(math.log(best.interval / held.interval)) < 0.1:
-            # The same beats, found afresh, keep the moment of the cycle by which they were timed.
-            offsets = held.beats[np.abs(best.beats[:, None] - held.beats).argmin(axis=1)] - best.beats
-            usual = int(median(offsets))
-            if np.mean(np.abs(offsets - usual) < 5) > 0.6:
-                return refine(best.window, best.window.inside(best.beats + usual)) or best
-        self._record, self._silent_s = 0.0, max(self._silent_s, 1)
-        self._recorded_until = self._start + int(_complete(best) - best.interval / 2)
-        return best
-
-    def _surplus(self, best: Hypothesis, field: list[Hypothesis]) -> float:
-        """By how much the weakest of the tests is passed."""
-        ambiguous = best.may_skip_beats or best.alternates(plainly=not self._silent_s)
-        ambiguous = ambiguous or holds_second_beat(self._velocity(best), best.beats, best.per_minute)
-        if ambiguous or not RANGE_BPM[0] <= best.per_minute <= RANGE_BPM[1]:
-            return -1.0
-        rivals = [h.evidence for h in field if abs(h.per_minute / best.per_minute - 1) > SAME_RATE]
-        proof = self._proof(best)
-        if best.timekeeping < self._timekeeping_needed(best):
-            return -1.0
-        return min(
-            proof - TO_GO_ON,
-            3 * (best.evidence_of_last(RATE_WINDOW) - RECENT_TO_SPEAK * bool(self._silent_s)),
-            2 * (proof - max(rivals, default=0) - MIN_LEAD),
-        )
-
-
-def _is_strong(hypothesis: Hypothesis) -> bool:
-    return hypothesis.evidence > UNCHALLENGED and hypothesis.evidence_of_last(RATE_WINDOW) > RECENT_TO_SPEAK
-
-
-def _complete(hypothesis: Hypothesis) -> float:
-    """Beats before this sample have shown most of their shape."""
-    return hypothesis.window.length - 0.6 * min(hypothesis.interval, LONGEST_TEMPLATE)
-
-
-def _is_multiple(lag: float, interval: float) -> bool:
-    return abs(lag / interval / max(1, round(lag / interval)) - 1) < SAME_RATE
+    def _follow(self) -> Account:
+        believed, now_s = self._belief.estimate(), self.now_s
+        beats = self._timer.read(believed.per_minute) if self._speaker.may_speak(believed) else None
+        if beats and now_s - beats.at_s[-1] > CEASED_AFTER_S:
+            return Account(believed._replace(right=0.0))
+        if beats is None or (rate := beats.rate(now_s)) is None:
+            return Account(believed)
+        if not beats.are_clear(now_s):  # faint beats slip now and then, and the belief lags, so neither is the better
+            return Account(believed._replace(per_minute=(rate + believed.per_minute) / 2), beats)
+        stepped = beats.rate_since_step(now_s)
+        if stepped and self._belief.chance_around(stepped) > CONCEIVABLE:
+            return Account(self._belief.estimate(stepped), beats, vouched=True)
+        if agree(rate, believed.per_minute):
+            return Account(believed._replace(per_minute=rate), beats, vouched=believed.far_off < 0.5)
+        # The template may miss early beats, or the belief may lag behind a step. Only the count can side with it.
+        counted = self._witness.counts.alike.per_minute
+        return Account(believed if agree(counted, believed.per_minute) else believed._replace(right=0.0))

@@ -1,15 +1,16 @@
-"""The last seconds of all views, prepared once for every hypothesis that is tried on them."""
+"""The last seconds of all views, prepared once for every run of beats that is tried on them."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import fft
 
-from vitalradar.pipeline.heart.views import GRID_HZ, PAPER_VIEWS
+from vitalradar.pipeline.heart.paper_views import PAPER_VIEWS
+from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.numerics import TINY
 from vitalradar.samples import Array
 
-# All times in this package are in samples of the views' grid.
+# The times of a template and its beats are in samples of the views' grid.
 SHORTEST_INTERVAL = round(GRID_HZ * 60 / 250)
 LONGEST_INTERVAL = round(GRID_HZ * 60 / 26)
 MARGIN = LONGEST_INTERVAL
@@ -21,7 +22,7 @@ LOUDNESS_DELAY = round(0.06 * GRID_HZ)
 
 
 class Window:
-    def __init__(self, columns: Array, is_envelope: Array, is_sound: Array) -> None:
+    def __init__(self, columns: Array) -> None:
         views = columns[:, :-1]
         self.length = len(views)
         self.fft_size = fft.next_fast_len(self.length + MARGIN, real=True)
@@ -33,8 +34,6 @@ class Window:
         self._padded = np.zeros((self.length + 2 * MARGIN, views.shape[1]), np.float32)
         self._padded[MARGIN:-MARGIN] = views * usable
         self.views = self._padded[MARGIN:-MARGIN]
-        self.is_envelope = is_envelope
-        self.is_sound = is_sound
         self.loudness = columns[np.minimum(np.arange(self.length) + LOUDNESS_DELAY, self.length - 1), -1]
 
     def around(self, beats: Array, offsets: Array) -> Array:

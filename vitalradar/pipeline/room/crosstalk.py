@@ -59,8 +59,8 @@ class Crosstalk:
 
 
 def _are_apart(strong: Report | None, weak: Report, likeness: float | None) -> bool | None:
-    """Hearts decide where both are seen, since two people can breathe in step. None is no verdict."""
-    if strong is not None and strong.heartbeat and weak.heartbeat:
+    """Beats decide where both are seen, since two people can breathe in step. None is no verdict."""
+    if strong is not None and len(strong.beats_s) and len(weak.beats_s):
         return not _in_step(strong.beats_s, weak.beats_s)
     if likeness is not None and likeness > ONE_CHEST:
         return False
