@@ -61,7 +61,9 @@ class Rate(Event, kw_only=True):
 
 
 class HeartRate(Rate, kw_only=True, tag="heart_rate"):
-    """Beats a minute, or null with a reason."""
+    """Beats a minute, or null with a reason. `irregular` describes the last beats, and is null if too few were seen."""
+
+    irregular: bool | None = None
 
 
 class BreathRate(Rate, kw_only=True, tag="breath_rate"):

@@ -87,4 +87,4 @@ def _reading(event: Rate | None, why: str | None) -> dict[str, Any]:
         "value": event.value,
         "confidence": event.confidence,
         "reason": REASONS.get(event.reason or "", event.reason),
-    }
+    } | ({"irregular": event.irregular} if isinstance(event, HeartRate) else {})

@@ -103,7 +103,8 @@ class _Bed:
             return "--", "(no data)"
         if event.value is None:
             return "--", f"({_plain(REASONS.get(event.reason or '', event.reason or ''))})"
-        return f"{event.value:.0f} /min", f"(confidence {event.confidence:.2f})"
+        irregular = ", irregular" if getattr(event, "irregular", None) else ""
+        return f"{event.value:.0f} /min", f"(confidence {event.confidence:.2f}{irregular})"
 
     def _state(self) -> Text:
         status = self._client.latest(Status)

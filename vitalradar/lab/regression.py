@@ -25,6 +25,8 @@ ENDING = ".baseline.jsonl"
 RECORDINGS = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".mcap")
 TOLERANCES = {"heart_rate": 0.5, "breath_rate": 0.3, "confidence": 0.1, "range_m": 0.05, "hrv": 2.0, "beat": 0.01}
 TOLERANCES |= {"breath": 0.1, "pause": 0.5}
+# The details of a rate are compared only where both sides have them. Of these types, a missing one is a change.
+ALWAYS_TOLD = ("alert", "hrv", "pause")
 MAX_LINES = 12
 
 
@@ -122,7 +124,7 @@ def _changes(kind: str, before: list[Event], after: list[Event], scale: float) -
         if isinstance(first, float) and isinstance(second, float):
             if abs(second - first) > scale * TOLERANCES.get(what.split()[-1], TOLERANCES[kind]) + 1e-9:
                 yield Change(what, t, first, second, abs(second - first))
-        elif first != second and (" " not in what or kind in ("alert", "hrv", "pause")):
+        elif {first, second} == {True, False} or (first != second and (" " not in what or kind in ALWAYS_TOLD)):
             yield Change(what, t, first, second)
 
 
@@ -135,6 +137,7 @@ def _facts(event: Event) -> Iterator[tuple[tuple[str, float], object]]:
             event.type: event.value,
             f"{event.type} confidence": event.confidence,
             f"{event.type} range_m": event.range_m,
+            f"{event.type} irregular": getattr(event, "irregular", None),
         }
     elif isinstance(event, Hrv):
         facts = {"hrv rmssd_ms": event.rmssd_ms or "null", "hrv sdnn_ms": event.sdnn_ms or "null"}

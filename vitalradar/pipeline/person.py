@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from vitalradar.events import Beat, BreathRate, Event, HeartRate, Presence, PresenceState
 from vitalradar.pipeline import variability
 from vitalradar.pipeline.alerts import Findings, PersonAlerts
@@ -108,7 +110,7 @@ class Person:
         events: list[Event] = []
         for beat in heart.beats:
             if t - (at := round(beat.at_s, 3)) <= MAX_BEAT_DELAY_S:
-                self._variability.add(at, beat.interval_s if beat.precise else None)
+                self._variability.add(beat)
                 events.append(Beat(t=t, at=at, interval=beat.interval_s and round(beat.interval_s, 3)))
         return events
 
@@ -118,16 +120,17 @@ class Person:
 
     def _publish(self, t: float, heart: Reading, breath: Reading, findings: Findings) -> list[Event]:
         events = self._announce_presence(t)
-        for kind, reading in ((HeartRate, heart), (BreathRate, breath)):
-            events.append(
-                kind(
-                    t=t,
-                    value=reading.per_minute and round(reading.per_minute, 2),
-                    reason=reading.reason,
-                    confidence=round(reading.confidence, 2),
-                    method=self._settings.pipeline.method,
-                )
-            )
+        irregular = self._variability.is_irregular(t) if heart.per_minute else None
+        events += [HeartRate(**self._fields(t, heart), irregular=irregular), BreathRate(**self._fields(t, breath))]
         if t % variability.EVERY_S == 0:
             events.append(self._variability.read(t, measuring=heart.per_minute is not None))
         return [*events, *self.alerts.update(t, findings)]
+
+    def _fields(self, t: float, reading: Reading) -> dict[str, Any]:
+        return {
+            "t": t,
+            "value": reading.per_minute and round(reading.per_minute, 2),
+            "reason": reading.reason,
+            "confidence": round(reading.confidence, 2),
+            "method": self._settings.pipeline.method,
+        }

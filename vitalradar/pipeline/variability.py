@@ -1,4 +1,4 @@
-"""Heart rate variability, from the intervals that can be trusted."""
+"""Whether the beats are irregular, and if not, their variability."""
 
 from __future__ import annotations
 
@@ -7,30 +7,46 @@ from collections import deque
 import numpy as np
 
 from vitalradar.events import Hrv
+from vitalradar.pipeline.readings import FoundBeat, is_uneven, jumps
+from vitalradar.samples import Array
 
 EVERY_S = 30
 WINDOW_S = 60.0
 MIN_INTERVALS = 20
 # If many are left out, the rest are no fair sample.
 MIN_TRUSTED_SHARE = 0.7
+RHYTHM_S, MIN_RHYTHM_INTERVALS = 15.0, 5
 
 
 class Variability:
     def __init__(self) -> None:
-        self._beats: deque[tuple[float, float]] = deque()
+        self._beats: deque[FoundBeat] = deque()
 
-    def add(self, at_s: float, trusted_interval_s: float | None) -> None:
-        self._beats.append((at_s, trusted_interval_s or np.nan))
+    def add(self, beat: FoundBeat) -> None:
+        self._beats.append(beat)
+
+    def is_irregular(self, t: float) -> bool | None:
+        """None if too few beats were seen to tell."""
+        intervals_s = self._intervals_s(t - RHYTHM_S)
+        if is_uneven(intervals_s):
+            return True
+        return False if np.isfinite(np.diff(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS else None
 
     def read(self, t: float, *, measuring: bool) -> Hrv:
-        while self._beats and self._beats[0][0] < t - WINDOW_S:
+        while self._beats and self._beats[0].at_s < t - WINDOW_S:
             self._beats.popleft()
-        intervals_ms = 1000 * np.array([interval for _, interval in self._beats])
+        intervals_ms = 1000 * self._intervals_s(t - WINDOW_S)
+        # Variability is that of the sinus node, so the intervals around an early or a dropped beat are left out.
+        odd = jumps(intervals_ms).nonzero()[0]
+        intervals_ms[[not beat.precise for beat in self._beats]] = intervals_ms[odd] = intervals_ms[odd + 1] = np.nan
         trusted = intervals_ms[np.isfinite(intervals_ms)]
         changes = np.diff(intervals_ms)
         changes = changes[np.isfinite(changes)]
         enough = len(trusted) >= max(MIN_INTERVALS, MIN_TRUSTED_SHARE * len(intervals_ms))
-        if not (measuring and enough and len(changes) >= MIN_INTERVALS / 2):
+        if self.is_irregular(t) or not (measuring and enough and len(changes) >= MIN_INTERVALS / 2):
             return Hrv(t=t, rmssd_ms=None, sdnn_ms=None, intervals=len(trusted))
         rmssd_ms, sdnn_ms = float(np.sqrt(np.mean(changes**2))), float(np.std(trusted, ddof=1))
         return Hrv(t=t, rmssd_ms=round(rmssd_ms, 1), sdnn_ms=round(sdnn_ms, 1), intervals=len(trusted))
+
+    def _intervals_s(self, from_s: float) -> Array:
+        return np.array([beat.interval_s or np.nan for beat in self._beats if beat.at_s >= from_s])

@@ -69,7 +69,8 @@ function showBed(bed) {
       const bars = known ? 1 + [0.65, 0.8, 0.9].filter(level => reading.confidence >= level).length : 0;
       showValue(panel, reading);
       panel.querySelectorAll(".bars i").forEach((bar, k) => bar.classList.toggle("on", k < bars));
-      setText(panel.querySelector(".words"), known ? `${["faint", "fair", "good", "strong"][bars - 1]} signal` : reading.reason);
+      const quality = `${["faint", "fair", "good", "strong"][bars - 1]} signal${reading.irregular ? " · irregular beats" : ""}`;
+      setText(panel.querySelector(".words"), known ? quality : reading.reason);
       const beats = name === "heart" && traces ? traces.beat_ages_s : [];
       drawTrace(panel.querySelector(".trace"), traces?.[name] ?? [], traces?.rate_hz, seconds, beats, known);
       drawTrend(panel.querySelector(".trend"), trends[person.subject]?.[name] ?? [], step);
