@@ -41,8 +41,8 @@ def train_belief(scenes: list[Path], steps: int, file: Path, *, resume: bool = F
         chosen[piece == 0] = random.choice(len(examples), np.sum(piece == 0))
         going_on = torch.from_numpy(piece > 0)[:, None]
         opinion = Opinion(opinion.memory.detach() * going_on[..., None], opinion.odds.detach() * going_on)
-        given = [gather(name).flatten(0, 1).bfloat16() / EVIDENCE_LEVELS for name in Evidence._fields]
-        evidence = read_evidence(torch, coarse(weights), *given, TAPS)
+        lags, lines, context = [gather(name).flatten(0, 1).bfloat16() / EVIDENCE_LEVELS for name in Evidence._fields]
+        evidence = read_evidence(torch, coarse(weights), lags, lines, context, TAPS)
         odds = []
         for second in evidence.float().unflatten(0, (PIECE_S, BATCH)).unbind():
             opinion = update_belief(torch, weights, second, opinion)

@@ -38,7 +38,7 @@ def make_evidence(path: Path) -> Path:
     scene = np.load(path)
     evidence = evidence_of(scene["views"].astype(float), scene["parts"].astype(np.float32), float(scene["rate_hz"]))
     true = [_true_rate(scene["beats_s"], second + 1) for second in range(SCENE_S)]
-    np.savez(kept := path.with_suffix(".evidence.npz"), per_minute=true, **evidence)
+    np.savez(kept := path.with_suffix(".evidence.npz"), per_minute=true, allow_pickle=False, **evidence)
     return kept
 
 
