@@ -26,11 +26,12 @@ class Variability:
         self._beats.append(beat)
 
     def is_irregular(self, t: float) -> bool | None:
-        """None if too few beats were seen to tell."""
+        """None if too few beats were seen to tell, or after one jump, which may also be a change of rate."""
         intervals_s = self._intervals_s(t - RHYTHM_S)
         if is_uneven(intervals_s):
             return True
-        return False if np.isfinite(np.diff(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS else None
+        enough = np.isfinite(np.diff(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS
+        return False if enough and not jumps(intervals_s).any() else None
 
     def read(self, t: float, *, measuring: bool) -> Hrv:
         while self._beats and self._beats[0].at_s < t - WINDOW_S:
