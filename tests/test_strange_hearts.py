@@ -1,0 +1,120 @@
+"""Hearts that are not regular, pulses of odd shapes, and the things that pass for them."""
+
+import numpy as np
+import pytest
+from helpers import alerts, claims, of, play, scene, values
+
+from vitalradar import Stream
+from vitalradar.lab.simulator import SimulatedRadar
+from vitalradar.pipeline.readings import is_uneven
+from vitalradar.settings import Simulator
+
+RHYTHMS = {
+    "bigeminy": {"early_beats": 1},
+    "slow bigeminy": {"early_beats": 1, "heart_rate": 56},
+    "early beats": {"early_beats": 0.3, "heart_rate": 80},
+    "fibrillation": {"fibrillation": 0.2, "heart_rate": 85},
+    "fast fibrillation": {"fibrillation": 0.18, "heart_rate": 120},
+    "sinus pauses": {"dropped_beats": 0.15},
+}
+
+
+def gross(events, per_minute):
+    return np.sum(np.abs(values(events, "heart_rate") / per_minute - 1) > 0.3)
+
+
+@pytest.mark.parametrize("rhythm", RHYTHMS)
+def test_an_irregular_heart_is_counted_and_called_irregular(rhythm):
+    recording = scene(62, "quadrature", 200.0, **RHYTHMS[rhythm])
+    events, result = recording.play(), recording.figures()
+    assert result["heart_rate"]["coverage"] > 0.8
+    assert result["heart_rate"]["wrong"] < 0.1  # a beat that ends a pause shows a third of a second late
+    assert result["beats"]["f1"] > 0.9
+    beats = recording.truth["beats"]
+    # A beat is announced up to 2.5 s late.
+    uneven = [e for e in of(events, "heart_rate", 20) if is_uneven(np.diff(beats[abs(e.t - 8.5 - beats) < 6]))]
+    verdicts = [event.irregular for event in uneven if event.value]
+    assert len(verdicts) > 20
+    assert False not in verdicts
+    assert verdicts.count(True) > 0.8 * len(verdicts)
+    assert [event.rmssd_ms for event in of(events, "hrv")] == [None, None]
+    assert alerts(events) == []
+
+
+def test_a_regular_heart_is_called_regular_and_a_missing_one_nothing():
+    events = scene(50, variability=0.04, arrests="35-99").play()
+    assert {event.irregular for event in of(events, "heart_rate", 18, 35)} == {False}
+    assert {event.irregular for event in of(events, "heart_rate") if event.value is None} == {None}
+
+
+def test_one_early_beat_does_not_count_as_variability():
+    recording = scene(90, "quadrature", 200.0, early_beats=0.012, seed=3)
+    intervals = np.diff(recording.truth["beats"])
+    (early_s,) = recording.truth["beats"][1:][intervals < 0.65]
+    assert 32 < early_s < 70
+    events = recording.play()
+    assert of(events, "heart_rate", early_s + 6)[0].irregular is True
+    assert of(events, "hrv")[-1].rmssd_ms == pytest.approx(1000 * 60 / 68 * 0.02 * 1.8, rel=0.25)
+
+
+@pytest.mark.parametrize(("heart", "size"), [(60, 0.8), (75, 0.9), (95, 0.7)])
+def test_two_humps_are_one_beat(heart, size):
+    events = scene(45, rate_hz=36.0, heart_rate=heart, second_hump=size).play()
+    assert gross(events, heart) == 0
+    assert np.isfinite(values(events, "heart_rate", 15)).mean() > 0.7
+
+
+@pytest.mark.parametrize("trouble", [{"tremor_mm": 0.3}, {"tremor_mm": 0.3, "tremor_hz": 4.2}, {"fan_echo": 0.05}])
+@pytest.mark.parametrize(("rate_hz", "coverage"), [(250.0, 0.8), (25.0, 0)])
+def test_a_tremor_or_a_fan_is_no_fast_heart(trouble, rate_hz, coverage):
+    events = scene(45, "quadrature", rate_hz, heart_rate=66, **trouble).play()
+    assert gross(events, 66) == 0
+    assert np.isfinite(values(events, "heart_rate", 15)).mean() >= coverage
+    assert alerts(events) == []
+
+
+@pytest.mark.parametrize("swivel_s", [0, 7, 11])
+@pytest.mark.parametrize("fan_hz", [3, 47])
+def test_a_fan_in_an_empty_room_has_no_heart(fan_hz, swivel_s):
+    room = scene(70, "quadrature", 200.0, absences="0-99", fan_echo=0.05, fan_hz=fan_hz, fan_swivel_s=swivel_s)
+    assert [event for event in claims(room.play()) if event.type in ("heart_rate", "beat", "hrv")] == []
+
+
+def test_a_faint_heart_has_a_rate_but_no_variability():
+    events = scene(60, rate_hz=25.0, noise_mm=0.18).play()
+    assert np.isfinite(values(events, "heart_rate", 25)).mean() > 0.7
+    assert np.nanmax(np.abs(values(events, "heart_rate") - 68)) < 5
+    assert [event.rmssd_ms for event in of(events, "hrv")] == [None, None]
+
+
+@pytest.mark.parametrize("disturbance", ["twitch", "gap"])
+def test_the_rate_is_back_at_once_after_a_short_disturbance(disturbance):
+    recording = scene(40, "quadrature", 100.0, movements="25-26" * (disturbance == "twitch"))
+    if disturbance == "gap":
+        recording.rows[recording.span(25.2, 26.5)] = np.nan
+    events = recording.play()
+    assert np.isnan(values(events, "heart_rate", 26, 26)).all()
+    assert values(events, "heart_rate", 30) == pytest.approx(68, abs=2.5)
+    assert not [beat for beat in of(events, "beat") if 25.2 < beat.at < 26]
+
+
+def test_the_rate_ends_soon_after_the_last_beat():
+    events = scene(45, "quadrature", 200.0, arrests="30-99").play()
+    assert np.isnan(values(events, "heart_rate", 35)).all()
+    assert max(beat.at for beat in of(events, "beat")) < 30.2
+
+
+def test_a_heart_that_one_range_bin_shows_is_found_among_those_that_sway():
+    radar = SimulatedRadar(Simulator(noise_mm=0.002), "displacement", 20.0)
+    random, chest_mm = np.random.default_rng(0), radar.record(60)[:, 0]
+    breathing_mm = SimulatedRadar(Simulator(noise_mm=0.002, arrests="0-99"), "displacement", 20.0).record(60)[:, 0]
+    belly_mm = breathing_mm + 0.1 * random.normal(size=1200).cumsum()
+    frames = 0.002 * random.normal(size=(1200, 24, 2)) @ [1, 1j]
+    frames[:, 10:12] += np.exp(2.5j * belly_mm)[:, None]
+    frames[:, 13:15] += 0.3 * np.exp(2.5j * chest_mm)[:, None]
+    stream = Stream("frames", 20.0, carrier_hz=60e9, first_bin_m=0.4, bin_spacing_m=0.04)
+    events = play(stream, frames)
+    rates = values(events, "heart_rate", 25)
+    assert np.isfinite(rates).mean() > 0.7
+    assert np.nanmax(np.abs(rates - 68)) < 4
+    assert len(of(events, "beat", 25)) < 10  # the strongest mix of the bins does not show them
