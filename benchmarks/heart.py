@@ -1,0 +1,72 @@
+"""The heart's tables in docs/accuracy.md: each real set, and what `confidence`, `irregular` and HRV are worth.
+
+    python benchmarks/heart.py DATA_FOLDER
+
+The folder holds the real recordings, and cases.json with their replay arguments and references.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import json
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise, repeat
+from pathlib import Path
+
+import numpy as np
+from accuracy import replay
+
+from vitalradar.lab.scoring import RULES, compare, rate_figures
+
+RADARS = ("cw-ecg", "phase-ecg", "phase-ecg-poor", "iq60-ecg", "phase77-ecg", "frames-rate")
+NOT_RADAR = ("icu-breath",)
+CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.01)
+STATED_FROM_S = 20
+RULE = RULES["heart_rate"]
+
+
+def measure(folder: Path, case: dict) -> tuple[np.ndarray, list[bool], list[tuple[float, float]]]:
+    """Rows of t, reference, reading and confidence; the verdicts on the rhythm; and each RMSSD beside the ECG's."""
+    events = replay(folder, case, "fused")
+    readings = [event for event in events if event.type == "heart_rate"]
+    verdicts = [event.irregular for event in readings if event.irregular is not None]
+    if "beats" not in case:
+        true = case.get("monitor") or [None] * STATED_FROM_S + [case["heart_rate"]] * case["seconds"]
+        scored = (event for event in readings if RULE.from_s <= event.t < len(true) and true[int(event.t)])
+        return (
+            np.array([(e.t, true[int(e.t)], e.value, e.confidence) for e in scored], float).reshape(-1, 4),
+            verdicts,
+            [],
+        )
+    beats, rmssds = np.array(case["beats"]), []
+    for event in (event for event in events if event.type == "hrv"):
+        changes = np.diff(beats[(beats > event.t - 60) & (beats < event.t)], 2)
+        rmssds.append((event.rmssd_ms or np.nan, 1000 * np.sqrt(np.mean(changes**2))))
+    return compare(events, {"beats": beats}).seconds["heart_rate"], verdicts, rmssds
+
+
+def summary(rows: np.ndarray) -> str:
+    found = rate_figures(rows, RULE)
+    return f"{len(rows)} s, error {found['mae']}, coverage {found['coverage']:.1%}, wrong {found['wrong']:.2%}"
+
+
+def main(folder: Path) -> None:
+    cases, seconds, rmssds = json.loads((folder / "cases.json").read_text()), {}, []
+    with ProcessPoolExecutor() as workers:
+        for group in RADARS + NOT_RADAR:
+            rows, verdicts, pairs = zip(*workers.map(measure, repeat(folder), cases[group]), strict=True)
+            seconds[group], verdicts = np.concatenate(rows), np.concatenate(verdicts)
+            rmssds += [pair for some in pairs for pair in some]
+            print(f"{group}: {summary(seconds[group])}; irregular in {verdicts.sum():.0f} of {len(verdicts)} verdicts")
+    for name, groups in (("radar", RADARS), ("not radar", NOT_RADAR)):
+        rows = np.concatenate([seconds[group] for group in groups])
+        for low, high in pairwise(CONFIDENCE_EDGES):
+            print(f"{name}, confidence from {low}: {summary(rows[(rows[:, 3] >= low) & (rows[:, 3] < high)])}")
+    given = np.array([pair for pair in rmssds if np.isfinite(pair[0])])
+    print(f"RMSSD given in {len(given)} of {len(rmssds)} events; radar, ECG: {given.round().tolist()}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
