@@ -12,7 +12,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import msgspec
-from mcap.writer import IndexType, Writer
+from mcap.writer import Writer
 
 from vitalradar.drivers.recording import session
 
@@ -24,7 +24,7 @@ class File:
     def __init__(self, path: Path, header: session.Header) -> None:
         self.path = path
         self._file = os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb")
-        self._writer = Writer(self._file, index_types=IndexType.CHUNK | IndexType.METADATA)
+        self._writer = Writer(self._file)
         self._writer.start(library=f"{session.LIBRARY} {version('vitalradar')}")
         fields = {"format": str(session.VERSION), "version": version("vitalradar")}
         self._writer.add_metadata(session.LIBRARY, {**fields, "header": msgspec.json.encode(header).decode()})
