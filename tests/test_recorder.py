@@ -140,7 +140,7 @@ def test_a_hung_disk_holds_nothing_up_and_fills_no_memory(tmp_path, monkeypatch)
     monkeypatch.setattr(archive.File, "flush", lambda _: release.wait())
     writer = recorder.Recorder(tmp_path, load_settings())
     for n in range(100):
-        writer.add(recorder.Entry(SCENE.stream, (0, n), n, np.zeros((125_000, 1)), []))
+        writer.add(recorder.Entry(SCENE.stream, (0, n), n, np.zeros((125_000, 1)), [], time.time()))
     time.sleep(0.1)
     assert writer.failing
     assert writer._queue.qsize() < 40

@@ -157,6 +157,9 @@ class Status(Event, kw_only=True, tag="status"):
     problem: str | None = None
     damaged: int = 0
     reconnects: int = 0
+    replayed: bool = False
+    limits: dict[str, float] = {}  # as the settings in [alerts] name them
+    settings_problem: str | None = None  # why the last reload was refused
 
 
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Status

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import json
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor
+import signal
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import click
@@ -18,13 +17,22 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@with_settings({})
-def run(settings: Settings) -> None:
-    """Run the daemon: read the source, and publish over ZeroMQ."""
-    stop = stop_on_signals()
+@click.option("--check", is_flag=True, help="Only read the settings; exit 2 if they are bad.")
+@with_settings({}, again=True)
+def run(settings: Settings, read: Callable[[], Settings], check: bool) -> None:
+    """Run the daemon: read the source, and publish over ZeroMQ. SIGHUP takes new alert limits."""
+    if check:
+        click.echo("The settings can be read.")
+        return
+    stop, hangups = stop_on_signals(), []
+    signal.signal(signal.SIGHUP, lambda *_: hangups.append(True))  # starting takes a while
     from vitalradar.daemon.loop import Daemon
 
-    Daemon(settings).run(stop)
+    daemon = Daemon(settings)
+    signal.signal(signal.SIGHUP, lambda *_: daemon.reload(read))
+    if hangups:
+        daemon.reload(read)
+    daemon.run(stop)
 
 
 @click.command()
@@ -45,42 +53,6 @@ def watch(clients: list[Client], as_json: bool) -> None:
     for _, event in follow(clients, stop):
         if event is not None:
             click.echo(encode(event))
-
-
-@click.command()
-@with_settings({})
-def demo(settings: Settings) -> None:
-    """Show a simulated patient, here and on a web page."""
-    stop = stop_on_signals()
-    from msgspec.structs import replace
-    from rich.console import Console
-
-    from vitalradar.clients import terminal
-    from vitalradar.clients.client import Client
-    from vitalradar.daemon.loop import Daemon
-    from vitalradar.settings import Publish
-
-    settings = replace(settings, source=replace(settings.source, driver="simulator"))
-    if settings.publish == Publish():
-        # A free port, so that a simulated patient never appears where a real bed is expected.
-        settings = replace(settings, publish=Publish(bind="tcp://127.0.0.1:*"))
-    daemon = Daemon(settings)
-    click.echo(f"A simulated patient on {daemon.endpoint}. The heart rate takes about 8 s, the breathing 15 s.")
-    page = [sys.executable, "-m", "vitalradar", "dashboard", "--port=0", daemon.endpoint]
-    with (
-        subprocess.Popen(page, stdout=subprocess.PIPE) as server,
-        ThreadPoolExecutor(1) as pool,
-        Client(daemon.endpoint) as client,
-    ):
-        click.echo(server.stdout.readline() if server.stdout else b"", nl=False)
-        running = pool.submit(daemon.run, stop)
-        running.add_done_callback(lambda _: stop.set())
-        try:
-            terminal.watch([client], stop, Console())
-        finally:
-            stop.set()
-            server.terminate()
-        running.result()
 
 
 @click.command()

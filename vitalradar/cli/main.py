@@ -7,10 +7,11 @@ import sys
 
 import click
 
+from vitalradar.cli.demo import demo
 from vitalradar.cli.devices import doctor, emulate
 from vitalradar.cli.evaluate import evaluate
 from vitalradar.cli.export import export, report
-from vitalradar.cli.live import demo, run, schema, watch
+from vitalradar.cli.live import run, schema, watch
 from vitalradar.cli.logs import configure_logs
 from vitalradar.cli.replay import replay
 from vitalradar.cli.service import health, keygen

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import wraps
 from pathlib import Path
@@ -35,10 +35,13 @@ RECORDING_FLAGS = {
 }
 
 
-def with_settings(flags: dict[str, tuple[str, str, str]], *, unbuilt: bool = False) -> Callable[[Command], Command]:
+def with_settings(
+    flags: dict[str, tuple[str, str, str]], *, unbuilt: bool = False, again: bool = False
+) -> Callable[[Command], Command]:
     """Adds --config, --set and flags that stand for settings, and passes the command `settings`.
 
     With `unbuilt` those are only the stated values, so that a recording's own can fill in the rest.
+    With `again` it is also passed `read`, which reads them anew.
     """
 
     def decorate(command: Command) -> Command:
@@ -49,6 +52,8 @@ def with_settings(flags: dict[str, tuple[str, str, str]], *, unbuilt: bool = Fal
             values = {key: options.pop(flag.replace("-", "_")) for flag, (key, _, _) in flags.items()}
             stated = read_values(config, assignments, values)
             settings = build_settings(stated)
+            if again:
+                options["read"] = lambda: build_settings(read_values(config, assignments, values))
             command(settings=stated if unbuilt else settings, **options)
 
         options = [
@@ -97,9 +102,9 @@ def with_clients(command: Command) -> Command:
 
 
 @contextmanager
-def new_file(path: Path, source: Path, *, force: bool) -> Iterator[BinaryIO]:
+def new_file(path: Path, sources: Iterable[Path], *, force: bool) -> Iterator[BinaryIO]:
     """It is private to its owner, and takes its name only once it is whole."""
-    if path.exists() and (not force or path.samefile(source) or not path.is_file()):
+    if path.exists() and (not force or any(map(path.samefile, sources)) or not path.is_file()):
         cure = "" if force else ", or give --force"
         raise InputError(f"{path} exists. Choose another name{cure}.")
     try:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import threading
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 import structlog
+from msgspec.structs import replace
 
 from vitalradar.daemon.metrics import Metrics
 from vitalradar.daemon.notify import Notifier
@@ -17,6 +18,7 @@ from vitalradar.daemon.publisher import Publisher
 from vitalradar.daemon.reader import Reader
 from vitalradar.daemon.recorder import Entry, Recorder
 from vitalradar.drivers import Driver, open_driver
+from vitalradar.errors import InputError
 from vitalradar.events import Alert, Event, Stamper, Status, Waveform, encode
 from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.pipeline import Pipeline
@@ -26,6 +28,7 @@ from vitalradar.settings import Settings
 TURN_S = 0.05
 STATUS_EVERY_S = 1.0
 HUNG_DRIVER_S = 2.5
+LIMITS = ("heart_rate_low", "heart_rate_high", "breath_rate_low", "breath_rate_high", "pause_s")
 
 log = structlog.get_logger()
 
@@ -34,6 +37,10 @@ class Daemon:
     """Opening it checks the settings, the source and the endpoint, and raises `InputError`."""
 
     def __init__(self, settings: Settings, driver: Driver | None = None) -> None:
+        self._settings = settings
+        self._reload: Callable[[], Settings] | None = None
+        self._settings_problem: str | None = None
+        self._unrecorded: Settings | None = None
         self._driver = driver or open_driver(settings)
         self._pipeline = Pipeline(self._driver.stream, settings, waveforms=True)
         self._metrics = Metrics(settings.metrics.port)
@@ -47,6 +54,10 @@ class Daemon:
         self._heard_s = 0.0
         self.endpoint = self._publisher.endpoint
 
+    def reload(self, read: Callable[[], Settings]) -> None:
+        """Asks the loop to take new alert limits. It is safe in a signal handler."""
+        self._reload = read
+
     def run(self, stop: threading.Event) -> None:
         """Returns when `stop` is set or the source ends."""
         stream = self._driver.stream
@@ -58,6 +69,7 @@ class Daemon:
         status_due = self._heard_s = time.monotonic()
         try:
             while not (stop.is_set() or reader.ended):
+                self._take_new_limits()
                 self._turn(reader)
                 self._publisher.serve()
                 self._notifier.alive()
@@ -73,6 +85,25 @@ class Daemon:
                 if part is not None:
                     part.close()
             log.info(self._source, seconds=round(self._pipeline.t, 1), gaps=self._pipeline.gaps)
+
+    def _take_new_limits(self) -> None:
+        if (read := self._reload) is None:
+            return
+        self._reload = self._settings_problem = None
+        try:
+            wanted = read()
+        except InputError as error:
+            self._settings_problem = " ".join(str(error).split())
+            log.error("reload refused, so the old limits hold", why=self._settings_problem)
+            self._notifier.send(f"STATUS=Reload refused: {self._settings_problem}")
+            return
+        if wanted.alerts != self._settings.alerts:
+            self._settings = self._unrecorded = replace(self._settings, alerts=wanted.alerts)
+            self._pipeline.set_alerts(wanted.alerts)
+        log.info("reloaded the alert limits")
+        self._notifier.send("STATUS=Reloaded the alert limits")
+        if others := [key for key in wanted.__struct_fields__ if getattr(wanted, key) != getattr(self._settings, key)]:
+            log.warning("other changes need a restart", sections=", ".join(others))
 
     def _turn(self, reader: Reader) -> None:
         item = reader.take(TURN_S)
@@ -101,7 +132,10 @@ class Daemon:
         self._publish(events, entry)
 
     def _entry(self, item: Item | None) -> Entry:
-        return Entry(self._pipeline.stream, self._pipeline.position, self._pipeline.t, item, [])
+        entry = Entry(self._pipeline.stream, self._pipeline.position, self._pipeline.t, item, [], time.time())
+        if item is not None and self._unrecorded:  # a file states one set of limits, so a new one begins
+            entry, self._unrecorded = entry._replace(settings=self._unrecorded), None
+        return entry
 
     def _publish(self, events: Iterable[Event], entry: Entry) -> None:
         for event in events:
@@ -130,5 +164,8 @@ class Daemon:
             problem=self._problem,
             damaged=self._driver.damaged,
             reconnects=reader.reconnects,
+            replayed=self._settings.source.driver == "replay",
+            limits={name: getattr(self._settings.alerts, name) for name in LIMITS},
+            settings_problem=self._settings_problem,
         )
         self._publish([*alerts, status], self._entry(None))

@@ -39,6 +39,8 @@ class Entry(NamedTuple):
     t: float
     item: Item | None
     events: list[bytes]
+    time: float  # by the wall clock, which has moved on by the time that a slow disk takes it
+    settings: Settings | None = None  # if they are new
 
     @property
     def size(self) -> int:
@@ -103,8 +105,9 @@ class Recorder:
         if after_loss:
             self._lead_in.clear()
             self._lead_in_bytes = 0
+        self._settings = entry.settings or self._settings
         old = entry.t - self._opened_t >= 60 * self._settings.record.rotate_minutes
-        if self._file and (after_loss or old or self._file.size > self._file_bytes):
+        if self._file and (after_loss or old or entry.settings or self._file.size > self._file_bytes):
             self._finish()
         if self._file is None and (entry.item is None or time.monotonic() < self._retry_s):
             return
@@ -123,7 +126,7 @@ class Recorder:
         first = self._lead_in[0] if self._lead_in else entry
         begins_t = entry.t if first.t < entry.t else math.nextafter(entry.t, -1)
         settings = msgspec.to_builtins(self._settings)
-        header = session.Header(first.stream, first.position, begins_t, time.time() - entry.t, settings)
+        header = session.Header(first.stream, first.position, begins_t, entry.time - entry.t, settings)
         self._file, self._opened_t = self._archive.create(header), entry.t
         for earlier in self._lead_in:
             if earlier.item is not None:
@@ -138,7 +141,7 @@ class Recorder:
 
     def _remember(self, entry: Entry) -> None:
         self._taken_bytes += entry.size
-        self._lead_in.append(entry._replace(events=[]))
+        self._lead_in.append(entry._replace(events=[], settings=None))
         self._lead_in_bytes += entry.size
         most_bytes = min(MAX_LEAD_IN_BYTES, self._file_bytes / 2)
         while self._lead_in and (self._lead_in_bytes > most_bytes or entry.t - self._lead_in[0].t > LEAD_IN_S):

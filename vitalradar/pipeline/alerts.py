@@ -53,24 +53,31 @@ class Findings:
     unmeasured: bool | None = None  # somebody may be there, and has no breathing rate
 
 
+def _delays_s(settings: Alerts) -> dict[str, float]:
+    rates = (f"{sign}_rate_{side}" for sign in ("heart", "breath") for side in ("low", "high"))
+    return {
+        "breathing_pause": 0,  # the pause's length is its delay
+        "heartbeat_lost": settings.heartbeat_lost_s,
+        **dict.fromkeys(rates, settings.rate_delay_s),
+        "bed_exit": settings.bed_exit_s,
+        "breathing_unmeasured": settings.unmeasured_s,
+    }
+
+
 class PersonAlerts:
     def __init__(self, settings: Alerts) -> None:
-        self._settings = settings
-        delay_s, clear_s = settings.rate_delay_s, settings.clear_s
-        latches = (
-            Latch("breathing_pause", 0, clear_s),  # the pause's length is its delay
-            Latch("heartbeat_lost", settings.heartbeat_lost_s, clear_s, "technical", "low"),
-            Latch("heart_rate_low", delay_s, clear_s),
-            Latch("heart_rate_high", delay_s, clear_s),
-            Latch("breath_rate_low", delay_s, clear_s),
-            Latch("breath_rate_high", delay_s, clear_s),
-            Latch("bed_exit", settings.bed_exit_s, clear_s),
-            Latch("breathing_unmeasured", settings.unmeasured_s, clear_s, "technical"),
-        )
-        self._latches = {latch.name: latch for latch in latches}
+        self._latches = {name: Latch(name, 0, 0) for name in _delays_s(settings)}
+        self._latches["heartbeat_lost"].priority = "low"
+        self._latches["heartbeat_lost"].kind = self._latches["breathing_unmeasured"].kind = "technical"
+        self.configure(settings)
         self._slow_t = -math.inf  # of the last breathing rate below its limit
         self._heartbeat_seen: deque[bool] = deque(maxlen=STEADY_S)
         self._heartbeat_t = self._breathed_t = -math.inf  # when each was last in order
+
+    def configure(self, settings: Alerts) -> None:
+        self.settings = settings
+        for name, delay_s in _delays_s(settings).items():
+            self._latches[name].raise_s, self._latches[name].clear_s = delay_s, settings.clear_s
 
     @property
     def active(self) -> list[str]:
@@ -89,10 +96,10 @@ class PersonAlerts:
     def update(self, t: float, findings: Findings) -> list[Alert]:
         conditions = {"breathing_pause": findings.paused}
         for sign, value in (("heart_rate", findings.heart_rate), ("breath_rate", findings.breath_rate)):
-            hysteresis = getattr(self._settings, f"{sign}_hysteresis")
+            hysteresis = getattr(self.settings, f"{sign}_hysteresis")
             for name, direction in ((f"{sign}_low", -1), (f"{sign}_high", 1)):
                 margin = hysteresis if self._latches[name].active else 0
-                beyond = None if value is None else direction * (value - getattr(self._settings, name)) > -margin
+                beyond = None if value is None else direction * (value - getattr(self.settings, name)) > -margin
                 conditions[name] = beyond
         events = self._latches["bed_exit"].update(t, findings.left)
         # The others give way only once `bed_exit` stands, so that there is no moment without an alert.
@@ -108,9 +115,9 @@ class PersonAlerts:
     def _update_heartbeat(self, t: float, latch: Latch, findings: Findings) -> list[Alert]:
         """High only if a steady one was lost with the breathing. A change of priority clears and raises it anew."""
         lost, rate = findings.heartbeat_lost, findings.breath_rate
-        self._slow_t = t if rate is not None and rate < self._settings.breath_rate_low else self._slow_t
+        self._slow_t = t if rate is not None and rate < self.settings.breath_rate_low else self._slow_t
         # That alert also stands while the rate is unknown or only near its limit.
-        slow = self._latches["breath_rate_low"].active and t - self._slow_t < self._settings.heartbeat_lost_s
+        slow = self._latches["breath_rate_low"].active and t - self._slow_t < self.settings.heartbeat_lost_s
         failing = slow or self._latches["breathing_pause"].active
         self._breathed_t = self._breathed_t if failing else t
         if lost is not None:
@@ -118,7 +125,7 @@ class PersonAlerts:
         if lost is False and sum(self._heartbeat_seen) >= STEADY_SHARE * len(self._heartbeat_seen):
             self._heartbeat_t = t
         lost_before_s = self._breathed_t - self._heartbeat_t
-        failing &= lost_before_s <= self._settings.pause_s + self._settings.heartbeat_lost_s
+        failing &= lost_before_s <= self.settings.pause_s + self.settings.heartbeat_lost_s
         if failing == (latch.priority == "high"):
             return latch.update(t, lost)
         cleared = latch.set(t, False) if latch.active else []

@@ -23,7 +23,7 @@ PRESENCE: dict[State, PresenceState] = {State.UNKNOWN: "starting", State.EMPTY: 
 
 class Person:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self._method = settings.pipeline.method
         self._variability = variability.Variability()
         self._announcer = BreathAnnouncer()
         self._heartbeat_s = 0  # how long a heartbeat has been seen since the bed was empty
@@ -73,7 +73,7 @@ class Person:
         findings = Findings(
             heart.per_minute,
             breath.per_minute or (respiration.sparse_per_minute if state.watched else None),
-            paused=respiration.quiet_s >= self._settings.alerts.pause_s if state.watched else None,
+            paused=respiration.quiet_s >= self.alerts.settings.pause_s if state.watched else None,
             heartbeat_lost=not report.heartbeat if searched and self._heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
             left=self._left and state is State.EMPTY if state is not State.UNKNOWN else None,
             unmeasured=state is not State.EMPTY and breath.per_minute is None,
@@ -82,7 +82,7 @@ class Person:
 
     def _signs(self, report: Report) -> set[Sign]:
         respiration = report.respiration
-        stopped = respiration.stopped or respiration.quiet_s >= self._settings.alerts.pause_s
+        stopped = respiration.stopped or respiration.quiet_s >= self.alerts.settings.pause_s
         life = respiration.alive or (
             report.heartbeat and (self.state is State.TURNED or self._heartbeat_s >= HEARTBEAT_AS_LIFE_S)
         )
@@ -132,5 +132,5 @@ class Person:
             "value": reading.per_minute and round(reading.per_minute, 2),
             "reason": reading.reason,
             "confidence": round(reading.confidence, 2),
-            "method": self._settings.pipeline.method,
+            "method": self._method,
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec.structs import replace
 
 from vitalradar.errors import InputError
 from vitalradar.events import Event, PresenceState, SubjectStatus
@@ -15,9 +16,8 @@ from vitalradar.pipeline.front.stalls import Stalls
 from vitalradar.pipeline.gaps import GapBridge, Run, Seams
 from vitalradar.pipeline.methods import check_method
 from vitalradar.pipeline.room.room import Room
-from vitalradar.pipeline.traces import EVERY_S as TRACES_EVERY_S
 from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Gap, Item, Lost, RateCheck, Stream
-from vitalradar.settings import Settings
+from vitalradar.settings import Alerts, Settings
 
 MAX_BRIDGED_SHARE = 0.2
 FAULT_REASONS = {"gap": "gap", "flat": "no_signal", "saturated": "clipping"}
@@ -28,10 +28,12 @@ LIVELINESS: tuple[PresenceState, ...] = ("empty", "starting", "still", "moving",
 class Pipeline:
     """The same samples give the same events, however they are cut into blocks."""
 
-    def __init__(self, stream: Stream, settings: Settings | None = None, *, waveforms: bool = False) -> None:
+    def __init__(
+        self, stream: Stream, settings: Settings | None = None, *, waveforms: bool = False, waveform_s: float = 0.2
+    ) -> None:
         settings = settings or Settings()
         self._settings = settings
-        self._waveforms = waveforms
+        self._waveforms, self._waveform_s = waveforms, waveform_s
         alerts = settings.alerts
         self._sensor_lost = Latch("sensor_lost", alerts.sensor_lost_s, alerts.clear_s, "technical")
         self._wrong_rate = Latch("sample_rate_wrong", 0, 0, "technical")
@@ -76,6 +78,12 @@ class Pipeline:
         self._clock.ticks = int((self._clock.count + 1e-4) / self.stream.rate_hz)
         self._broken = self._clock.count > 0
         self._room = Room(self.stream, self._settings, self.t)
+
+    def set_alerts(self, alerts: Alerts) -> None:
+        """New limits and delays hold from the next second. All that is known stays, and so do standing alerts."""
+        self._settings = replace(self._settings, alerts=alerts)
+        self._sensor_lost.raise_s, self._sensor_lost.clear_s = alerts.sensor_lost_s, alerts.clear_s
+        self._room.set_alerts(alerts)
 
     @property
     def ellipse(self) -> Ellipse | None:
@@ -161,7 +169,7 @@ class Pipeline:
             self._waiting.append(rows := run.rows[piece])
             self._bridged += len(rows) * run.bridged
             # Rows wait until something is due, since each call of a filter costs as much as many samples.
-            if tick or (self._waveforms and self.t - self._handed_t > 0.99 * TRACES_EVERY_S):
+            if tick or (self._waveforms and self.t - self._handed_t > 0.99 * self._waveform_s):
                 self._rows.append(np.concatenate(self._waiting))
                 self._waiting, self._handed_t = [], self.t
                 events += self._room.take(self._rows[-1], self.t if self._waveforms else None)

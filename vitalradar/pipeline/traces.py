@@ -9,7 +9,6 @@ from vitalradar.pipeline.filters import Filter, Regridder, butterworth, leaky_su
 from vitalradar.samples import Array
 
 TRACE_HZ = 25.0
-EVERY_S = 0.2
 
 
 class Traces:

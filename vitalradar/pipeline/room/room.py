@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from msgspec.structs import replace
+
 from vitalradar.errors import InputError
 from vitalradar.events import Event
 from vitalradar.pipeline.room.crosstalk import Crosstalk
@@ -9,7 +11,7 @@ from vitalradar.pipeline.room.echoes import EchoMap
 from vitalradar.pipeline.room.following import Follower
 from vitalradar.pipeline.room.subject import Subject
 from vitalradar.samples import Array, Stream
-from vitalradar.settings import Settings, Subjects
+from vitalradar.settings import Alerts, Settings, Subjects
 
 
 class Room:
@@ -28,6 +30,11 @@ class Room:
     @property
     def subjects(self) -> list[Subject]:
         return [subject for subject in self._all if subject.number is not None]
+
+    def set_alerts(self, alerts: Alerts) -> None:
+        self._settings = replace(self._settings, alerts=alerts)
+        for subject in self._all:
+            subject.person.alerts.configure(alerts)
 
     def restart(self) -> None:
         """The next sample does not continue the last."""
