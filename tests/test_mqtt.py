@@ -6,7 +6,7 @@ import queue
 import subprocess
 
 import pytest
-from helpers import certificate, free_port, needs
+from helpers import certificate, cli, free_port, needs
 from paho.mqtt import client as paho
 
 from vitalradar import InputError
@@ -84,6 +84,15 @@ def test_the_bridge(broker, listener, daemon, start, tmp_path):
     assert listener.next_on(state)["heart_rate"] is None
     bridge.kill()
     assert listener.next_on(own, "offline".__eq__)
+
+
+def test_a_replay_is_labelled(broker, listener, daemon, start, tmp_path):
+    cli("simulate", tmp_path / "a.csv", "--seconds=90")
+    _, endpoint = daemon("source.driver=replay", f"source.path={tmp_path / 'a.csv'}")
+    login = ["--username=ward", "--password-file", tmp_path / "password", "--ca-file", broker.pem]
+    start("mqtt", endpoint, f"--broker=mqtts://127.0.0.1:{broker.port}", *login)
+    assert listener.next_on("heart_rate/config")["device"]["name"].endswith("(replay)")
+    assert listener.next_on("/state")["replayed"]
 
 
 def test_a_wrong_password_and_an_untrusted_broker_are_told(broker, start, tmp_path):

@@ -37,6 +37,10 @@ class Bed:
     def name(self) -> str:
         return self.last.bed if self.last else self.client.endpoint
 
+    @property
+    def online(self) -> bool:
+        return (live := self.client.latest(Status)) is not None and live.source not in ("ended", "stopped")
+
     def take(self, event: Event) -> None:
         if isinstance(event, Status):
             self.last = event
@@ -44,13 +48,16 @@ class Bed:
     def state(self) -> dict[str, Any]:
         live, last = self.client.latest(Status), self.last
         people = (last.subjects[:MAX_SUBJECTS] if last else []) or [SubjectStatus(0, "starting", [], None)]
-        online = live is not None and live.source not in ("ended", "stopped")
+        online = self.online
         problem: str | None = "the daemon has stopped" if live else "no word from the daemon"
         if live and online:
             problem = None if live.source == "running" else live.problem or "the radar is starting"
         return {
             "name": self.name,
             "simulated": bool(last and last.simulated),
+            "replayed": bool(last and last.replayed),
+            "limits": last.limits if last else {},
+            "settings_problem": last and last.settings_problem,
             "online": online,
             "problem": problem,
             "alerts": _alerts((last.alerts if last else []) + ["daemon_lost"] * (not online), people),
@@ -82,9 +89,10 @@ def _alerts(names: list[str], people: list[SubjectStatus]) -> list[dict[str, str
 
 def _reading(event: Rate | None, why: str | None) -> dict[str, Any]:
     if why or event is None:
-        return {"value": None, "confidence": 0, "reason": why or "no data"}
+        return {"value": None, "confidence": 0, "reason": why or "no data", "code": None}
     return {
         "value": event.value,
         "confidence": event.confidence,
         "reason": REASONS.get(event.reason or "", event.reason),
+        "code": event.reason,
     } | ({"irregular": event.irregular} if isinstance(event, HeartRate) else {})

@@ -142,7 +142,7 @@ class Bridge:
                 "availability_mode": "all",
                 "device": {
                     "identifiers": [device],
-                    "name": state["name"] + " (simulated)" * state["simulated"],
+                    "name": state["name"] + " (simulated)" * state["simulated"] + " (replay)" * state["replayed"],
                     "model": "vitalradar, not a medical device",
                 },
             }
@@ -153,7 +153,8 @@ def _payload(state: dict[str, Any], person: dict[str, Any]) -> str:
     own = {alert["name"] for alert in person["alerts"]}
     of_people = {alert["name"] for each in state["subjects"] for alert in each["alerts"]}
     alerts = [alert["name"] for alert in state["alerts"] if alert["name"] in own or alert["name"] not in of_people]
-    fields = {"bed": state["name"], "simulated": state["simulated"], "range_m": person["range_m"]}
+    fields = {"bed": state["name"], "simulated": state["simulated"], "replayed": state["replayed"]}
+    fields["range_m"] = person["range_m"]
     for sign in ("heart", "breath"):
         fields |= {f"{sign}_rate": person[sign]["value"], f"{sign}_reason": person[sign]["reason"]}
     presence = None if person["presence"] == "unknown" else person["presence"]

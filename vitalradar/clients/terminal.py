@@ -52,7 +52,7 @@ class _Bed:
 
     def take(self, event: Event) -> None:
         if isinstance(event, Status):
-            self._name = _plain(event.bed) + " (SIMULATED)" * event.simulated
+            self._name = _plain(event.bed) + " (SIMULATED)" * event.simulated + " (REPLAY)" * event.replayed
         elif isinstance(event, Waveform):
             self._heart[event.subject].extend(event.heart)
             self._breath[event.subject].extend(event.breath)
@@ -115,6 +115,8 @@ class _Bed:
         )
         if status.problem:
             text.append(f": {_plain(status.problem)}", "yellow")
+        if status.settings_problem:
+            text.append(f"  reload refused: {_plain(status.settings_problem)}", "yellow")
         for name in status.alerts:
             text.append(f"  ALERT {_plain(name)}", "bold red")
         if self._client.lost or self._client.restarts:
