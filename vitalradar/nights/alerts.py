@@ -1,0 +1,54 @@
+"""Follows one bed's alerts, from their raising to their end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from vitalradar.events import PRIORITIES, Alert, Status
+from vitalradar.nights.records import AlertRecord
+
+UNREACHABLE = "daemon_lost"  # no daemon says this of itself
+
+
+class AlertLog:
+    """`keep` is given every change. `standing` is by subject and name."""
+
+    def __init__(self, keep: Callable[[AlertRecord], None]) -> None:
+        self._keep = keep
+        self._doubted: set[tuple[int, str]] = set()
+        self.standing: dict[tuple[int, str], AlertRecord] = {}
+
+    def take(self, event: Alert, origin_s: float) -> None:
+        key, at_s = (event.subject, event.name), origin_s + event.t
+        time = at_s if event.time is None else event.time
+        if event.active and key in self.standing and time <= self.standing[key].raised:
+            return  # the copy that a newcomer is sent
+        self.clear(key, time, at_s)
+        if event.active:
+            self.begin(key, event.priority, time, at_s)
+
+    def check(self, status: Status, origin_s: float) -> None:
+        """Makes up for lost events, once two statuses in a row show that they are not just late."""
+        listed = {
+            (person.subject, name): person.priorities.get(name, PRIORITIES.get(name, "medium"))
+            for person in status.subjects
+            for name in person.alerts
+        }
+        of_people = {name for _, name in listed}
+        listed |= {(0, name): PRIORITIES.get(name, "medium") for name in status.alerts if name not in of_people}
+        differing = {key for key in listed.keys() ^ self.standing.keys() if key[1] != UNREACHABLE}
+        at_s = origin_s + status.t
+        for key in differing & self._doubted:
+            if key in listed:
+                self.begin(key, listed[key], status.time or at_s, at_s)
+            else:
+                self.clear(key, status.time or at_s, at_s)
+        self._doubted = differing - self._doubted
+
+    def begin(self, key: tuple[int, str], priority: str, time: float, at_s: float) -> None:
+        self.standing[key] = AlertRecord(*key, time, None, None, priority, at_s, None)
+        self._keep(self.standing[key])
+
+    def clear(self, key: tuple[int, str], time: float, at_s: float) -> None:
+        if record := self.standing.pop(key, None):
+            self._keep(record._replace(cleared=max(time, record.raised), end_s=max(at_s, record.at_s)))

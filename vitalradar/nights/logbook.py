@@ -1,0 +1,72 @@
+"""One bed's events to records, across restarts of its daemon."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from vitalradar.events import Alert, BreathRate, Event, Hrv, Presence, Rate, Status
+from vitalradar.nights.alerts import UNREACHABLE, AlertLog
+from vitalradar.nights.dates import steady_origin
+from vitalradar.nights.pauses import PauseLog
+from vitalradar.nights.records import NULLS, PER_UNIT, STATES, Channel, Record, Sample
+
+LARGEST = 32_767
+
+
+class Logbook:
+    """`played` says that a simulator or a file is behind the events."""
+
+    def __init__(self, keep: Callable[[Record], None], *, played: bool) -> None:
+        self._keep, self.played = keep, played
+        self.alerts = AlertLog(keep)
+        self._last: Event | None = None
+        self._origin_s = 0
+        self.at_s = 0.0  # of the last event
+        self._states: dict[int, str] = {}
+        self._pauses: defaultdict[int, PauseLog] = defaultdict(PauseLog)
+
+    def take(self, event: Event) -> None:
+        shown_s = 0 if event.time is None else event.time - event.t
+        if self._last is None or event.run != self._last.run:
+            self.end_run()
+            self._origin_s = round(shown_s)
+        elif isinstance(event, Rate | Status):  # others may be old copies
+            self._origin_s = round(steady_origin(self._origin_s, shown_s, played=self.played))
+        self._last, self.at_s = event, self._origin_s + event.t
+        if isinstance(event, Status):
+            self._states = {0: event.presence} | {person.subject: person.presence for person in event.subjects}
+            self.alerts.check(event, self._origin_s)
+            return
+        subject: int = getattr(event, "subject", 0)
+        if isinstance(event, Presence):
+            self._states[subject] = event.state
+        elif isinstance(event, Alert):
+            self.alerts.take(event, self._origin_s)
+        for channel, value in self._values(event):
+            self._keep(Sample(subject, self._origin_s + round(event.t) - 1, channel, value))
+        for pause in self._pauses[subject].take(event, self._origin_s):
+            self._keep(pause)
+
+    def end_run(self) -> None:
+        """Nothing more is known of what stood at its end."""
+        if (last := self._last) is not None:
+            for key in [key for key in self.alerts.standing if key[1] != UNREACHABLE]:
+                self.alerts.clear(key, last.time or last.t, self.at_s)
+        self._last, self._states = None, {}
+        self._pauses.clear()
+
+    def _values(self, event: Event) -> list[tuple[Channel, int]]:
+        if isinstance(event, Hrv):
+            return [(Channel.RMSSD, _tenths(event.rmssd_ms))] if event.rmssd_ms else []
+        if not isinstance(event, Rate):
+            return []
+        code = _tenths(event.value) if event.value else -NULLS.index(event.reason if event.reason in NULLS else "other")
+        if isinstance(event, BreathRate):
+            state = STATES.index(self._states.get(event.subject, "starting"))
+            return [(Channel.BREATH, code), (Channel.PRESENCE, state)]
+        return [(Channel.HEART, code)]
+
+
+def _tenths(value: float) -> int:
+    return round(max(1, min(PER_UNIT * value, LARGEST)))
