@@ -4,8 +4,8 @@ import numpy as np
 from helpers import cli, scene
 
 from vitalradar.events import Alert, BreathRate, HeartRate, Hrv, Presence
-from vitalradar.lab.night import nights_of
-from vitalradar.lab.report import page
+from vitalradar.nights.collecting import nights_of
+from vitalradar.nights.report import page
 
 
 def test_a_report_tells_the_night(tmp_path):
@@ -21,7 +21,7 @@ def test_a_report_tells_the_night(tmp_path):
         "2",
     )
     assert tiles["Time in bed"].startswith("2 min")
-    assert re.findall(r"<td>([a-z ]+)</td>", html) == ["breathing pause", "bed exit"]
+    assert re.findall(r"<td>([a-z ]+?)(?: of 3\d s)?</td><td><span", html) == ["breathing pause", "bed exit"]
     assert not re.search(r"<img|<script|https?:|src=\"|url\(", html)
 
 
@@ -36,4 +36,4 @@ def test_a_restless_eight_hours_stay_small():
                 value, reason = (random.uniform(10, 99), None) if t % 3 else (None, "breathing_pause")
                 yield kind(t=t, value=value, reason=reason, confidence=0.5, method="fused")
 
-    assert len(page(nights_of(events()), "night", "fused", 1.8e9, simulated=True)) < 5e6
+    assert len(page("night", nights_of(events()), "fused", simulated=True, replayed=False)) < 5e6

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from vitalradar.cli.options import RECORDING_FLAGS, with_settings
-from vitalradar.cli.replay import with_progress
+from vitalradar.cli.playing import with_progress
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def _compare(path: Path, truth: Path, options: ReferenceOptions, settings: Setti
         raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")
     played = Replay(path, settings)
     reference = read_reference(truth, options, played.recording.stream, own_file=truth == path)
-    comparison = compare(with_progress(played), reference, subject)
+    comparison = compare(with_progress(played, played), reference, subject)
     if not any(len(rows) for rows in comparison.seconds.values()) and set(reference) & {"beats", "breaths"}:
         raise InputError(
             f"{path} and {truth} have no second to compare. Scoring starts at 12 s, or 30 s for"

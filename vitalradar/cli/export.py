@@ -2,54 +2,88 @@
 
 from __future__ import annotations
 
+import json
+from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 import click
 
 from vitalradar.cli.options import RECORDING_FLAGS, new_file, with_settings
-from vitalradar.cli.replay import with_progress
+from vitalradar.cli.playing import Choice, with_choice, with_progress
 from vitalradar.errors import InputError
+
+if TYPE_CHECKING:
+    from vitalradar.lab.series import Series
 
 
 @click.command()
-@click.argument("recording", type=click.Path(path_type=Path))
+@click.argument("recordings", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="RECORDING...")
 @click.argument("output", type=click.Path(path_type=Path))
 @click.option("--force", is_flag=True, help="Overwrite OUTPUT if it exists.")
+@with_choice
 @with_settings(RECORDING_FLAGS, unbuilt=True)
-def export(recording: Path, output: Path, force: bool, settings: dict[str, object]) -> None:
-    """Write a recording as CSV or EDF+.
+def export(
+    recordings: tuple[Path, ...], output: Path, force: bool, settings: dict[str, object], **choice: str | None
+) -> None:
+    """Write a bed's recordings, or a folder of them, as CSV or EDF+.
 
-    OUTPUT.csv gets the rates, and OUTPUT.edf the traces and alerts.
+    OUTPUT.csv gets the rates, and OUTPUT.edf the traces, pauses and alerts.
     """
     from vitalradar.lab.export import write_csv, write_edf
-    from vitalradar.lab.replay import Replay
 
     if (write := {".csv": write_csv, ".edf": write_edf}.get(output.suffix.lower())) is None:
         raise InputError(f"Cannot tell a format from {output.name}. End it in .csv or .edf.")
-    played = Replay(recording, settings, waveforms=write is write_edf)
-    with new_file(output, recording, force=force) as file:
-        write(with_progress(played), file)
+    series = Choice(**choice).open(recordings, settings, waveforms=write is write_edf)
+    with new_file(output, series.paths, force=force) as file:
+        write(with_progress(series, series), file)
     click.echo(f"Wrote {output}.")
 
 
 @click.command()
-@click.argument("recording", type=click.Path(path_type=Path))
-@click.option("--output", "-o", type=click.Path(path_type=Path), metavar="FILE", help="The default is RECORDING.html.")
+@click.argument("recordings", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="RECORDING...")
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The default is RECORDING.html for one file, and else BED-DATE.html.",
+)
 @click.option("--force", is_flag=True, help="Overwrite it if it exists.")
+@click.option("--json", "as_json", is_flag=True, help="Print the summary. A page is then written only with --output.")
+@with_choice
 @with_settings(RECORDING_FLAGS, unbuilt=True)
-def report(recording: Path, output: Path | None, force: bool, settings: dict[str, object]) -> None:
-    """Write a night as one HTML page."""
-    from vitalradar.lab.night import nights_of
-    from vitalradar.lab.recordings import truth_path
-    from vitalradar.lab.replay import Replay
-    from vitalradar.lab.report import page
+def report(
+    recordings: tuple[Path, ...],
+    output: Path | None,
+    force: bool,
+    as_json: bool,
+    settings: dict[str, object],
+    **choice: str | None,
+) -> None:
+    """Write a bed's night as one HTML page, from its recordings or a folder of them."""
+    from vitalradar.nights.collecting import nights_of
+    from vitalradar.nights.figures import summary
+    from vitalradar.nights.report import page
 
-    played = Replay(recording, settings)
-    output, stream = output or recording.with_suffix(".html"), played.recording.stream
-    with new_file(output, recording, force=force) as file:
-        if not (nights := nights_of(with_progress(played))):
-            raise InputError(f"{recording} holds no whole second, so there is nothing to report.")
-        simulated = stream.simulated or truth_path(recording).exists()
-        html = page(nights, recording.name, played.settings.pipeline.method, stream.start_time, simulated=simulated)
-        file.write(html.encode(errors="replace"))
-    click.echo(f"Wrote {output}.")
+    series = Choice(**choice).open(recordings, settings, waveforms=bool(output) or not as_json)
+    output = output or (None if as_json else _page_path(recordings, series))
+    kind = {"simulated": series.simulated, "replayed": series.replayed}
+    with new_file(output, series.paths, force=force) if output else nullcontext() as file:
+        if not (nights := nights_of(with_progress(series, series.around_span()), *series.span)):
+            raise InputError("There is no whole second to report. Name other files, or widen --from and --to.")
+        if file:
+            source = series.parts[0].path.name if len(series.parts) == 1 else f"{len(series.parts)} recordings"
+            note = f"from {source}, by the method {series.playing.settings.pipeline.method}"
+            file.write(page(series.title, nights, note, **kind).encode(errors="replace"))
+    click.echo(json.dumps(summary(series.bed, nights, **kind), indent=1) if as_json else f"Wrote {output}.")
+
+
+def _page_path(recordings: tuple[Path, ...], series: Series) -> Path:
+    from vitalradar.nights.dates import night_of
+
+    first = series.parts[0]
+    if first.start_time is None or recordings == (first.path,):
+        return first.path.with_suffix(".html")
+    return Path(f"{quote(series.bed, safe='')[:100]}-{night_of(max(first.begins, series.span.from_s))}.html")

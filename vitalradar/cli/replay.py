@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING
 import click
 
 from vitalradar.cli.options import RECORDING_FLAGS, with_settings
+from vitalradar.cli.playing import Choice, with_choice, with_progress
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
-    from vitalradar.events import Event
     from vitalradar.lab.regression import Job
-    from vitalradar.lab.replay import Replay
 
 
 @click.command()
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
 @click.option(
     "--tolerance", type=click.FloatRange(0, 1000), default=1.0, metavar="FACTOR", help="Scales those of --check."
 )
+@with_choice
 @with_settings(RECORDING_FLAGS, unbuilt=True)
 def replay(
     files: tuple[Path, ...],
@@ -40,16 +40,15 @@ def replay(
     check: Path | None,
     tolerance: float,
     settings: dict[str, object],
+    **choice: str | None,
 ) -> None:
     """Run a recording through the pipeline at full speed.
 
     FILE is .mcap, text (.csv, .tsv, .txt, .usvs), .npy, MATLAB v5 .mat, a XeThru .dat or a PulsON log.
-    With --save-baseline or --check there may be several, and folders.
+    Several files or a folder of one bed are joined; with --save-baseline or --check each stands alone.
     """
-    from vitalradar.drivers.recording.session import Session
     from vitalradar.events import encode
     from vitalradar.lab import regression
-    from vitalradar.lab.replay import Replay
     from vitalradar.lab.summary import summarise
 
     if sum(map(bool, (as_json or published, save_baseline, check))) > 1:
@@ -57,21 +56,19 @@ def replay(
     if check and not check.is_dir():
         raise InputError(f"There are no baselines in {check}. Make them with --save-baseline.")
     if folder := save_baseline or check:
+        if any(choice.values()):
+            raise InputError("A baseline is of a whole file. Leave out --bed, --from and --to.")
         work = partial(regression.check, scale=tolerance) if check else regression.save
         sys.exit(
             _run_all(partial(work, settings=settings), regression.plan(files, folder), "same" if check else "saved")
         )
-    if len(files) > 1:
-        raise InputError("Several files need --save-baseline DIR or --check DIR. Otherwise name one.")
-    played = Replay(files[0], settings)
-    if published and not isinstance(played.recording, Session):
-        raise InputError("Only the daemon's .mcap files hold published events. Leave out --published.")
-    if published and isinstance(played.recording, Session):
-        lines = played.recording.published()
+    series = Choice(**choice).open(files, settings)
+    if published:
+        lines = series.published()
     elif as_json:  # events on a terminal show the progress by themselves
-        lines = map(encode, played if sys.stdout.isatty() else with_progress(played))
+        lines = map(encode, series if sys.stdout.isatty() else with_progress(series, series))
     else:
-        click.echo(summarise(played, with_progress(played)))
+        click.echo(summarise(series, with_progress(series, series)))
         return
     sys.stdout.buffer.writelines(line + b"\n" for line in lines)
     sys.stdout.buffer.flush()
@@ -93,18 +90,3 @@ def _run_all(work: Callable[[Job], list[str]], jobs: list[Job], good: str) -> in
             click.echo("\n    ".join([f"{(good, 'DIFFERS', 'FAILED')[statuses[-1]]:9}{job.name}", *lines]))
     click.echo(f"{statuses.count(0)} of {len(jobs)} {good}.")
     return max(statuses)
-
-
-def with_progress(played: Replay) -> Iterator[Event]:
-    if not sys.stderr.isatty():
-        yield from played
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(played.recording.path.name), total=1)
-        for event in played:
-            bar.update(task, completed=played.recording.progress)
-            yield event

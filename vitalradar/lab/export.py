@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import csv
+import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from io import TextIOWrapper
 from typing import BinaryIO
@@ -13,12 +14,14 @@ from typing import BinaryIO
 import numpy as np
 
 from vitalradar.errors import InputError
-from vitalradar.events import Alert, BreathRate, Event, HeartRate, Presence, Waveform
+from vitalradar.events import Alert, BreathRate, Event, HeartRate, Pause, Presence, Waveform
+from vitalradar.nights.pauses import PauseLog
 from vitalradar.pipeline.traces import TRACE_HZ
 
 COLUMNS = ["t", "time", "subject", "range_m"]
 COLUMNS += [f"{sign}_{part}" for sign in ("heart", "breath") for part in ("rate", "confidence", "reason")]
 EDF_YEARS = range(1985, 2085)
+MAX_EDF_DAYS = 14
 
 
 def write_csv(events: Iterable[Event], file: BinaryIO) -> None:
@@ -44,12 +47,15 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
         raise InputError("EDF needs edfio. Install it with: pip install edfio") from None
     traces: defaultdict[tuple[str, int], array[float]] = defaultdict(lambda: array("f"))
     notes: list[tuple[float, str]] = []
-    origin_t, start, seconds, unit = None, None, 0, None
-    for event in events:
-        if origin_t is None:
-            origin_t = float(np.ceil(event.t) - 1)
-            start = event.time and datetime.fromtimestamp(int(event.time - event.t + origin_t), UTC)
-        t, whose = event.t - origin_t, f" {getattr(event, 'subject', 0) or ''}".rstrip()
+    pause_logs: defaultdict[object, PauseLog] = defaultdict(PauseLog)
+    pauses: dict[object, tuple[float, float, str]] = {}
+    start, seconds, unit = None, 0, None
+    for t, event in _from_zero(events):
+        start = start or (event.time and datetime.fromtimestamp(int(event.time - t), UTC))
+        subject = getattr(event, "subject", 0)
+        whose = f" {subject or ''}".rstrip()
+        for pause in () if isinstance(event, Waveform) else pause_logs[event.run, subject].take(event, t - event.t):
+            pauses[pause[:3]] = round(pause.at_s, 3), pause.seconds, f"breathing pause{whose}"
         if isinstance(event, Waveform):
             unit = event.unit
             for name, values in (("Resp chest", event.breath), ("Pulse", event.heart)):
@@ -78,5 +84,25 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
         signals,
         recording=edfio.Recording(startdate=known.date() if known else None, equipment_code="vitalradar"),
         starttime=known.time() if known else None,
-        annotations=[edfio.EdfAnnotation(round(t, 3), None, text) for t, text in notes],
+        annotations=[edfio.EdfAnnotation(round(t, 3), None, text) for t, text in notes]
+        + [edfio.EdfAnnotation(*pause) for pause in pauses.values()],
     ).write(file)  # type: ignore[arg-type]
+
+
+def _from_zero(events: Iterable[Event]) -> Iterator[tuple[float, Event]]:
+    """Seconds since the first whole one began. What stood before it is told at zero."""
+    origin_s, earlier = None, []
+    for event in events:
+        at_s = event.t if event.time is None else event.time
+        if origin_s is None and isinstance(event, Presence | Alert | Pause):
+            earlier.append((at_s, event))
+            continue
+        if origin_s is None:
+            origin_s = at_s - event.t + math.ceil(event.t) - 1
+            yield from (
+                (its_s - origin_s if isinstance(its, Pause) else max(its_s - origin_s, 0), its)
+                for its_s, its in earlier
+            )
+        if at_s - origin_s > MAX_EDF_DAYS * 86_400:
+            raise InputError(f"An EDF file holds at most {MAX_EDF_DAYS} days. Choose a part with --from and --to.")
+        yield round(at_s - origin_s, 3), event

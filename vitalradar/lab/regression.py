@@ -13,6 +13,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from vitalradar.drivers.recording.reader import SUFFIXES
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
 from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, Rate, decode, encode
@@ -22,7 +23,6 @@ VERSION = 2
 # The types of event that a baseline of each version could not hold.
 UNKNOWN_TO = {1: ("breath", "pause")}
 ENDING = ".baseline.jsonl"
-RECORDINGS = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".mcap")
 TOLERANCES = {"heart_rate": 0.5, "breath_rate": 0.3, "confidence": 0.1, "range_m": 0.05, "hrv": 2.0, "beat": 0.01}
 TOLERANCES |= {"breath": 0.1, "pause": 0.5}
 # The details of a rate are compared only where both sides have them. Of these types, a missing one is a change.
@@ -48,9 +48,9 @@ def plan(paths: Iterable[Path], folder: Path) -> list[Job]:
     """A file is known by its name, and one in a folder by its path from there."""
     jobs: dict[str, Job] = {}
     for path in paths:
-        found = [each for each in sorted(path.rglob("*")) if each.suffix.lower() in RECORDINGS and each.is_file()]
+        found = [each for each in sorted(path.rglob("*")) if each.suffix.lower() in SUFFIXES and each.is_file()]
         if path.is_dir() and not found:
-            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(RECORDINGS)}.")
+            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(SUFFIXES)}.")
         for recording in found or [path]:
             name = recording.relative_to(path).as_posix() if found else path.name
             if jobs.setdefault(name, Job(name, recording, folder / (name + ENDING))).recording != recording:

@@ -10,8 +10,9 @@ import numpy as np
 
 from vitalradar.config import build_settings, flatten, with_preset
 from vitalradar.drivers.recording.reader import open_recording
-from vitalradar.drivers.recording.session import Session
+from vitalradar.drivers.recording.session import SAME_T_S, Session
 from vitalradar.events import Event, Stamper
+from vitalradar.lab.standing import Standing
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Item
 from vitalradar.settings import Settings
@@ -37,17 +38,45 @@ class Replay:
         if header and not isinstance(settings, Settings):
             recorded = flatten({key: header.settings[key] for key in RECORDED_SETTINGS if key in header.settings})
             self.settings = build_settings({**dict(recorded), **with_preset(settings or {})})
-        self.pipeline = Pipeline(self.recording.stream, self.settings, waveforms=waveforms)
+        self.pipeline = Pipeline(self.recording.stream, self.settings, waveforms=waveforms, waveform_s=1.0)
         self.begins_t = header.begins_t if header else -math.inf
+        # Whether the daemon that recorded it was itself playing a file.
+        self.of_replay = bool(header and dict(flatten(header.settings)).get("source.driver") == "replay")
         if header:
             self.pipeline.skip_to(header.position)
 
+    @property
+    def progress(self) -> float:
+        return self.recording.progress
+
     def __iter__(self) -> Iterator[Event]:
         stamper, start_time = Stamper(self.settings.bed, RUN), self.recording.stream.start_time
+        for event in self.unstamped():
+            yield stamper.stamp(event, start_time and round(start_time + event.t, 3))
+
+    def unstamped(self, *, with_standing: bool = False) -> Iterator[Event]:
+        """`with_standing` begins with what stood at the end of the lead-in."""
+        standing = Standing()
         for piece in self._pieces():
             for event in self.pipeline.process(piece):
                 if event.t > self.begins_t:
-                    yield stamper.stamp(event, start_time and round(start_time + event.t, 3))
+                    yield from standing.release(event.run)
+                    yield event
+                elif with_standing:
+                    standing.take(event)
+
+    def follow(self, earlier: Replay) -> bool:
+        """Goes on with the pipeline of the run's file before, which has been played, unless samples are missing."""
+        own, its = self.recording, earlier.recording
+        if (
+            not (isinstance(own, Session) and isinstance(its, Session))
+            or self.pipeline.t > earlier.pipeline.t + SAME_T_S
+        ):
+            return False
+        own.follow(its)
+        self.pipeline, self.begins_t = earlier.pipeline, -math.inf
+        self.pipeline.set_alerts(self.settings.alerts)
+        return True
 
     def _pieces(self) -> Iterator[Item]:
         size = round(PIECE_S * self.recording.stream.rate_hz)

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vitalradar.events import REASONS, Alert, Beat, Breath, Event, Pause, Rate
-from vitalradar.lab.replay import Replay
+from vitalradar.events import REASONS, Alert, Beat, Breath, Event, Rate
+from vitalradar.lab.series import Series
+from vitalradar.nights.pauses import PauseLog
 
 MAX_LISTED_ALERTS = 20
 
@@ -21,29 +22,26 @@ class _Account:
         self._reasons: dict[str, Counter[str]] = {"heart_rate": Counter(), "breath_rate": Counter()}
         self._ranges_m: Counter[float] = Counter()
         self._alerts: list[str] = []
-        self._beats = self._breaths = self._changes = self._pauses = 0
-        self._pause_start_s = self._longest_pause_s = -1.0
-        self._pausing = False
+        self._beats = self._breaths = self._changes = 0
+        self._pause_logs: defaultdict[str, PauseLog] = defaultdict(PauseLog)  # by run
+        self._pauses_s: dict[object, float] = {}
 
     def take(self, event: Event) -> None:
         self._beats += isinstance(event, Beat)
         self._breaths += isinstance(event, Breath)
+        self._pauses_s |= {pause[:3]: pause.seconds for pause in self._pause_logs[event.run].take(event)}
         if isinstance(event, Rate) and event.value is not None:
             self._values[event.type][round(event.value, 1)] += 1
             self._ranges_m.update([] if event.range_m is None else [event.range_m])
         elif isinstance(event, Rate):
             self._reasons[event.type][event.reason or ""] += 1
-        elif isinstance(event, Pause):
-            self._pauses += not self._pausing
-            self._pause_start_s, self._pausing = event.start, not event.ended
-            self._longest_pause_s = max(self._longest_pause_s, event.seconds)
         elif isinstance(event, Alert):
             self._changes += 1
             if self._changes <= MAX_LISTED_ALERTS:
                 self._alerts.append(f"{event.name} {'raised' if event.active else 'cleared'} at {event.t:g} s")
 
-    def sections(self, end_s: float) -> list[tuple[str, list[str]]]:
-        longest_s = max(self._longest_pause_s, (end_s - self._pause_start_s) * self._pausing)
+    def sections(self) -> list[tuple[str, list[str]]]:
+        pauses, longest_s = len(self._pauses_s), max(self._pauses_s.values(), default=0)
         unlisted = self._changes - len(self._alerts)
         return [
             ("Range", [f"mostly {range_m:.2f} m" for range_m, _ in self._ranges_m.most_common(1)]),
@@ -51,24 +49,29 @@ class _Account:
             ("Beats", [str(self._beats)]),
             ("Breathing", _rate_lines(self._values["breath_rate"], self._reasons["breath_rate"])),
             ("Breaths", [str(self._breaths)]),
-            ("Pauses", [f"{self._pauses} of 10 s and more, the longest {longest_s:.0f} s" if self._pauses else "none"]),
+            ("Pauses", [f"{pauses} of 10 s and more, the longest {longest_s:.0f} s" if pauses else "none"]),
             ("Alerts", (self._alerts or ["none"]) + [f"and {unlisted} more; --json lists them"] * bool(unlisted)),
         ]
 
 
-def summarise(played: Replay, events: Iterable[Event]) -> str:
+def summarise(series: Series, events: Iterable[Event]) -> str:
     accounts: defaultdict[int, _Account] = defaultdict(_Account)
     for event in events:
         accounts[getattr(event, "subject", 0)].take(event)
+    played = series.playing
+    files = f", in {len(series.parts)} files" * (len(series.parts) > 1)
     stream, pipeline = played.recording.stream, played.pipeline
     estimated_hz = None if stream.carrier_hz else pipeline.carrier_hz
     sections = [
-        ("Recording", [f"{pipeline.t:.1f} s of {stream.kind} at {stream.rate_hz:g} Hz, {pipeline.gaps} gap(s)"]),
+        (
+            "Recording",
+            [f"{series.seconds:.1f} s of {stream.kind} at {stream.rate_hz:g} Hz, {series.gaps} gap(s){files}"],
+        ),
         ("Carrier", [f"about {estimated_hz / 1e9:.1f} GHz, from the echo"] if estimated_hz else []),
         ("Method", [played.settings.pipeline.method]),
     ]
     for subject, account in sorted(accounts.items()):
-        sections += [("", [""]), ("Subject", [str(subject)])] * (len(accounts) > 1) + account.sections(pipeline.t)
+        sections += [("", [""]), ("Subject", [str(subject)])] * (len(accounts) > 1) + account.sections()
     return "\n".join(
         f"{title * (n == 0):12}{line}".rstrip() for title, lines in sections for n, line in enumerate(lines)
     )

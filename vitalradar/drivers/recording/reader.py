@@ -23,6 +23,7 @@ from vitalradar.errors import InputError
 from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, Unit, mark_gaps
 from vitalradar.settings import Source
 
+SUFFIXES = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".mcap")  # of the recordings in a folder
 USVS_RATE_HZ = 100.0
 MIN_SECONDS = 5.0
 # Columns and rate are judged by this many rows, so that a file cut short later reads the same.

@@ -5,8 +5,10 @@ docs/service.md describes the format.
 
 from __future__ import annotations
 
+import math
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -30,6 +32,7 @@ NEWS: dict[str, type[Gap | Stream | Lost | RateCheck]] = {
     "/rate_check": RateCheck,
 }
 MAX_RECORD_BYTES = 1 << 28
+SAME_T_S = 1e-5  # less than any sample, and more than a stamp's rounding
 _BLOCK = struct.Struct("<4sI")  # NumPy's name of the type, and the columns
 _TYPES = ("<f4", "<f8", "<c8", "<c16")
 
@@ -71,22 +74,40 @@ class Session:
         self.progress = 0.0
         self.header = self._read_header()
         self.stream = replace(self.header.stream, start_time=self.header.start_time)
+        self._reached = (-math.inf, 0)  # the `t` of the last item given, and how many had that one
+
+    def follow(self, earlier: Session) -> None:
+        """Leaves out of the lead-in whatever the file before has given."""
+        self._reached, self.stream = earlier._reached, replace(self.stream, start_time=earlier.stream.start_time)
+
+    def run(self) -> str | None:
+        for topic, data, _ in self._messages(warn=False):
+            if topic == EVENTS:
+                with suppress(ValueError, KeyError, TypeError):
+                    return str(msgspec.json.decode(data)["run"])
+        return None
 
     def blocks(self) -> Iterator[Item]:
-        for topic, data in self._messages():
+        last_t, repeated = self._reached
+        for topic, data, t in self._messages():
+            if topic == EVENTS or t < last_t - SAME_T_S:
+                continue
+            if t < last_t + SAME_T_S and (repeated := repeated - 1) >= 0:
+                continue
+            self._reached = t, 1 + self._reached[1] * (t < self._reached[0] + SAME_T_S)
             try:
                 if topic == SAMPLES:
                     yield _unpack(data)
                 elif topic in NEWS:
                     news = msgspec.json.decode(data, type=NEWS[topic])
-                    yield replace(news, start_time=self.header.start_time) if isinstance(news, Stream) else news
+                    yield replace(news, start_time=self.stream.start_time) if isinstance(news, Stream) else news
             except (ValueError, struct.error):
                 raise InputError(
                     f"Cannot read {self.path}: a message on {topic} is not as vitalradar writes it."
                 ) from None
 
     def published(self) -> Iterator[bytes]:
-        return (data for topic, data in self._messages() if topic == EVENTS)
+        return (data for topic, data, _ in self._messages() if topic == EVENTS)
 
     def _read_header(self) -> Header:
         from mcap.records import Message, Metadata
@@ -106,7 +127,7 @@ class Session:
         except (KeyError, ValueError):
             raise InputError("its header is damaged. Restore it from a copy.") from None
 
-    def _messages(self) -> Iterator[tuple[str, bytes]]:
+    def _messages(self, *, warn: bool = True) -> Iterator[tuple[str, bytes, float]]:
         from mcap.records import Channel, Footer, Message
 
         topics, finished = {}, False
@@ -117,8 +138,8 @@ class Session:
                 if isinstance(record, Channel):
                     topics[record.id] = record.topic
                 elif isinstance(record, Message):
-                    yield topics.get(record.channel_id, ""), record.data
-        if not finished:
+                    yield topics.get(record.channel_id, ""), record.data, record.log_time / 1e9 - self.header.start_time
+        if warn and not finished:
             log.warning(
                 "the recording is unfinished or damaged, and is read up to there",
                 file=str(self.path),

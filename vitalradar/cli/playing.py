@@ -1,0 +1,57 @@
+"""What the commands that play recordings share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import click
+
+from vitalradar.cli.options import Command
+
+if TYPE_CHECKING:
+    from vitalradar.events import Event
+    from vitalradar.lab.replay import Replay
+    from vitalradar.lab.series import Series
+
+WHEN = "03:00, 2026-12-21T03:00, a night's date, or seconds from the start"
+
+
+class Choice(NamedTuple):
+    bed: str | None
+    start: str | None
+    end: str | None
+
+    def open(self, files: Iterable[Path], settings: dict[str, object], *, waveforms: bool = False) -> Series:
+        from vitalradar.config import build_settings
+        from vitalradar.lab.joining import in_order
+        from vitalradar.lab.series import Series
+        from vitalradar.lab.spans import parse_span
+
+        parts = in_order(files, build_settings(settings).source, self.bed)
+        return Series(parts, settings, parse_span(self.start, self.end, parts), waveforms=waveforms)
+
+
+def with_choice(command: Command) -> Command:
+    """Adds the options that make a `Choice`."""
+    command = click.option("--to", "end", metavar="WHEN", help="The end, written likewise.")(command)
+    command = click.option("--from", "start", metavar="WHEN", help=f"{WHEN}.")(command)
+    return click.option("--bed", metavar="NAME", help="Where the recordings are of several beds.")(command)
+
+
+def with_progress(played: Series | Replay, events: Iterable[Event]) -> Iterator[Event]:
+    if not sys.stderr.isatty():
+        yield from events
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=1)
+        for event in events:
+            if event.type == "breath_rate":
+                bar.update(task, completed=played.progress, description=escape(played.recording.path.name))
+            yield event
