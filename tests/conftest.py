@@ -16,6 +16,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def own_state_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
 @pytest.fixture
 def shared():
     """The real recordings and the accuracy exam, which may not be redistributed."""
@@ -51,3 +56,20 @@ def daemon(start):
         return process, re.search(r"endpoint=(\S+)", process.stderr.readline())[1]
 
     return daemon
+
+
+@pytest.fixture
+def browser():
+    from browsing import chromium
+
+    with chromium() as driver:
+        yield driver
+
+
+@pytest.fixture
+def dashboard(start):
+    def dashboard(*arguments, **options):
+        process = start("dashboard", "--port=0", *arguments, **options)
+        return process, process.stdout.readline().split()[-1]
+
+    return dashboard

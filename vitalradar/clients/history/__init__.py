@@ -1,0 +1,1 @@
+"""What the dashboard keeps in SQLite. docs/history.md describes the format."""

@@ -1,0 +1,121 @@
+"""The history's file: its place, its format and who may read it."""
+
+from __future__ import annotations
+
+import errno
+import os
+import sqlite3
+import sys
+import zlib
+from array import array
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from vitalradar.errors import InputError
+from vitalradar.nights.records import empty_block
+
+VERSION = 1
+APPLICATION_ID = int.from_bytes(b"vrad")
+TABLES = (
+    "CREATE TABLE beds (id INTEGER PRIMARY KEY, name TEXT, kind TEXT, endpoint TEXT, seen REAL, seen_at_s REAL,"
+    " UNIQUE (name, kind))",
+    "CREATE TABLE blocks (bed INT, number INT, subject INT, data BLOB, PRIMARY KEY (bed, number, subject))",
+    "CREATE TABLE pauses (bed INT, subject INT, run TEXT, start REAL, at_s REAL, seconds REAL, ended INT,"
+    " lead_s REAL, trace BLOB, PRIMARY KEY (bed, subject, run, start))",
+    "CREATE INDEX pauses_in_time ON pauses (bed, at_s)",
+    "CREATE TABLE alerts (bed INT, subject INT, name TEXT, raised REAL, cleared REAL, acknowledged REAL,"
+    " priority TEXT, at_s REAL, end_s REAL, PRIMARY KEY (bed, subject, name, raised))",
+    "CREATE INDEX alerts_in_time ON alerts (raised)",
+)
+KINDS = ("live", "replayed", "simulated")
+
+
+class BedKey(NamedTuple):
+    """What was simulated or replayed never mixes with the nights of a real bed of that name."""
+
+    name: str
+    kind: Literal["live", "replayed", "simulated"]
+
+
+class Unavailable(Exception):
+    """The disk is full or failing, which may pass."""
+
+
+def default_path() -> Path:
+    folder = Path(os.environ.get("XDG_STATE_HOME", ""))
+    if not folder.is_absolute():
+        folder = Path(os.path.expanduser("~/.local/state"))  # noqa: PTH111 (it does not raise for a user without a home)
+    return folder / "vitalradar/history.sqlite"
+
+
+def open_for_writing(path: Path) -> sqlite3.Connection:
+    """Raises `Unavailable`, or `InputError` for a file that will never do. Such a file is left as it is."""
+    database = None
+    try:
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        if not path.exists():
+            path.touch(0o600)
+        if not path.is_file():
+            raise InputError(f"{path} is no file. Give --history the name of one, such as history.sqlite.")
+        database = sqlite3.connect(path.resolve().as_uri(), uri=True, isolation_level=None, check_same_thread=False)
+        _prepare(database, path)
+    except (OSError, sqlite3.Error, InputError) as error:
+        if database:
+            database.close()
+        raise _explained(error, path) from None
+    return database
+
+
+def open_for_reading(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+
+
+def pack(block: array[int]) -> bytes:
+    return zlib.compress(_little_endian(block), 1)
+
+
+def unpack(data: bytes) -> array[int]:
+    """A damaged block counts as not watched."""
+    nothing = empty_block()
+    try:
+        block = _little_endian(array("h", zlib.decompress(data)))
+    except (zlib.error, ValueError, TypeError):
+        return nothing
+    return block if len(block) == len(nothing) else nothing
+
+
+def _little_endian(block: array[int]) -> array[int]:
+    if sys.byteorder == "big":
+        (block := block[:]).byteswap()
+    return block
+
+
+def _prepare(database: sqlite3.Connection, path: Path) -> None:
+    with database:
+        database.execute("BEGIN IMMEDIATE")  # another dashboard may be starting too
+        ((application, version, tables),) = database.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        )
+        if tables and application != APPLICATION_ID:
+            raise InputError(f"{path} is another program's database. Give --history another file.")
+        if tables and version > VERSION:
+            raise InputError(f"{path} is of format {version}, and this vitalradar knows {VERSION}. Upgrade it.")
+        if path.stat().st_mode & 0o077:
+            path.chmod(0o600)  # SQLite gives the files beside it the same mode
+        if not tables:
+            for statement in (*TABLES, f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {VERSION}"):
+                database.execute(statement)
+    for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = ON", "journal_size_limit = 8000000"):
+        database.execute(f"PRAGMA {pragma}")
+
+
+def _explained(error: OSError | sqlite3.Error | InputError, path: Path) -> Exception:
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, OSError):
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+            return Unavailable(error.strerror)
+        return InputError(f"Cannot keep a history in {path}: {error.strerror}. Give --history another file.")
+    if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY):
+        return Unavailable(str(error))
+    return InputError(f"Cannot keep a history in {path}: {error}. Move it away, or give --history another file.")

@@ -1,0 +1,83 @@
+"""Questions to the history. Each has a connection of its own, so any thread may ask. All raise `sqlite3.Error`."""
+
+from __future__ import annotations
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from vitalradar.clients.history.database import BedKey, open_for_reading, unpack
+from vitalradar.nights.dates import bounds, night_of
+from vitalradar.nights.night import Night, assemble
+from vitalradar.nights.pauses import ALERT_LAG_S
+from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord
+
+BED = "(SELECT id FROM beds WHERE name = ? AND kind = ?)"
+ALERT = "subject, alerts.name, raised, cleared, acknowledged, priority, alerts.at_s, end_s"
+
+
+class Reader:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def beds(self) -> dict[BedKey, date]:
+        """With its latest night."""
+        rows = self._ask("SELECT name, kind, (SELECT max(number) FROM blocks WHERE bed = id) FROM beds ORDER BY name")
+        return {BedKey(name, kind): night_of(number * BLOCK_S) for name, kind, number in rows if number is not None}
+
+    def last_beds(self) -> dict[str, BedKey]:
+        """By endpoint."""
+        rows = self._ask("SELECT endpoint, name, kind FROM beds ORDER BY seen")
+        return {endpoint: BedKey(name, kind) for endpoint, name, kind in rows}
+
+    def dates(self, bed: BedKey, before: date | None = None) -> Iterator[date]:
+        """The newest first."""
+        number = bounds(before)[0] // BLOCK_S if before else 2**62
+        question = f"SELECT max(number) FROM blocks WHERE bed = {BED} AND number < ?"
+        while found := self._ask(question, *bed, number)[0][0]:
+            yield (night := night_of(found * BLOCK_S))
+            number = min(found, bounds(night)[0] // BLOCK_S)
+
+    def nights(self, bed: BedKey, night: date | None, span_s: tuple[int, int], *, traces: bool) -> list[Night]:
+        """One for each subject."""
+        start_s, end_s = span_s
+        blocks: defaultdict[int, dict[int, array[int]]] = defaultdict(dict)
+        question = f"SELECT subject, number, data FROM blocks WHERE bed = {BED} AND number BETWEEN ? AND ?"
+        for subject, number, data in self._ask(question, *bed, start_s // BLOCK_S, (end_s - 1) // BLOCK_S):
+            blocks[subject][number] = unpack(data)
+        question = f"SELECT subject, run, start, at_s, seconds, ended{', lead_s, trace' * traces} FROM pauses"
+        rows = self._ask(f"{question} WHERE bed = {BED} AND at_s BETWEEN ? AND ?", *bed, *span_s)
+        pauses = [PauseRecord(*row)._replace(ended=bool(row[5])) for row in rows]
+        question = f"SELECT {ALERT} FROM alerts WHERE bed = {BED} AND ifnull(end_s >= ?, 1) AND at_s <= ?"
+        alerts = [AlertRecord(*row) for row in self._ask(question, *bed, *span_s)]
+        found = (assemble(subject, night, span_s, own, pauses, alerts) for subject, own in sorted(blocks.items()))
+        return [each for each in found if each]
+
+    def alerts(self, bed: str | None, since: float, before: float, limit: int) -> list[tuple[BedKey, AlertRecord]]:
+        """The newest first."""
+        rows = self._ask(
+            f"SELECT beds.name, kind, {ALERT} FROM alerts JOIN beds ON id = bed"
+            " WHERE raised >= ? AND raised < ? AND ifnull(beds.name = ?, 1) ORDER BY raised DESC LIMIT ?",
+            *(since, before, bed, limit),
+        )
+        return [(BedKey(*row[:2]), AlertRecord(*row[2:])) for row in rows]
+
+    def alerts_to_show(self, since: float) -> list[tuple[BedKey, AlertRecord, float | None]]:
+        """Those that ended since then, and high ones that nobody has acknowledged; with the length of their pause."""
+        rows = self._ask(
+            f"SELECT beds.name, kind, {ALERT}, (SELECT iif(alerts.at_s <= p.at_s + seconds + ?, seconds, NULL)"
+            " FROM pauses p WHERE alerts.name = 'breathing_pause' AND p.bed = alerts.bed"
+            " AND +p.subject = alerts.subject AND p.at_s <= alerts.at_s ORDER BY p.at_s DESC LIMIT 1)"
+            " FROM alerts JOIN beds ON id = bed"
+            " WHERE cleared > ? OR (priority = 'high' AND acknowledged IS NULL AND cleared) ORDER BY raised",
+            *(ALERT_LAG_S, since),
+        )
+        return [(BedKey(*row[:2]), AlertRecord(*row[2:-1]), row[-1]) for row in rows]
+
+    def _ask(self, question: str, *values: object) -> list[Any]:
+        with closing(open_for_reading(self._path)) as database:
+            return database.execute(question, values).fetchall()

@@ -1,0 +1,181 @@
+"""Writes the history on a thread of its own, so that no disk holds up the live view."""
+
+from __future__ import annotations
+
+import sqlite3
+import threading
+import time
+from collections import defaultdict
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, Self, TypeAlias
+
+import structlog
+
+from vitalradar.clients.history.database import BedKey, Unavailable, open_for_writing, pack, unpack
+from vitalradar.errors import InputError
+from vitalradar.nights.dates import bounds, night_of
+from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord, Record, Sample, empty_block
+
+EVERY_S, PRUNE_EVERY_S = 0.8, 3600
+# While the disk fails, this much waits in memory: over half a day of one bed. The oldest gives way.
+MAX_WAITING_SAMPLES, MAX_WAITING_EVENTS = 150_000, 10_000
+
+Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], PauseRecord | AlertRecord]
+
+log = structlog.get_logger()
+
+
+class Sighting(NamedTuple):
+    endpoint: str
+    time: float
+    at_s: float
+
+
+class Writer:
+    """With `strict`, a file that will never do raises `InputError`. Any other fault only sets `problem`."""
+
+    def __init__(self, path: Path, keep_days: int, *, strict: bool) -> None:
+        self.path, self._keep_days = path, keep_days
+        self.problem: str | None = None
+        self._database: sqlite3.Connection | None = None
+        self._lock, self._stop = threading.Lock(), threading.Event()
+        self._samples: list[tuple[BedKey, Sample]] = []
+        self._dropped = 0  # samples that gave way since the last snapshot
+        self._events: Events = {}
+        self._sightings: dict[BedKey, Sighting] = {}
+        self._prune_due_s = 0.0
+        self._thread = threading.Thread(target=self._run, name="history", daemon=True)
+        try:
+            self._open()
+        except (Unavailable, InputError, sqlite3.Error) as error:
+            if strict and isinstance(error, InputError):
+                raise
+            self._note(str(error))
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join(5)
+
+    def keep(self, bed: BedKey, record: Record) -> None:
+        with self._lock:
+            if isinstance(record, Sample):
+                self._samples.append((bed, record))
+                if len(self._samples) > MAX_WAITING_SAMPLES:
+                    del self._samples[: MAX_WAITING_SAMPLES // 10]
+                    self._dropped += MAX_WAITING_SAMPLES // 10
+            else:
+                self._events[bed, record[:3]] = record
+                for key in list(islice(self._events, max(0, len(self._events) - MAX_WAITING_EVENTS))):
+                    del self._events[key]
+
+    def saw(self, bed: BedKey, sighting: Sighting) -> None:
+        with self._lock:
+            self._sightings[bed] = sighting
+
+    def waiting_alerts(self) -> list[tuple[BedKey, AlertRecord]]:
+        with self._lock:
+            return [(bed, record) for (bed, _), record in self._events.items() if isinstance(record, AlertRecord)]
+
+    def _open(self) -> sqlite3.Connection:
+        if self._database is None:
+            self._database = open_for_writing(self.path)
+            # What stood when the last dashboard ended is known only up to then, unless a daemon tells of it again.
+            self._database.execute(
+                "UPDATE alerts SET (cleared, end_s) = (SELECT max(ifnull(seen, 0), raised),"
+                " max(ifnull(seen_at_s, 0), at_s) FROM beds WHERE id = bed) WHERE cleared IS NULL"
+            )
+        return self._database
+
+    def _run(self) -> None:
+        while True:
+            last = self._stop.is_set()
+            try:
+                self._prune(database := self._open())  # first, since it makes room
+                self._flush(database)
+                self._note(None)
+            except (Unavailable, InputError, sqlite3.Error) as error:
+                self._note(str(error))
+            if last:
+                break
+            self._stop.wait(EVERY_S * (3 if self.problem else 1))
+        if self._database:
+            self._database.close()
+
+    def _note(self, problem: str | None) -> None:
+        if problem and not self.problem:
+            log.error("the history cannot be written; the live view goes on", file=str(self.path), why=problem)
+        elif self.problem and not problem:
+            log.info("the history is written again")
+        self.problem = problem
+
+    def _flush(self, database: sqlite3.Connection) -> None:
+        """Nothing leaves the memory before it is on the disk."""
+        with self._lock:
+            samples, events, sightings = self._samples[:], dict(self._events), dict(self._sightings)
+            self._dropped = 0
+        if not (samples or events or sightings):
+            return
+        with database:
+            database.execute("BEGIN IMMEDIATE")
+            beds = {bed for bed, _ in samples} | {bed for bed, _ in events} | sightings.keys()
+            ids = {bed: _id(database, bed, sightings.get(bed)) for bed in beds}
+            _write_samples(database, [(ids[bed], sample) for bed, sample in samples])
+            for (bed, _), record in events.items():
+                _write_event(database, ids[bed], record)
+        with self._lock:
+            del self._samples[: max(0, len(samples) - self._dropped)]
+            self._events = {key: record for key, record in self._events.items() if events.get(key) is not record}
+            self._sightings = {bed: seen for bed, seen in self._sightings.items() if sightings.get(bed) is not seen}
+
+    def _prune(self, database: sqlite3.Connection) -> None:
+        """Whole nights go, so that none looks shorter than it was."""
+        if time.monotonic() < self._prune_due_s:
+            return
+        self._prune_due_s = time.monotonic() + PRUNE_EVERY_S
+        cut_s = bounds(night_of(max(time.time() - 86_400 * self._keep_days, 86_400)))[0]
+        for (bed,) in database.execute("SELECT id FROM beds").fetchall():
+            database.execute("DELETE FROM blocks WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
+            database.execute("DELETE FROM pauses WHERE bed = ? AND at_s < ?", (bed, cut_s))
+        database.execute("DELETE FROM alerts WHERE raised < ?1 AND cleared < ?1", (cut_s,))
+        unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = id)" for table in ("blocks", "pauses", "alerts"))
+        database.execute(f"DELETE FROM beds WHERE seen < ? AND {' AND '.join(unused)}", (cut_s,))
+
+
+def _id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
+    database.execute("INSERT OR IGNORE INTO beds (name, kind) VALUES (?, ?)", bed)
+    if sighting:
+        database.execute(
+            "UPDATE beds SET endpoint = ?, seen = ?, seen_at_s = ? WHERE name = ? AND kind = ?", (*sighting, *bed)
+        )
+    return int(database.execute("SELECT id FROM beds WHERE name = ? AND kind = ?", bed).fetchone()[0])
+
+
+def _write_samples(database: sqlite3.Connection, samples: list[tuple[int, Sample]]) -> None:
+    """A block is read anew each time, since another dashboard may share the file."""
+    by_block = defaultdict(list)
+    for bed, sample in samples:
+        by_block[bed, sample.block, sample.subject].append(sample)
+    for key, own in by_block.items():
+        row = database.execute("SELECT data FROM blocks WHERE bed = ? AND number = ? AND subject = ?", key).fetchone()
+        block = unpack(row[0]) if row else empty_block()
+        for sample in own:
+            block[sample.place] = sample.value
+        database.execute(
+            "INSERT INTO blocks VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET data = excluded.data", (*key, pack(block))
+        )
+
+
+def _write_event(database: sqlite3.Connection, bed: int, record: PauseRecord | AlertRecord) -> None:
+    if isinstance(record, PauseRecord):
+        database.execute("INSERT OR REPLACE INTO pauses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (bed, *record))
+        return
+    database.execute(
+        "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET cleared = excluded.cleared,"
+        " end_s = excluded.end_s, acknowledged = ifnull(acknowledged, excluded.acknowledged)",
+        (bed, *record),
+    )
