@@ -38,18 +38,31 @@ def _secret(path: Path | None) -> str | None:
 )
 @click.option("--allow-host", "names", multiple=True, metavar="NAME", help="A name under which the page is reached.")
 @click.option("--certificate", metavar="FILE", help="A PEM file with certificate and key, for HTTPS.")
+@click.option(
+    "--history",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Keeps the nights and alerts. The default is ~/.local/state/vitalradar/history.sqlite.",
+)
+@click.option("--keep-days", type=click.IntRange(1, 36_500), default=90, show_default=True, help="Of the history.")
 @with_clients
-def dashboard(clients: list[Client], token_file: Path | None, **door: Any) -> None:
+def dashboard(
+    clients: list[Client], token_file: Path | None, history: Path | None, keep_days: int, **door: Any
+) -> None:
     """Serve a web page for one bed, or a ward. The default is tcp://127.0.0.1:5556."""
     stop = stop_on_signals()
     try:
-        from vitalradar.clients.web.server import Door, serve
+        from vitalradar.clients.web.door import Door
+        from vitalradar.clients.web.server import serve
     except ImportError:
         raise InputError("The page needs aiohttp. Install it with: pip install aiohttp") from None
+    from vitalradar.clients.history.database import default_path
+    from vitalradar.clients.history.writer import Writer
 
-    serve(
-        clients, Door(token=_secret(token_file), **door), stop, lambda address: click.echo(f"The page is at {address}")
-    )
+    entrance = Door(token=_secret(token_file), **door)
+    # Nobody asked for the default file, so its faults must not keep the alerts from the page.
+    with Writer(history or default_path(), keep_days, strict=bool(history)) as writer:
+        serve(clients, writer, entrance, stop, lambda address: click.echo(f"The page is at {address}"))
 
 
 @click.command()

@@ -1,0 +1,63 @@
+"""Headless Chromium, and plain requests to a dashboard."""
+
+import http.client
+import json
+import os
+import time
+from urllib.parse import urlsplit
+
+from helpers import needs
+from selenium import webdriver
+from selenium.webdriver.support.wait import WebDriverWait
+
+QUIET = (
+    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+)
+
+
+def chromium():
+    options = webdriver.ChromeOptions()
+    options.binary_location = needs("chromium")
+    for flag in [*QUIET.split(), "no-proxy-server", *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    return webdriver.Chrome(options, webdriver.ChromeService(needs("chromedriver")))
+
+
+def texts(browser, selector):
+    return browser.execute_script("return [...document.querySelectorAll(arguments[0])].map(n => n.innerText)", selector)
+
+
+def until(browser, selector, wanted):
+    """How long it took."""
+    began = time.monotonic()
+    WebDriverWait(browser, 45, 0.05).until(lambda _: wanted(texts(browser, selector)), f"{selector}: never as wanted")
+    return time.monotonic() - began
+
+
+def numbers(shown):
+    return bool(shown) and all(text.isdecimal() for text in shown)
+
+
+def ask(address, path="/state", body=None, context=None, **headers):
+    """The response, read into `text`. With a body it is a POST."""
+    place = urlsplit(address).netloc
+    connection = http.client.HTTPSConnection(place, context=context) if context else http.client.HTTPConnection(place)
+    if body is None:
+        connection.request("GET", path, headers=headers)
+    else:
+        connection.request("POST", path, json.dumps(body), {"Content-Type": "application/json", **headers})
+    response = connection.getresponse()
+    response.text = response.read().decode()
+    connection.close()
+    return response
+
+
+def answer(address, path="/state", wanted=lambda _: True):
+    """The first JSON that is as wanted."""
+    deadline, response = time.monotonic() + 60, None
+    while time.monotonic() < deadline:
+        if (response := ask(address, path)).status == 200 and wanted(found := json.loads(response.text)):
+            return found
+        time.sleep(0.05)
+    raise AssertionError(f"{path} was never as wanted: {response.text[:2000]}")

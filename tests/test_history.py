@@ -1,0 +1,147 @@
+"""What the dashboard keeps, through its routes."""
+
+import json
+import os
+import resource
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from browsing import answer, ask
+from helpers import cli, free_port
+
+from vitalradar.clients.history.database import BedKey
+from vitalradar.clients.history.reader import Reader
+from vitalradar.clients.history.writer import Writer
+from vitalradar.nights.records import AlertRecord, Channel, Sample
+
+SIMULATOR = ("source.driver=simulator", "source.rate=50")
+REPORT = "/report?bed=bed1&json"
+
+
+def test_history_and_recordings_tell_the_same_night(daemon, dashboard, tmp_path):
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    _, address = dashboard(endpoint)
+    recording = [f"record.folder={tmp_path}", "record.rotate_minutes=1", f"publish.bind={endpoint}"]
+    story = ["simulator.pauses=45-85", "simulator.movements=110-115", "source.speed=10"]
+    bed, _ = daemon(*SIMULATOR, *recording, *story)
+    answer(address, REPORT, lambda report: report["subjects"][0]["watched_s"] > 135)
+    bed.terminate()
+    bed.wait()
+    (recorded,) = json.loads(cli("report", tmp_path, "--json").stdout)["subjects"]
+    (kept,) = answer(address, REPORT)["subjects"]
+    assert [(p["start"], p["seconds"]) for p in kept["pauses"]] == [
+        (p["start"], p["seconds"]) for p in recorded["pauses"]
+    ]
+    assert (len(kept["pauses"]), kept["movements"]) == (1, recorded["movements"])
+    assert kept["in_bed_s"] == pytest.approx(recorded["in_bed_s"], abs=2)
+    assert (kept["heart_rate"], kept["breath_rate"]) == (recorded["heart_rate"], recorded["breath_rate"])
+    assert "The longest pauses" in ask(address, "/report?bed=bed1").text
+
+    (logged,) = (alert for alert in answer(address, "/alerts") if alert["name"] == "breathing_pause")
+    assert logged.keys() == {"bed", "subject", "name", "priority", "raised", "cleared", "acknowledged"}
+    assert (logged["bed"], logged["subject"], logged["priority"], logged["acknowledged"]) == ("bed1", 0, "high", None)
+    assert time.time() - 300 < logged["raised"] < logged["cleared"] < time.time()
+    home = Path(os.environ["XDG_STATE_HOME"]) / "vitalradar"
+    assert {path.stat().st_mode & 0o077 for path in (home, *home.iterdir())} == {0}
+
+
+def test_kill_9_loses_two_seconds_at_most_and_the_break_is_not_watched(daemon, dashboard):
+    _, endpoint = daemon(*SIMULATOR)
+    server, address = dashboard(endpoint)
+    answer(address, REPORT, lambda report: report["subjects"][0]["watched_s"] > 2)
+    time.sleep(0.7)
+    server.kill()
+    killed = time.time()
+    bed, history = BedKey("bed1", "simulated"), Reader(Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/history.sqlite")
+    (night,) = history.nights(bed, None, (int(killed) - 99, int(killed) + 99), traces=False)
+    assert night.end_s > killed - 2 - 0.5  # a night's seconds are rounded to the clock's
+    time.sleep(5)
+    (after,) = answer(dashboard(endpoint)[1], REPORT, lambda report: report["subjects"][0]["to"] > killed + 5)[
+        "subjects"
+    ]
+    assert after["not_watched_s"] >= 3
+
+
+def test_an_unseen_alert_outlives_the_dashboard_and_so_does_its_acknowledgement(daemon, dashboard):
+    _, endpoint = daemon(*SIMULATOR, "source.speed=8", "simulator.pauses=40-70")
+    server, address = dashboard(endpoint)
+    answer(address, wanted=lambda beds: beds[0]["ended"])
+    for unseen in (1, 0):
+        server.terminate()
+        server.wait()
+        server, address = dashboard(endpoint)
+        assert [alert["pause_s"] for alert in answer(address)[0]["ended"]] == [pytest.approx(30, abs=4)] * unseen
+        assert json.loads(ask(address, "/acknowledge", {"bed": "bed1"}).text) == {"acknowledged": unseen}
+    assert [bool(alert["acknowledged"]) for alert in answer(address, "/alerts?bed=bed1")] == [True]
+
+
+def test_a_full_disk_stops_neither_the_view_nor_the_log_and_is_made_good(daemon, dashboard):
+    _, endpoint = daemon(*SIMULATOR, "source.speed=8", "simulator.pauses=50-9999")
+    server, address = dashboard(endpoint)
+    answer(address, REPORT)
+    resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+    (bed,) = answer(address, wanted=lambda beds: beds[0]["history_problem"] and beds[0]["alerts"])
+    assert bed["subjects"][0]["presence"] == "still"
+    assert [alert["name"] for alert in answer(address, "/alerts", bool)] == ["breathing_pause"]
+    resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    answer(address, wanted=lambda beds: not beds[0]["history_problem"])
+    (night,) = answer(address, REPORT)["subjects"]
+    assert (night["not_watched_s"], len(night["pauses"])) == (0, 1)
+
+
+def test_old_nights_are_removed(tmp_path):
+    bed, now = BedKey("bed1", "live"), int(time.time())
+    with Writer(tmp_path / "history", 90, strict=True) as writer:
+        time.sleep(0.2)
+        for at_s in (now - 86_400 * days for days in (0, 2, 9)):
+            writer.keep(bed, Sample(0, at_s, Channel.PRESENCE, 3))
+            writer.keep(bed, AlertRecord(0, "bed_exit", at_s, at_s + 1, None, "medium", at_s, at_s + 1))
+    for keep_days, left in ((90, 3), (5, 2)):
+        with Writer(tmp_path / "history", keep_days, strict=True):
+            reader = Reader(tmp_path / "history")
+        assert len(list(reader.dates(bed))) == len(reader.alerts(None, 0, now + 1, 99)) == left
+
+
+@pytest.mark.parametrize(
+    ("change", "cure"),
+    [
+        ("PRAGMA user_version = 2", "Upgrade"),
+        ("PRAGMA application_id = 7", "another program's"),
+        (None, "Move it away"),
+    ],
+)
+def test_a_file_that_is_no_history_is_refused_and_left_alone(tmp_path, change, cure):
+    if change:
+        with Writer(tmp_path / "file", 90, strict=True):
+            pass
+        with closing(sqlite3.connect(tmp_path / "file")) as database:
+            database.execute(change)
+    else:
+        (tmp_path / "file").write_text("a shopping list\n" * 99)
+    before = (tmp_path / "file").read_bytes()
+    done = cli("dashboard", "--port=0", "--history", tmp_path / "file", f"ipc://{tmp_path}/absent")
+    assert (done.returncode, cure in done.stderr, (tmp_path / "file").read_bytes()) == (2, True, before)
+
+
+def test_requests_need_the_token_the_origin_and_sense(dashboard, tmp_path):
+    (tmp_path / "token").write_text(token := "0123456789abcdef")
+    _, address = dashboard(f"ipc://{tmp_path}/absent", "--token-file", tmp_path / "token")
+    key = {"Authorization": f"Bearer {token}"}
+    for path, body in (
+        ("/acknowledge", {"bed": 0}),
+        ("/away", {"bed": 0, "minutes": 5}),
+        ("/alerts", None),
+        ("/nights", None),
+    ):
+        statuses = [
+            ask(address, path, body, **headers).status
+            for headers in ({}, key | {"Origin": "http://other.example"}, key)
+        ]
+        assert statuses == [401, 403, 200]
+    assert ask(address, "/acknowledge", {"bed": 0}, **key, **{"Content-Type": "text/plain"}).status == 415
+    assert ask(address, "/acknowledge", {"bed": 1}, **key).status == 404
+    assert {ask(address, "/away", {"bed": 0, "minutes": minutes}, **key).status for minutes in (-1, 1441, "x")} == {400}
+    assert {ask(address, path, **key).status for path in ("/alerts?limit=0", "/report?night=0001-01-01")} == {400}

@@ -1,0 +1,71 @@
+"""The state that the page polls, and what a carer can do about it. docs/dashboard.md lists the routes."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, TypeVar
+
+import msgspec
+from aiohttp import web
+
+from vitalradar.clients.web.ward import Ward
+
+NO_BED = "There is no such bed, or several. Give its name, or its place in /state as a number.\n"
+T = TypeVar("T")
+
+
+class Acknowledgement(msgspec.Struct, forbid_unknown_fields=True):
+    bed: int | str
+    subject: int | None = None
+    name: str | None = None
+    raised: float = math.inf
+
+
+class Away(msgspec.Struct, forbid_unknown_fields=True):
+    bed: int | str
+    minutes: Annotated[float, msgspec.Meta(ge=0, le=24 * 60)]
+
+
+def as_json(value: object) -> web.Response:
+    return web.Response(body=msgspec.json.encode(value), content_type="application/json")
+
+
+class LiveRoutes:
+    def __init__(self, ward: Ward) -> None:
+        self._ward = ward
+
+    def all(self) -> list[web.RouteDef]:
+        return [
+            web.get("/state", self._state),
+            web.post("/acknowledge", self._acknowledge),
+            web.post("/away", self._away),
+        ]
+
+    async def _state(self, request: web.Request) -> web.Response:
+        focus = request.query.get("bed", "")[:6]
+        return as_json(self._ward.state(int(focus) if focus.isdecimal() else None, trends="trends" in request.query))
+
+    async def _acknowledge(self, request: web.Request) -> web.Response:
+        asked = await _body(request, Acknowledgement)
+        try:
+            return as_json({"acknowledged": self._ward.acknowledge(asked.bed, asked.subject, asked.name, asked.raised)})
+        except LookupError:
+            raise web.HTTPNotFound(text=NO_BED) from None
+
+    async def _away(self, request: web.Request) -> web.Response:
+        asked = await _body(request, Away)
+        try:
+            self._ward.set_away(asked.bed, 60 * asked.minutes)
+        except LookupError:
+            raise web.HTTPNotFound(text=NO_BED) from None
+        return as_json({"away_s": 60 * asked.minutes})
+
+
+async def _body(request: web.Request, kind: type[T]) -> T:
+    """Another site's form cannot send this type, even in a browser that leaves out `Origin`."""
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send JSON, with Content-Type: application/json.\n")
+    try:
+        return msgspec.json.decode(await request.read(), type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise web.HTTPBadRequest(text=f"{error}. docs/dashboard.md shows the fields.\n") from None

@@ -1,0 +1,69 @@
+"""The traces and trends that the page draws."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import defaultdict, deque
+from typing import Any
+
+from vitalradar.events import Beat, Breath, Event, Rate, Waveform
+from vitalradar.nights.night import Night
+from vitalradar.nights.records import PER_UNIT, Channel
+
+TRACE_POINTS = {"heart": 200, "breath": 750}
+TREND_S, TREND_STEP_S = 6 * 3600, 10
+
+
+class Past:
+    """Of one subject."""
+
+    def __init__(self) -> None:
+        self._traces: dict[str, deque[float]] = {name: deque(maxlen=count) for name, count in TRACE_POINTS.items()}
+        self._newest: Waveform | None = None
+        self._marks: dict[str, deque[float]] = {kind: deque(maxlen=50) for kind in ("beat", "breath")}
+        self._recalled: dict[str, list[tuple[int, float, int]]] = {}  # like the trends, and before them
+        # By type of rate: the step of the clock, and the sum and count of its readings.
+        self._trends: defaultdict[str, deque[tuple[int, float, int]]] = defaultdict(
+            lambda: deque(maxlen=TREND_S // TREND_STEP_S)
+        )
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Waveform):
+            if self._newest and not (event.run == self._newest.run and 0 <= event.t - self._newest.t < 1.1):
+                for part in (*self._traces.values(), *self._marks.values()):
+                    part.clear()  # a trace is not joined across a break
+            self._newest = event
+            self._traces["heart"].extend(event.heart)
+            self._traces["breath"].extend(event.breath)
+        elif isinstance(event, Beat | Breath):
+            self._marks[event.type].append(event.at)
+        elif isinstance(event, Rate) and event.value is not None:
+            trend, step = self._trends[event.type], int(time.monotonic() // TREND_STEP_S)
+            _, total, count = trend.pop() if trend and trend[-1][0] == step else (step, 0.0, 0)
+            trend.append((step, total + event.value, count + 1))
+
+    def traces(self) -> dict[str, Any] | None:
+        if (newest := self._newest) is None:
+            return None
+        lines = {name: list(trace) for name, trace in self._traces.items()}
+        ages = {f"{kind}_ages_s": [round(newest.t - at, 3) for at in marks] for kind, marks in self._marks.items()}
+        return {**lines, **ages, "rate_hz": newest.rate_hz}
+
+    def recall(self, earlier: Night) -> None:
+        """The trend from before this dashboard began."""
+        first = int((earlier.start_s - time.time() + time.monotonic()) // TREND_STEP_S)
+        for kind, channel in (("heart_rate", Channel.HEART), ("breath_rate", Channel.BREATH)):
+            values = earlier.channels[channel]
+            parts = ([v for v in values[n : n + TREND_STEP_S] if v > 0] for n in range(0, len(values), TREND_STEP_S))
+            self._recalled[kind] = [(step, sum(p) / PER_UNIT, len(p)) for step, p in enumerate(parts, first) if p]
+
+    def trend(self, kind: str) -> list[tuple[int, float]]:
+        """Pairs of age in seconds and mean. A step without readings is left out."""
+        now = math.floor(time.monotonic() / TREND_STEP_S)
+        own, oldest = self._trends[kind], now - TREND_S // TREND_STEP_S
+        steps = [
+            *(each for each in self._recalled.get(kind, []) if oldest < each[0] < (own[0][0] if own else now)),
+            *own,
+        ]
+        return [((now - step) * TREND_STEP_S, round(total / count, 1)) for step, total, count in steps]
