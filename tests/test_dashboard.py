@@ -1,67 +1,22 @@
 """The page in headless Chromium, against running daemons."""
 
-import http.client
 import os
 import re
 import signal
 import ssl
-import time
-from urllib.parse import urlsplit
+from pathlib import Path
 
 import pytest
-from helpers import certificate, cli, free_port, needs
-from selenium import webdriver
-from selenium.webdriver.support.wait import WebDriverWait
+from browsing import answer, ask, numbers, texts, until
+from helpers import certificate, cli, free_port
 
 from vitalradar import Client
 from vitalradar.clients.beds import Bed
 from vitalradar.events import Status, SubjectStatus
 
-QUIET = (
-    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-)
 SIMULATOR = ("source.driver=simulator", "source.speed=4")
 DASHES = ["– –", "– –"]
 TOKEN = "0123456789abcdef"
-
-
-def chromium():
-    options = webdriver.ChromeOptions()
-    options.binary_location = needs("chromium")
-    for flag in [*QUIET.split(), "no-proxy-server", *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    return webdriver.Chrome(options, webdriver.ChromeService(needs("chromedriver")))
-
-
-@pytest.fixture
-def browser():
-    with chromium() as driver:
-        yield driver
-
-
-@pytest.fixture
-def dashboard(start):
-    def dashboard(*arguments):
-        process = start("dashboard", "--port=0", *arguments)
-        return process, process.stdout.readline().split()[-1]
-
-    return dashboard
-
-
-def texts(browser, selector):
-    return browser.execute_script("return [...document.querySelectorAll(arguments[0])].map(n => n.innerText)", selector)
-
-
-def until(browser, selector, wanted):
-    """How long it took."""
-    began = time.monotonic()
-    WebDriverWait(browser, 45, 0.05).until(lambda _: wanted(texts(browser, selector)), f"{selector}: never as wanted")
-    return time.monotonic() - began
-
-
-def numbers(shown):
-    return bool(shown) and all(text.isdecimal() for text in shown)
 
 
 def test_one_bed_blanks_within_three_seconds_and_recovers(daemon, dashboard, browser):
@@ -80,7 +35,7 @@ def test_one_bed_blanks_within_three_seconds_and_recovers(daemon, dashboard, bro
     assert loaded
     assert all(name.startswith(address) for name in loaded)
 
-    for frozen, banner in ((bed, "!! Daemon not reachable"), (server, "!! This page has lost its connection")):
+    for frozen, banner in ((bed, "!! Bedside unit not reachable"), (server, "!! This page has lost its connection")):
         frozen.send_signal(signal.SIGSTOP)
         assert until(browser, ".value", DASHES.__eq__) < 3
         until(browser, "#banners .alert", lambda shown, banner=banner: banner in shown)
@@ -121,26 +76,19 @@ def test_a_ward_puts_alerts_first_and_blanks_a_lost_radar(daemon, dashboard, bro
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
     radar.send_signal(signal.SIGSTOP)
     assert until(browser, ".value", DASHES.__eq__) < 3
-    until(browser, "#banners .alert", lambda shown: shown and re.match("!! Radar lost\n.*sends nothing", shown[0]))
-
-
-def get(address, path="/state", context=None, **headers):
-    place = urlsplit(address).netloc
-    connection = http.client.HTTPSConnection(place, context=context) if context else http.client.HTTPConnection(place)
-    connection.request("GET", path, headers=headers)
-    response = connection.getresponse()
-    connection.close()
-    return response
+    until(
+        browser, "#banners .alert.medium", lambda shown: shown and re.match("!! Radar lost\n.*sends nothing", shown[0])
+    )
 
 
 def test_other_sites_cannot_read_the_page(dashboard, tmp_path):
     _, address = dashboard(f"ipc://{tmp_path}/absent", "--allow-host=bed.local")
-    assert [get(address, **headers).status for headers in ({}, {"Host": "bed.local"}, {"Origin": address[:-1]})] == [
+    assert [ask(address, **headers).status for headers in ({}, {"Host": "bed.local"}, {"Origin": address[:-1]})] == [
         200
     ] * 3
     refused = ({"Host": "rebound.example"}, {"Host": "["}, {"Origin": "http://other.example"}, {"Origin": "null"})
-    assert {get(address, **headers).status for headers in refused} == {403}
-    assert get(address, "/..%2Fserver.py").status == 404
+    assert {ask(address, **headers).status for headers in refused} == {403}
+    assert ask(address, "/..%2Fserver.py").status == 404
 
 
 def test_beyond_loopback_it_needs_a_token(dashboard, tmp_path):
@@ -150,21 +98,26 @@ def test_beyond_loopback_it_needs_a_token(dashboard, tmp_path):
     pem = certificate(tmp_path)
     _, address = dashboard(f"ipc://{tmp_path}/absent", "--token-file", tmp_path / "token", "--certificate", pem)
     tls = ssl.create_default_context(cafile=pem)
-    assert {get(address, path, tls).status for path in ("/", "/state", "/?token=wrong", "/?token=%FF")} == {401}
-    cookie = get(address, f"/?token={TOKEN}", tls).headers["Set-Cookie"]
+    assert {ask(address, path, context=tls).status for path in ("/", "/state", "/?token=wrong", "/?token=%FF")} == {401}
+    cookie = ask(address, f"/?token={TOKEN}", context=tls).headers["Set-Cookie"]
     assert "HttpOnly" in cookie
-    assert get(address, "/state", tls, Cookie=cookie.partition(";")[0]).status == 200
-    assert get(address, "/state", tls, Authorization=f"Bearer {TOKEN}").status == 200
+    assert ask(address, "/state", context=tls, Cookie=cookie.partition(";")[0]).status == 200
+    assert ask(address, "/state", context=tls, Authorization=f"Bearer {TOKEN}").status == 200
 
 
-def test_the_demo_serves_the_page(start):
-    demo = start("demo")
+def test_the_demo_tells_its_story_on_the_page(start):
+    demo = start("demo", "--set=source.speed=10", "--port=0")
     address = next(line for line in demo.stdout if "http" in line).split()[-1]
-    assert get(address, "/").status == 200
+    assert ask(address, "/").status == 200
+    answer(address, wanted=lambda beds: beds[0]["ended"] and beds[0]["subjects"][0]["breath"]["value"])
+    (night,) = answer(address, "/report?bed=bed1&json")["subjects"]
+    assert [pause["seconds"] for pause in night["pauses"]] == pytest.approx([35], abs=5)  # to within a breath
+    assert ([alert["name"] for alert in night["alerts"]], night["movements"]) == (["breathing_pause"], 1)
+    assert not any(Path(os.environ["XDG_STATE_HOME"]).iterdir())
     demo.terminate()
     assert demo.wait(10) == 0
     with pytest.raises(ConnectionError):
-        get(address)
+        ask(address)
 
 
 def test_an_alert_is_shown_with_the_priority_that_its_subject_has():

@@ -1,6 +1,5 @@
 // Traces and trends on canvases.
 
-const GRID = "#222c37", LABEL = "#8c9bab";
 const TREND_STEP_S = 10;
 const TREND_SPANS_S = [600, 1800, 3600, 7200, 14400, 21600];
 const scales = new WeakMap();
@@ -13,7 +12,8 @@ function prepare(canvas) {
   pen.scale(scale, scale);
   pen.font = `${0.75 * rem}px system-ui, sans-serif`;
   pen.lineJoin = pen.lineCap = "round";
-  return { pen, width, height, rem, colour: style.color };
+  const [grid, label, text] = ["--line", "--dim", "--text"].map(name => style.getPropertyValue(name));
+  return { pen, width, height, rem, colour: style.color, grid, label, text };
 }
 
 function stroke(pen, colour, width, runs) {
@@ -28,8 +28,8 @@ function stroke(pen, colour, width, runs) {
 }
 
 // A trace without a reading is drawn faintly, since noise fills the height just as a pulse does.
-export function drawTrace(canvas, values, rateHz, seconds, beatAgesS, trusted) {
-  const { pen, width, height, rem, colour } = prepare(canvas);
+export function drawTrace(canvas, values, rateHz, seconds, markAgesS, trusted) {
+  const { pen, width, height, rem, colour, text } = prepare(canvas);
   if (values.length < 2) return;
   const least = Math.min(...values), reach = Math.max(...values) - least || 1;
   // Without a reading the last scale is kept, so that a chest that has stopped draws a flat line.
@@ -40,32 +40,47 @@ export function drawTrace(canvas, values, rateHz, seconds, beatAgesS, trusted) {
   const points = values.map((value, n) => [x((values.length - 1 - n) / rateHz), top + depth * (1 - (value - low) / span)]);
   pen.globalAlpha = trusted ? 1 : 0.3;
   stroke(pen, colour, 0.15 * rem, [points]);
-  pen.fillStyle = "#dbe4ec";
-  for (const at of beatAgesS.map(x)) {
+  pen.fillStyle = text;
+  for (const at of markAgesS.map(x)) {
     pen.fill(new Path2D(`M${at} ${0.65 * rem} l${-0.32 * rem} ${-0.55 * rem} h${0.64 * rem} z`));
   }
 }
 
-// Points are pairs of age in seconds and value, the oldest first. The line breaks where there was no reading.
-export function drawTrend(canvas, points, step) {
-  const { pen, width, height, rem, colour } = prepare(canvas);
-  const spanS = TREND_SPANS_S.find(span => span >= (points[0]?.[0] ?? 0)) ?? TREND_SPANS_S.at(-1);
-  const shown = points.filter(([ageS]) => ageS <= spanS), values = shown.map(([, value]) => value);
-  const left = 2 * rem, top = 0.5 * rem, bottom = height - 1.2 * rem;
-  stroke(pen, GRID, 1, [top, bottom].map(y => [[left, y], [width, y]]));
-  pen.fillStyle = LABEL;
-  pen.fillText(spanS < 3600 ? `${spanS / 60} min ago` : `${spanS / 3600} h ago`, left, height - 0.2 * rem);
+// Points are pairs of a place from 0 to 1 and a value. Gives them as places on the canvas.
+function frame({ pen, width, height, rem, grid, label }, points, { step, fromZero }, [leftName, rightName]) {
+  const left = 2 * rem, right = width - 0.3 * rem, top = 0.5 * rem, bottom = height - 1.2 * rem, values = points.map(([, value]) => value);
+  stroke(pen, grid, 1, [top, bottom].map(y => [[left, y], [width, y]]));
+  pen.fillStyle = label;
+  pen.fillText(leftName, left, height - 0.2 * rem);
   pen.textAlign = "right";
-  pen.fillText("now", width, height - 0.2 * rem);
-  if (!values.length) return;
-  const low = step * Math.floor(Math.min(...values) / step - 0.3), high = step * Math.ceil(Math.max(...values) / step + 0.3);
+  pen.fillText(rightName, width, height - 0.2 * rem);
+  if (!values.length) return [];
+  const low = fromZero ? 0 : step * Math.floor(Math.min(...values) / step - 0.3), high = step * Math.ceil(Math.max(...values) / step + 0.3);
   pen.textBaseline = "middle";
   pen.fillText(high, left - 0.4 * rem, top);
   pen.fillText(low, left - 0.4 * rem, bottom);
+  return points.map(([place, value]) => [left + (right - left) * place, bottom - (bottom - top) * (value - low) / (high - low)]);
+}
+
+// The line breaks before each point that `follows` does not hold of.
+function runsOf(places, follows) {
   const runs = [];
-  shown.forEach(([ageS, value], n) => {
-    if (!n || shown[n - 1][0] - ageS > TREND_STEP_S) runs.push([]);
-    runs.at(-1).push([width - 2 - (width - 2 - left) * ageS / spanS, bottom - (bottom - top) * (value - low) / (high - low)]);
-  });
-  stroke(pen, colour, 0.12 * rem, runs);
+  places.forEach((place, n) => n && follows(n) ? runs.at(-1).push(place) : runs.push([place]));
+  return runs;
+}
+
+// Points are pairs of age in seconds and value, the oldest first. The line breaks where there was no reading.
+export function drawTrend(canvas, points, step) {
+  const sheet = prepare(canvas), spanS = TREND_SPANS_S.find(span => span >= (points[0]?.[0] ?? 0)) ?? TREND_SPANS_S.at(-1);
+  const shown = points.filter(([ageS]) => ageS <= spanS), ago = spanS < 3600 ? `${spanS / 60} min ago` : `${spanS / 3600} h ago`;
+  const places = frame(sheet, shown.map(([ageS, value]) => [1 - ageS / spanS, value]), { step }, [ago, "now"]);
+  stroke(sheet.pen, sheet.colour, 0.12 * sheet.rem, runsOf(places, n => shown[n - 1][0] - shown[n][0] <= TREND_STEP_S));
+}
+
+// Points are pairs of days from the first night and a value or null. The line breaks at a night without one.
+export function drawNights(canvas, points, scale, names) {
+  const sheet = prepare(canvas), days = points.at(-1)[0], known = points.filter(([, value]) => value !== null);
+  const places = frame(sheet, known.map(([day, value]) => [days ? day / days : 1, value]), scale, [days ? names[0] : "", names[1]]);
+  stroke(sheet.pen, sheet.colour, 0.1 * sheet.rem, runsOf(places, n => known[n][0] - known[n - 1][0] === 1));
+  stroke(sheet.pen, sheet.colour, 0.42 * sheet.rem, places.map(place => [place]));
 }

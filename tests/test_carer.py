@@ -1,0 +1,153 @@
+"""The page at night, as a carer meets it in Chromium."""
+
+import re
+import signal
+import time
+
+import pytest
+from browsing import answer, numbers, texts, until
+from helpers import cli
+from selenium.webdriver.support.select import Select
+from selenium.webdriver.support.wait import WebDriverWait
+
+SIMULATOR = ("source.driver=simulator", "source.rate=50", "source.speed=5")
+HIGH_HZ, MEDIUM_HZ = 880, 554
+# Listens to what goes to the loudspeaker, and notes the pitch of whatever is loud.
+EAR = """
+window.heard = [];
+const connect = AudioNode.prototype.connect;
+AudioNode.prototype.connect = function (to) {
+  if (to instanceof AudioDestinationNode) {
+    window.ear ??= new AnalyserNode(this.context, { fftSize: 4096, smoothingTimeConstant: 0 });
+    connect.call(this, ear);
+  }
+  return connect.call(this, to);
+};
+setInterval(() => {
+  if (!window.ear) return;
+  const db = new Float32Array(2048);
+  ear.getFloatFrequencyData(db);
+  const peak = Math.max(...db);
+  if (peak > -35) heard.push(db.indexOf(peak) * ear.context.sampleRate / 4096);
+}, 40);
+"""
+
+
+@pytest.fixture
+def carer(browser):
+    browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": EAR})
+    return browser
+
+
+def tap(browser, selector):
+    WebDriverWait(browser, 45, 0.05).until(lambda _: browser.find_element("css selector", selector).is_displayed())
+    browser.find_element("css selector", selector).click()
+
+
+def hears(browser, hz):
+    browser.execute_script("heard.length = 0")
+    script = "return heard.some(hz => Math.abs(hz - arguments[0]) < 15)"
+    return WebDriverWait(browser, 45, 0.1).until(lambda _: browser.execute_script(script, hz))
+
+
+def is_silent(browser, seconds):
+    time.sleep(0.7)
+    browser.execute_script("heard.length = 0")
+    time.sleep(seconds)
+    return not browser.execute_script("return heard.length")
+
+
+def test_a_pause_in_another_bed_sounds_until_it_is_acknowledged_on_any_page(daemon, dashboard, carer):
+    calm = daemon(*SIMULATOR[:2], "bed=calm")[1]
+    _, address = dashboard(calm, daemon(*SIMULATOR, "bed=<b>ill</b>", "simulator.pauses=25-9999")[1])
+    carer.get(address + "#0")
+    until(carer, "#banners .alert", ["!!! Breathing has paused"].__eq__)
+    assert (carer.title, texts(carer, "h1, #banners .where")) == (
+        "!!! Breathing has paused · <b>ill</b> · vitalradar",
+        ["calm", "<b>ill</b> · simulated"],
+    )
+    assert texts(carer, "#sound-off:not([hidden])")[0].startswith("Sound is off")
+    assert is_silent(carer, 0.5)
+    tap(carer, "#nights")
+    assert hears(carer, HIGH_HZ)
+    assert texts(carer, "#sound-off:not([hidden]), #sound-on:not([hidden])") == ["Sound is on"]
+
+    first = carer.current_window_handle
+    carer.switch_to.new_window("tab")
+    carer.get(address)
+    tap(carer, ".tile > button")
+    until(
+        carer, ".stood", lambda shown: re.fullmatch(r"for \d+ s · silenced for (1 min 5\d|2 min 00) s more", shown[0])
+    )
+    carer.switch_to.window(first)
+    assert is_silent(carer, 4)
+    assert texts(carer, "#banners .alert") == ["!!! Breathing has paused"]
+    assert all(alert["acknowledged"] for alert in answer(address, "/alerts", bool))
+
+
+def test_a_lost_unit_and_a_lost_connection_sound(daemon, dashboard, carer):
+    bed, endpoint = daemon(*SIMULATOR)
+    server, address = dashboard(endpoint)
+    carer.get(address)
+    until(carer, ".value", numbers)
+    tap(carer, "#test")
+    assert hears(carer, MEDIUM_HZ)
+    assert hears(carer, HIGH_HZ)
+    time.sleep(3)
+    for frozen in (bed, server):
+        assert is_silent(carer, 0.5)
+        frozen.send_signal(signal.SIGSTOP)
+        assert hears(carer, MEDIUM_HZ)
+        assert "daemon" not in (carer.title + texts(carer, "body")[0]).lower()
+        tap(carer, "#banners button")
+        until(carer, "#banners .stood", lambda shown: "silenced" in shown[0])
+        frozen.send_signal(signal.SIGCONT)
+        until(carer, "#banners .alert", [].__eq__)
+
+
+def test_an_ended_pause_waits_to_be_seen_and_is_in_the_report(daemon, dashboard, browser):
+    browser.get(dashboard(daemon(*SIMULATOR, "simulator.pauses=30-60")[1])[1])
+    until(browser, ".notice.ended", bool)
+    (length,) = re.findall(r"Breathing paused for (\d+ s)", texts(browser, ".notice.ended")[0])
+    browser.refresh()
+    tap(browser, ".notice.ended button")
+    until(browser, ".notice", [].__eq__)
+    assert length in texts(browser, "#recent")[0]
+
+    browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
+    )
+    fits = "return document.documentElement.scrollWidth <= Math.min(360, innerWidth)"
+    tap(browser, "#nights")
+    until(browser, "tbody td", lambda cells: length in cells)
+    assert browser.execute_script(fits)
+    tap(browser, "tbody a")
+    browser.switch_to.frame(WebDriverWait(browser, 9).until(lambda _: browser.find_element("css selector", "iframe")))
+    until(browser, ".pauses b", [length].__eq__)
+    assert browser.execute_script(fits)
+
+
+def test_away_silences_the_bed_exit_alone(daemon, dashboard, carer):
+    bed, endpoint = daemon(
+        *SIMULATOR, "simulator.absences=30-9999", "alerts.heart_rate_high=60", "alerts.rate_delay_s=60"
+    )
+    carer.get(dashboard(endpoint)[1])
+    until(carer, ".heart .value.beyond", numbers)
+    assert texts(carer, ".heart .limits") == ["Limits 40–60"]
+    tap(carer, "#night")
+    assert hears(carer, MEDIUM_HZ)
+    Select(carer.find_element("id", "away")).select_by_value("30")
+    until(carer, "#away-left", lambda shown: re.match("Away for (29|30) min", shown[0]))
+    assert re.fullmatch(r"!! Out of bed\s+for \d+ s · silent while away", texts(carer, "#banners")[0])
+    bed.kill()
+    assert hears(carer, MEDIUM_HZ)
+    carer.refresh()
+    until(carer, "html.night #end-away", bool)
+
+
+def test_a_replay_is_labelled(daemon, dashboard, browser, start, tmp_path):
+    cli("simulate", tmp_path / "a.csv", "--seconds=90")
+    _, endpoint = daemon("source.driver=replay", f"source.path={tmp_path / 'a.csv'}")
+    assert next(line for line in start("watch", endpoint).stdout if "(REPLAY)" in line)
+    browser.get(dashboard(endpoint)[1])
+    until(browser, "#replayed:not([hidden])", ["REPLAY, NOT LIVE"].__eq__)
