@@ -73,15 +73,37 @@ def test_a_hung_pipeline_stops_the_pings(notify_socket, monkeypatch):
         thread.join()
 
 
-def test_the_unit_is_valid_and_hardened(tmp_path):
+@pytest.mark.parametrize("name", ["vitalradar@", "vitalradar-dashboard", "vitalradar-mqtt"])
+def test_the_units_are_valid_and_hardened(tmp_path, name):
     needs("systemd-analyze")
-    text = (ROOT / "systemd/vitalradar@.service").read_text()
-    (unit := tmp_path / "vitalradar@bed1.service").write_text(text.replace("/opt/vitalradar", sys.prefix))
+    text = (ROOT / f"systemd/{name}.service").read_text()
+    (unit := tmp_path / f"{name.replace('@', '@bed1')}.service").write_text(text.replace("/opt/vitalradar", sys.prefix))
     verified = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert (verified.returncode, verified.stdout + verified.stderr) == (0, "")
     assert subprocess.run(["systemd-analyze", "security", "--offline=true", "--threshold=25", unit]).returncode == 0
-    assert "RestartPreventExitStatus=2" in text
+
+
+def test_bad_settings_end_the_daemon_for_good():
+    assert "RestartPreventExitStatus=2" in (ROOT / "systemd/vitalradar@.service").read_text()
     assert cli("run", "--set=alerts.pause_s=1").returncode == 2
+
+
+def test_the_installer_places_the_units_and_keeps_settings(tmp_path):
+    # A stand-in for Python, whose environment has a pip that installs nothing.
+    (python := tmp_path / "python").write_text(
+        '#!/bin/sh\n[ "$1" = -c ] || { mkdir -p "$3/bin"; ln -sf /bin/true "$3/bin/pip"; }\n'
+    )
+    python.chmod(0o755)
+
+    def install(*arguments):
+        environment = os.environ | {"DESTDIR": str(tmp_path), "PYTHON": str(python)}
+        return subprocess.run([ROOT / "systemd/install", *arguments], env=environment, capture_output=True).returncode
+
+    assert [install(), install("--page"), install("a/b"), install("--dashboard")] == [2, 2, 2, 0]
+    (kept := tmp_path / "etc/vitalradar/dashboard.conf").write_text("mine")
+    assert install("bed1", "--mqtt", "--dashboard") == 0
+    assert {path.name for path in kept.parent.iterdir()} == {"bed1.toml", "dashboard.conf", "mqtt.conf"}
+    assert (kept.read_text(), len(list((tmp_path / "etc/systemd/system").iterdir()))) == ("mine", 3)
 
 
 def test_a_step_of_the_wall_clock_changes_no_rate(monkeypatch):
