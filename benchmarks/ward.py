@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
@@ -46,15 +47,18 @@ def publish(publishers):
     for turn, events in enumerate(turns):
         for n, (publisher, stamper) in enumerate(zip(publishers, stampers, strict=True)):
             time.sleep(max(0, origin_s + 0.2 * (turn + n / len(publishers)) - time.monotonic()))
-            for event in events + [status] * (turn % 5 == 0):
+            for event in events + [replace(status, t=15 + turn / 5)] * (turn % 5 == 0):
                 event = replace(event, value=time.monotonic()) if isinstance(event, HeartRate) else event
-                publisher.publish(stamper.stamp(event, None))
+                publisher.publish(stamper.stamp(event, time.time()))
 
 
 def main(count):
     publishers = [Publisher(Publish(bind="tcp://127.0.0.1:*")) for _ in range(count)]
     command = [sys.executable, "-m", "vitalradar", "dashboard", "--port=0", *(each.endpoint for each in publishers)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as dashboard:
+    with (
+        TemporaryDirectory() as folder,
+        subprocess.Popen([*command, f"--history={folder}/history"], stdout=subprocess.PIPE, text=True) as dashboard,
+    ):
         address, opener = dashboard.stdout.readline().split()[-1], build_opener(ProxyHandler({}))
         (thread := threading.Thread(target=publish, args=[publishers])).start()
         time.sleep(SETTLING_S)
