@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from vitalradar.daemon.ratemeter import RateMeter
 from vitalradar.drivers import Driver
+from vitalradar.drivers.counting import Elapsed
 from vitalradar.errors import SourceError
 from vitalradar.samples import Block, Gap, Item, Lost, RateCheck, Stream
 
@@ -34,6 +35,7 @@ class Reader:
         self._queue: queue.Queue[Arrival] = queue.Queue(MAX_QUEUED)
         self._stopping = threading.Event()
         self._meter = RateMeter(driver.stream.rate_hz)
+        self._elapsed = Elapsed(driver.stream.rate_hz)
         self._wrong_rate = False
         self._why: str | None = None  # the source is lost
         self._sampled_s = self._accounted_s = time.monotonic()
@@ -80,36 +82,50 @@ class Reader:
 
     def _read(self) -> None:
         blocks, opened_s, damaged = self._driver.blocks(), time.monotonic(), self._driver.damaged
+        gap = 0  # a device's waits for the samples after it, since gaps alone are a fault
         try:
             for block in blocks:
                 if self._stopping.is_set():
                     return
                 if isinstance(block, Stream):
+                    if block.rate_hz != self._stream.rate_hz:
+                        self._elapsed = Elapsed(block.rate_hz)
                     self._stream, opened_s = block, time.monotonic()
                     self._meter = RateMeter(block.rate_hz)
                     self._put(block)
                 elif isinstance(block, Lost | RateCheck):  # from a recording
                     self._put(block)
-                elif block is not None:
+                elif block is None or (isinstance(block, Gap) and self._driver.live):
+                    gap += block.samples if block else 0
+                    self._wait(time.monotonic() - max(self._sampled_s, opened_s), gap, self._driver.damaged - damaged)
+                else:
+                    if gap and not self._why:  # or else the clock has accounted for it
+                        self._hand_on(Gap(gap if self._elapsed.allows(gap) else self._elapsed.samples))
                     self._hand_on(block)
-                    damaged = self._driver.damaged
-                elif (quiet_s := time.monotonic() - max(self._sampled_s, opened_s)) > SILENT_S:
-                    garbled = self._driver.damaged > damaged and time.monotonic() - self._driver.heard_s < SILENT_S / 2
-                    self._lose(why := self._driver.garbled if garbled else self._driver.silent)
-                    if quiet_s > self._driver.patience_s:
-                        raise SourceError(why)
-                elif self._why:
-                    self._lose(self._why)
+                    gap, damaged = 0, self._driver.damaged
         finally:
             if isinstance(blocks, Generator):
                 blocks.close()
+
+    def _wait(self, quiet_s: float, gap: int, damaged: int) -> None:
+        driver, why = self._driver, self._why
+        if quiet_s > SILENT_S:
+            heard = time.monotonic() - driver.heard_s < SILENT_S / 2
+            garbled = heard and (damaged or driver.sends_only_samples)
+            why = driver.patchy if gap else driver.garbled if garbled else driver.silent
+        if why:
+            self._lose(why)
+            if quiet_s > max(SILENT_S, driver.patience_s):
+                raise SourceError(why)
 
     def _hand_on(self, block: Block) -> None:
         if self._why:
             self._put(Gap(max(1, round((time.monotonic() - self._accounted_s) * self._stream.rate_hz))))
             self._why, self._meter = None, RateMeter(self._stream.rate_hz)
+            self._elapsed = Elapsed(self._stream.rate_hz)
         self._sampled_s = self._accounted_s = time.monotonic()
         samples = block.samples if isinstance(block, Gap) else len(block)
+        self._elapsed.account(samples)
         slipped = self._meter.add(samples, self._sampled_s)
         if self._meter.wrong is not None:
             self._retry_s = FIRST_RETRY_S

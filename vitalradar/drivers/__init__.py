@@ -18,6 +18,8 @@ DRIVERS = {
     "scope": "vitalradar.drivers.scope:ScopeDriver",
     "xethru": "vitalradar.drivers.xethru:XethruDriver",
     "pulson": "vitalradar.drivers.pulson:PulsonDriver",
+    "acconeer": "vitalradar.drivers.acconeer:AcconeerDriver",
+    "mr60": "vitalradar.drivers.mr60:Mr60Driver",
 }
 ENTRY_POINT_GROUP = "vitalradar.drivers"
 
@@ -32,6 +34,9 @@ class Driver:
     patience_s = 2.0  # how long a device may give no samples before it is opened anew
     silent = "The source sends nothing. Check its power and cable."
     garbled = "The source sends bytes, but no samples. Check source.baud and source.driver."
+    patchy = "The source loses nearly all of its samples. Check its cable, or lower source.rate."
+    sends_only_samples = False  # so that any bytes without samples are garbled
+    saturated = False  # by the device's own word
 
     def blocks(self) -> Iterator[Item | None]:
         """Opens the source, and gives samples and gaps until it ends, and None while there are none.

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from vitalradar.drivers import Driver
 from vitalradar.drivers.links import Link, opened, transport_of
@@ -17,6 +17,7 @@ from vitalradar.settings import Source
 REPLY_S = 1.0
 
 T = TypeVar("T")
+P = TypeVar("P")
 
 
 class Device(Driver):
@@ -48,22 +49,20 @@ class Device(Driver):
         raise NotImplementedError
 
 
-class Packets(Protocol):
-    damaged: int
-
-    def feed(self, data: bytes) -> list[bytes | None]: ...
+class Packets(Protocol[P]):
+    def feed(self, data: bytes) -> list[P | None]: ...
 
 
-class Conversation:
+class Conversation(Generic[P]):
     """Packets from a link. Samples may arrive between a request and its reply."""
 
-    def __init__(self, device: Device, link: Link, decoder: Packets) -> None:
+    def __init__(self, device: Device, link: Link, decoder: Packets[P]) -> None:
         self._device = device
         self._link = link
         self._decoder = decoder
-        self._unread: deque[bytes] = deque()
+        self._unread: deque[P] = deque()
 
-    def receive(self) -> bytes | None:
+    def receive(self) -> P | None:
         """The next packet, or None after a short wait."""
         if not self._unread:
             packets = self._decoder.feed(self._device.read(self._link))
@@ -71,7 +70,7 @@ class Conversation:
             self._unread.extend(filter(None, packets))
         return self._unread.popleft() if self._unread else None
 
-    def ask(self, request: bytes, parse: Callable[[bytes], T | None], what: str) -> T:
+    def ask(self, request: bytes, parse: Callable[[P], T | None], what: str) -> T:
         """The first packet that `parse` makes something of."""
         deadline = time.monotonic() + REPLY_S
         self._link.write(request)

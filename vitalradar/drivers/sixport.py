@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vitalradar.drivers.counting import UNKNOWN_GAP_S, ClockCounter, LossCounter
+from vitalradar.drivers.counting import ClockCounter, Elapsed, LiveCounter, LossCounter
 from vitalradar.drivers.device import Device
 from vitalradar.drivers.links import Link
 from vitalradar.drivers.recording.columns import columns_of, parse_roles
@@ -38,7 +38,7 @@ class Format:
     def decoder(self) -> LineDecoder | FrameDecoder:
         if self.binary:
             return FrameDecoder(self.sync, self.layout, self.checksum)
-        return LineDecoder(len(self.roles), self.checksum)
+        return LineDecoder(len(self.roles), self.checksum, self.roles)
 
 
 def _checked(settings: Sixport, layout: str, columns: int) -> tuple[bytes, int]:
@@ -58,6 +58,7 @@ def _checked(settings: Sixport, layout: str, columns: int) -> tuple[bytes, int]:
 class SixportDriver(Device):
     # Opening the port resets many boards, and they then need some seconds.
     patience_s = 10.0
+    sends_only_samples = True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(source := settings.source, ("serial", "tcp"))
@@ -89,10 +90,13 @@ class _Timing:
 
     def __init__(self, form: Format, settings: Sixport, rate_hz: float) -> None:
         self._format = form
-        self._rate_hz = rate_hz
-        self._counter = form.roles.index("counter") if "counter" in form.roles else None
-        self._counts = LossCounter(1 << settings.counter_bits, rate_hz)
-        self._clock = ClockCounter(1 << settings.clock_bits, rate_hz)
+        counted = "counter" in form.roles
+        self._stamp = form.roles.index("counter") if counted else form.columns.time
+        counts, clock = (
+            LossCounter(1 << settings.counter_bits, rate_hz),
+            ClockCounter(1 << settings.clock_bits, rate_hz),
+        )
+        self._counter, self._elapsed = LiveCounter(counts if counted else clock, rate_hz), Elapsed(rate_hz)
         self._damaged = 0
 
     def blocks(self, frames: list[Values | None]) -> Iterator[Block]:
@@ -113,10 +117,8 @@ class _Timing:
 
     def _lost_before(self, row: Values) -> int | None:
         damaged, self._damaged = self._damaged, 0
-        if self._counter is not None:
-            return self._counts.lost_before(int(row[self._counter]))
-        if self._format.columns.time is not None:
-            return self._clock.lost_before(row[self._format.columns.time])
-        if damaged > COUNTABLE_DAMAGE:
-            return round(UNKNOWN_GAP_S * self._rate_hz)
-        return damaged * self._format.samples_per_frame
+        if self._stamp is not None:
+            return self._counter.lost_before(row[self._stamp])
+        lost = self._elapsed.samples if damaged > COUNTABLE_DAMAGE else damaged * self._format.samples_per_frame
+        self._elapsed.account(lost + 1)
+        return lost

@@ -5,7 +5,7 @@ from __future__ import annotations
 import binascii
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import xor
 from typing import TypeAlias
@@ -23,6 +23,7 @@ CHECKSUMS: dict[str, Callable[[bytes], bytes]] = {
     "crc16": lambda data: binascii.crc_hqx(data, 0).to_bytes(2, "big"),
 }
 _FIELD = re.compile(rb"[^,; \t]+")
+_LABEL = re.compile(rb"(?<![^,; \t])([A-Za-z]\w{0,30}) ?[:=]")
 _LINE_END = re.compile(rb"[\r\n]")
 
 
@@ -33,7 +34,8 @@ def _are_numbers(values: Values) -> bool:
 class LineDecoder:
     """Skips to the first line end, since a port opens in mid-line. `feed` is that of `Decoder`."""
 
-    def __init__(self, columns: int, checksum: str = "none") -> None:
+    def __init__(self, columns: int, checksum: str = "none", names: Sequence[str] = ()) -> None:
+        self._names = [name.encode() for name in names]
         self._columns = columns
         self._checksum = CHECKSUMS[checksum]
         self._rest = b""
@@ -51,13 +53,17 @@ class LineDecoder:
 
     def _parse(self, line: bytes) -> Values | None:
         body, _, stated = line.partition(b"*")
-        if len(line) > MAX_LINE_BYTES or b"_" in body or stated.lower() != self._checksum(body).hex().encode():
+        if len(line) > MAX_LINE_BYTES or stated.lower() != self._checksum(body).hex().encode():
             return None
+        labels, body = _LABEL.findall(body.lower()), _LABEL.sub(b" ", body)
         try:
             values = tuple(map(float, _FIELD.findall(body)))
         except ValueError:
             return None
-        return values if len(values) == self._columns and _are_numbers(values) else None
+        if b"_" in body or len(values) != self._columns or not _are_numbers(values):
+            return None
+        by_name = len(set(labels)) == len(values) and sorted(labels) == sorted(self._names)
+        return tuple(values[labels.index(name)] for name in self._names) if by_name else values
 
 
 class FrameDecoder(Decoder[Values]):
