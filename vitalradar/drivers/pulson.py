@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
-from vitalradar.drivers.counting import MAX_STALE, ClockCounter
+from vitalradar.drivers.counting import MAX_STALE, ClockCounter, LiveCounter
 from vitalradar.drivers.device import Conversation, Device
 from vitalradar.drivers.links import Link
 from vitalradar.drivers.wire import pulson as wire
@@ -48,7 +48,8 @@ class PulsonDriver(Device):
         )
         self._start(radar)
         interval_ms = self._interval_us / 1000
-        assembler, clock = wire.ScanAssembler(0.75 * interval_ms), ClockCounter(1 << 32, self.stream.rate_hz)
+        assembler = wire.ScanAssembler(0.75 * interval_ms)
+        clock = LiveCounter(ClockCounter(1 << 32, self.stream.rate_hz), self.stream.rate_hz)
         last: wire.Scan | None = None
         while True:
             data, damaged = radar.receive() or b"", assembler.damaged
@@ -67,14 +68,15 @@ class PulsonDriver(Device):
                 self.damaged += 1
                 yield None
                 continue
-            last, lost = scan, clock.lost_before(scan.ms)
-            yield from [Gap(lost)] * bool(lost)
-            yield scan.samples[None]
+            if (lost := clock.lost_before(scan.ms)) is not None:
+                last = scan
+                yield from [Gap(lost)] * bool(lost)
+                yield scan.samples[None]
 
     def stop(self, link: Link) -> None:
         link.write(wire.wrap(wire.message(Kind.CONTROL, next(self._numbers), wire.CONTROL.pack(0, 0)), self._link))
 
-    def _start(self, radar: Conversation) -> None:
+    def _start(self, radar: Conversation[bytes]) -> None:
         own = self._settings
         if any(self._request(radar, Kind.GET_SLEEP)):
             self._order(radar, Kind.SET_SLEEP, bytes(4))
@@ -90,18 +92,19 @@ class PulsonDriver(Device):
             raise SourceError(f"The radar has failed its self-test with code {self_test}. Switch it off and on.")
         self._order(radar, Kind.CONTROL, wire.CONTROL.pack(wire.FOREVER, self._interval_us))
 
-    def _order(self, radar: Conversation, kind: Kind, body: bytes) -> None:
+    def _order(self, radar: Conversation[bytes], kind: Kind, body: bytes) -> None:
         if status := int.from_bytes(self._request(radar, kind, body)[-4:], "big"):
             why = wire.STATUSES[status] if status < len(wire.STATUSES) else f"status {status}"
             raise SourceError(f"The radar refuses {kind.name.lower()}: {why}. Check the pulson settings.")
 
-    def _request(self, radar: Conversation, kind: Kind, body: bytes = b"") -> bytes:
-        """The body of the confirm."""
+    def _request(self, radar: Conversation[bytes], kind: Kind, body: bytes = b"") -> bytes:
+        """The body of the confirm, as far as it is known."""
         request = wire.message(kind, number := next(self._numbers), body)
 
         def confirm(data: bytes) -> bytes | None:
             if wire.kind_of(data) == Kind.BAD_REQUEST and data[4:8] == request[:4]:
                 raise SourceError(f"The radar does not know {kind.name.lower()}. Does it have the MRM firmware?")
-            return data[4:] if data.startswith(wire.message(kind + wire.CONFIRM, number)) else None
+            ours = data.startswith(wire.message(kind + wire.CONFIRM, number))
+            return data[4 : wire.SIZES[kind + wire.CONFIRM]] if ours else None
 
         return radar.ask(wire.wrap(request, self._link), confirm, kind.name.lower())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vitalradar.drivers.counting import LossCounter
+from vitalradar.drivers.counting import LiveCounter, LossCounter
 from vitalradar.drivers.device import Conversation, Device
 from vitalradar.drivers.links import Link
 from vitalradar.drivers.wire import xethru as wire
@@ -24,7 +24,7 @@ class XethruDriver(Device):
         super().__init__(source := settings.source, ("serial", "tcp"))
         self._settings = own = settings.xethru
         self._rf = source.frames == "rf"
-        rate_hz, carrier_hz = source.rate or RATE_HZ, source.carrier or wire.CARRIERS_HZ[3]
+        rate_hz, carrier_hz = wire.true_rate_hz(source.rate or RATE_HZ), source.carrier or wire.CARRIERS_HZ[3]
         codes = [code for code, hz in wire.CARRIERS_HZ.items() if abs(hz / carrier_hz - 1) < 0.01]
         if not codes:
             raise InputError("An X4 transmits at 7.29e9 or 8.748e9. Set source.carrier to one of them, or remove it.")
@@ -43,7 +43,7 @@ class XethruDriver(Device):
     def talk(self, link: Link) -> Iterator[Block | Stream | None]:
         module = Conversation(self, link, wire.PacketDecoder())
         stream = self._start(module)
-        losses, floats = LossCounter(1 << 32, stream.rate_hz), 0
+        losses, floats = LiveCounter(LossCounter(1 << 32, stream.rate_hz), stream.rate_hz), 0
         while True:
             payload = module.receive() or b""
             if payload.startswith(wire.SYSTEM) and len(payload) == 5:
@@ -66,7 +66,7 @@ class XethruDriver(Device):
     def stop(self, link: Link) -> None:
         link.write(wire.packet(wire.set_parameter(Parameter.FRAME_RATE, 0)))
 
-    def _start(self, module: Conversation) -> Stream:
+    def _start(self, module: Conversation[bytes]) -> Stream:
         own = self._settings
         if module.ask(wire.packet(wire.PING), lambda p: p if p[:1] == wire.PING[:1] else None, "a ping") != wire.READY:
             raise SourceError(f"The module on {self.source.port} is not ready. If that lasts, unplug it once.")
@@ -91,10 +91,10 @@ class XethruDriver(Device):
         first_m, rate_hz = _read_back(module, Parameter.AREA), _read_back(module, Parameter.FRAME_RATE)
         if not (MIN_RATE_HZ <= rate_hz <= 2 * MAX_RATE_HZ and abs(first_m) < 100):
             raise SourceError(f"The module reports {rate_hz:g} frames a second from {first_m:g} m. Unplug it once.")
-        return replace(self.stream, rate_hz=rate_hz, first_bin_m=first_m)
+        return replace(self.stream, rate_hz=wire.true_rate_hz(rate_hz), first_bin_m=first_m)
 
 
-def _command(module: Conversation, payload: bytes, what: str, *, may_fail: bool = False) -> None:
+def _command(module: Conversation[bytes], payload: bytes, what: str, *, may_fail: bool = False) -> None:
     def answer(reply: bytes) -> bytes | None:
         return reply if reply == wire.ACK or (reply.startswith(wire.ERROR) and len(reply) == 5) else None
 
@@ -103,7 +103,7 @@ def _command(module: Conversation, payload: bytes, what: str, *, may_fail: bool 
         raise SourceError(f"The module refuses {what} with error {code}. Check the xethru settings.")
 
 
-def _read_back(module: Conversation, parameter: Parameter) -> float:
+def _read_back(module: Conversation[bytes], parameter: Parameter) -> float:
     request = wire.packet(wire.get_parameter(parameter))
     return module.ask(request, lambda reply: wire.parse_floats(reply, parameter), f"for its {parameter.name.lower()}")[
         0

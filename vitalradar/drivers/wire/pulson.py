@@ -41,9 +41,11 @@ class Kind(IntEnum):
     GET_SLEEP = 0xF006
     BAD_REQUEST = 0xF10C
     SCAN = 0xF201
+    READY = 0xF202
 
 
-# The size of each request, and of its confirm.
+MAX_EXTRA_BYTES = 64
+# The least size of each request, and of its confirm. Some firmware appends fields.
 _SIZES = {
     Kind.SET_CONFIG: (36, 8),
     Kind.GET_CONFIG: (4, 44),
@@ -55,7 +57,7 @@ _SIZES = {
     Kind.SET_SLEEP: (8, 8),
     Kind.GET_SLEEP: (4, 8),
 }
-SIZES = {Kind.BAD_REQUEST + 0: 12} | {
+SIZES = {Kind.BAD_REQUEST + 0: 12, Kind.READY + 0: 4} | {
     kind + offset: size for kind, sizes in _SIZES.items() for offset, size in zip((0, CONFIRM), sizes, strict=True)
 }
 
@@ -103,7 +105,9 @@ def wrap(data: bytes, link: str) -> bytes:
 
 
 def has_its_size(kind: int, size: int) -> bool:
-    return SCAN.size < size <= MAX_MESSAGE if kind == Kind.SCAN else SIZES.get(kind) == size
+    if kind == Kind.SCAN:
+        return SCAN.size < size <= MAX_MESSAGE
+    return kind in SIZES and 0 <= size - SIZES[kind] <= MAX_EXTRA_BYTES
 
 
 def _crc(data: bytes) -> bytes:

@@ -17,6 +17,7 @@ RF_BIN_M = 1.5e8 / 23.328e9  # the firmware takes light to travel at 3e8
 BASEBAND_BIN_M = 8 * RF_BIN_M
 CARRIERS_HZ = {3: 7.29e9, 4: 8.748e9}
 PULSE_RATE_HZ = 243e6 / 16
+CHIP_TIMER_FROM_HZ = 35
 
 START, NO_ESCAPE = b"\x7d", b"\x7c" * 4
 FRAME = struct.Struct("<2sIII")  # A0 12, content id, counter, floats
@@ -42,6 +43,11 @@ class Parameter(IntEnum):
     @property
     def layout(self) -> str:
         return "<" + {0x10: "f", 0x13: "B", 0x14: "ff", 0x18: "f", 0x20: "B"}.get(self, "I")
+
+
+def true_rate_hz(stated_hz: float) -> float:
+    """The chip's own timer drops the fraction, although the module echoes the rate that it was given."""
+    return float(int(stated_hz)) if stated_hz >= CHIP_TIMER_FROM_HZ else stated_hz
 
 
 def packet(payload: bytes) -> bytes:

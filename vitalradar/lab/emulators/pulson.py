@@ -29,9 +29,12 @@ class PulsonEmulator(Emulated):
         self._mode, self._sleep = bytes(4), struct.pack(">I", 1)
         self._feed: Feed | None = None
         self._interval_us = self._scans = 0
+        self._fresh = True
 
     def receive(self, data: bytes) -> list[bytes]:
-        return [wire.wrap(self._answer(request), self._link) for request in self._decoder.feed(data) if request]
+        replies = [self._answer(request) for request in self._decoder.feed(data) if request]
+        unasked, self._fresh = [wire.message(Kind.READY, 0)] * self._fresh, False
+        return [wire.wrap(message, self._link) for message in unasked + replies]
 
     def due(self) -> list[bytes]:
         packets, config = [], self._config
@@ -62,7 +65,7 @@ class PulsonEmulator(Emulated):
             reply = ASLEEP if any(self._sleep) else self._obey(kind, body) if any(self._mode) else WRONG_MODE
         else:
             replies: dict[int, bytes] = {
-                Kind.GET_SLEEP: self._sleep,
+                Kind.GET_SLEEP: self._sleep + OK,  # the longer of its two known forms
                 Kind.GET_MODE: self._mode,
                 Kind.STATUS: STATUS + OK,
             }
@@ -73,13 +76,13 @@ class PulsonEmulator(Emulated):
         return wire.message(kind + wire.CONFIRM, number, reply)
 
     def _obey(self, kind: int, body: bytes) -> bytes:
-        config = wire.Config(*wire.CONFIG.unpack(body)) if kind == Kind.SET_CONFIG else self._config
+        config = wire.Config(*wire.CONFIG.unpack_from(body)) if kind == Kind.SET_CONFIG else self._config
         samples = wire.QUANTUM * round((config.end_ps - config.start_ps) / wire.STEP / wire.STEP_PS / wire.QUANTUM)
         if config.step != wire.STEP or not 0 < samples <= MAX_BINS:
             return UNSUPPORTED
         self._config = config
         if kind == Kind.CONTROL:
-            self._scans, interval_us = wire.CONTROL.unpack(body)
+            self._scans, interval_us = wire.CONTROL.unpack_from(body)
             self._interval_us = max(interval_us, round(samples / wire.QUANTUM * 2**config.integration * 0.8), 1000)
             first_m, spacing_m = wire.range_m(config.start_ps - wire.DELAY_PS), wire.bin_spacing_m(config.step)
             axis = Impulse(wire.CARRIER_HZ, first_m, spacing_m, samples, rf=True)

@@ -70,11 +70,13 @@ class XethruEmulator(Emulated):
             start, end = ((metres - offset_m) / bin_m for metres in values)
             values = (offset_m + bin_m * math.floor(start), offset_m + bin_m * math.ceil(end))
         elif parameter == Parameter.FRAME_RATE:
-            values = struct.unpack("f", struct.pack("f", TRUE_RATE * values[0]))
+            fast = values[0] >= wire.CHIP_TIMER_FROM_HZ
+            values = values if fast else struct.unpack("f", struct.pack("f", TRUE_RATE * values[0]))
+            rate_hz = math.floor(values[0]) if fast else values[0]
             start_m, end_m = self._values[Parameter.AREA]
             bins = min(round((end_m - start_m) / bin_m) + 1, 1536 if rf else 188)
             axis = Impulse(wire.CARRIERS_HZ[int(self._values[Parameter.CARRIER][0])], start_m, bin_m, bins, rf)
-            radar = SimulatedRadar(self._patient, "frames", values[0], impulse=axis) if 2 <= values[0] <= 1003 else None
+            radar = SimulatedRadar(self._patient, "frames", rate_hz, impulse=axis) if 2 <= rate_hz <= 1000 else None
             self._feed, self.running = Feed(radar, self._pace) if radar else None, radar is not None
         self._values[parameter] = values
 
