@@ -5,6 +5,7 @@ python usb_scope.py EMULATOR_PORT ARGUMENTS...
 
 import array
 import errno
+import os
 import socket
 import struct
 import sys
@@ -19,6 +20,8 @@ STRINGS = {1: "TEKTRONIX", 2: "MSO54", 3: "C0001"}
 
 
 class Backend(usb.backend.IBackend):
+    denied = "USB_DENIED" in os.environ
+
     def __init__(self, port):
         self.address, self.link, self.request, self.unread = ("127.0.0.1", port), None, None, b""
 
@@ -77,6 +80,8 @@ class Backend(usb.backend.IBackend):
         return False
 
     def ctrl_transfer(self, handle, request_type, request, value, index, data, timeout):
+        if self.denied:
+            raise usb.core.USBError("Access denied", errno=errno.EACCES)
         if request == 6:
             text = b"\x09\x04" if value & 0xFF == 0 else STRINGS[value & 0xFF].encode("utf-16-le")
             reply = bytes([len(text) + 2, 3]) + text

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import select
 import socket
 import termios
@@ -96,12 +97,26 @@ class SerialLink:
         ready = select.select([self._port], [], [], WAIT_S)[0]
         data = os.read(self._port.fileno(), MAX_READ_BYTES) if ready else b""
         if ready and not data:
-            raise OSError("it was unplugged")
+            try:
+                termios.tcgetattr(self._port)
+            except termios.error:
+                raise OSError("it was unplugged") from None
+            raise OSError(errno.EBUSY, "another reader has taken the bytes")
         self._flowing = 0 < len(data) < 2048  # a terminal holds only 4096 bytes
         return data
 
     def write(self, data: bytes) -> None:
         self._port.write(data)
+
+    def configure(self, baud: int, *, flow_control: bool) -> None:
+        try:
+            self._port.baudrate, self._port.rtscts = baud, flow_control
+        except ValueError as error:
+            raise SourceError(f"{self._port.port} refuses its settings ({error}). Change source.baud.") from None
+
+    def send_break(self) -> None:
+        with suppress(termios.error):  # some adapters cannot
+            self._port.send_break()
 
     def close(self) -> None:
         self._port.close()
@@ -148,9 +163,14 @@ class VisaLink:
         import pyvisa
 
         self._asked = self._streaming = False
-        with _as_os_error():
-            self._manager = pyvisa.ResourceManager("@py")
-            self._device: Any = self._manager.open_resource(source.port or "", timeout=1000 * TIMEOUT_S)
+        try:
+            with _as_os_error():
+                self._manager = pyvisa.ResourceManager("@py")
+                self._device: Any = self._manager.open_resource(source.port or "", timeout=1000 * TIMEOUT_S)
+        except FileNotFoundError:
+            if _is_denied(source.port or ""):
+                raise OSError(errno.EACCES, "its serial number cannot be read") from None
+            raise
 
     def read(self) -> bytes:
         if not (self._asked or self._streaming):
@@ -168,6 +188,17 @@ class VisaLink:
     def close(self) -> None:
         with _as_os_error():
             self._device.close()
+
+
+def _is_denied(resource: str) -> bool:
+    """pyvisa-py passes over a USB device that it may not ask for its serial number, as if there were none."""
+    import usb.core
+
+    if not (ids := re.match(r"USB\d*::(0x[\da-f]+|[1-9]\d*)::(0x[\da-f]+|[1-9]\d*)", resource, re.IGNORECASE)):
+        return False
+    with _as_os_error():
+        devices = usb.core.find(find_all=True, idVendor=int(ids[1], 0), idProduct=int(ids[2], 0))
+        return any(not device.langids for device in devices)
 
 
 @contextmanager
