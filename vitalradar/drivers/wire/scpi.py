@@ -10,7 +10,10 @@ import numpy as np
 from vitalradar.drivers.wire.framing import Decoder, Verdict
 from vitalradar.samples import MAX_BINS, MAX_MAGNITUDE, Array
 
-MAX_BLOCK_BYTES = 4 * MAX_BINS
+MAX_BLOCK_BYTES = 8 * MAX_BINS
+MAX_NUMBER_BYTES = 64
+_NUMBER = re.compile(rb"(?::[A-Za-z:]+ )?([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[;\r\n]")
+_NUMBER_SO_FAR = re.compile(rb"(?::[A-Za-z:]* ?)?[-+.\deE]*")
 _HEADER = re.compile(r"^:?[A-Za-z_]+(?::\w+)* +(?=\S)")
 
 
@@ -23,13 +26,19 @@ def block(data: bytes) -> bytes:
     return f"#{len(str(len(data)))}{len(data)}".encode() + data + b"\n"
 
 
-class BlockDecoder(Decoder[bytes]):
-    """Reads by count, since the data can hold a line feed. What may lie between blocks gives an empty frame."""
+class BlockDecoder(Decoder[bytes | float]):
+    """Reads by count, since the data can hold a line feed. Between blocks may lie a number, or an empty frame."""
 
     def __init__(self) -> None:
-        super().__init__(b"#", b"\n", b"\r", b";", b":CURVE ", b":CURV ", b":CURVESTREAM ", b":CURVES ")
+        curves = (b":CURVE ", b":CURV ", b":CURVESTREAM ", b":CURVES ")
+        super().__init__(*curves, b":WFM", *(bytes([mark]) for mark in b"#\n\r;-+0123456789"))
 
-    def _parse(self, buffer: bytes, start: int) -> tuple[bytes, int] | Verdict:
+    def _parse(self, buffer: bytes, start: int) -> tuple[bytes | float, int] | Verdict:
+        if buffer[start] in b"-+0123456789" or buffer.startswith(b":WFM", start):
+            if number := _NUMBER.match(text := buffer[start : start + MAX_NUMBER_BYTES]):
+                return float(number[1]), start + number.end()
+            unfinished = len(text) < MAX_NUMBER_BYTES and _NUMBER_SO_FAR.fullmatch(text)
+            return Verdict.INCOMPLETE if unfinished else Verdict.DAMAGED
         if buffer[start] != ord("#"):
             return b"", buffer.index(b" ", start) + 1 if buffer[start] == ord(":") else start + 1
         if len(buffer) < start + 2:
@@ -61,11 +70,12 @@ class Preamble:
     scale: float
     offset: float
     zero: float
+    trigger_s: float = 0.0  # XZEro, which a real-time scope changes with each record
 
     def volts(self, data: bytes) -> Array | None:
         """None unless the data are a whole record. The 8000 series states no width, so the length gives it."""
         width, rest = divmod(len(data), self.points)
-        if rest or width not in ((4,) if self.form == "FP" else (1, 2, 4)):
+        if rest or width not in ((4, 8) if self.form == "FP" else (1, 2, 4)):
             return None
         code = {"RI": "i", "RP": "u", "FP": "f"}[self.form]
         with np.errstate(invalid="ignore", over="ignore"):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import time
 
 import numpy as np
 
+from vitalradar.alignment import delayed
 from vitalradar.drivers.scope import HALF_LIGHT_M_PER_S, RATE_HZ
 from vitalradar.drivers.wire.scpi import block
 from vitalradar.lab.emulators.base import Emulated, Feed
@@ -38,6 +40,9 @@ class ScopeEmulator(Emulated):
             SimulatedRadar(settings.simulator, "frames", settings.source.rate or RATE_HZ, impulse=AXIS), pace
         )
         self._record = np.zeros(AXIS.bins)
+        self._random, self._late_points = np.random.default_rng(settings.simulator.seed), 0.0
+        self.record_s = 0.0  # how long it takes over each
+        self._recorded_s = 0.0
         self._set = dict(zip(SETTINGS, ("ON", "CH1", "RIBINARY", "1", "1", "500"), strict=True))
         self._rest = b""
         self.running = False  # a stream of records
@@ -45,21 +50,27 @@ class ScopeEmulator(Emulated):
     def receive(self, data: bytes) -> list[bytes]:
         *lines, rest = (self._rest + data).split(b"\n")
         self._rest = rest[-MAX_COMMAND_BYTES:]
-        commands = (part.strip() for line in lines for part in line.decode("ascii", "replace").split(";"))
-        return [reply for command in commands if command and (reply := self._obey(command))]
+        messages = (filter(None, map(str.strip, line.decode("ascii", "replace").split(";"))) for line in lines)
+        replies = ([reply[:-1] for reply in map(self._obey, commands) if reply] for commands in messages)
+        return [b";".join(parts) + b"\n" for parts in replies if parts]
 
     def due(self) -> list[bytes]:
         packets = []
         for _, record in self._feed.due():
-            self._record = record
+            if time.monotonic() - self._recorded_s < self.record_s:
+                continue
+            # A real-time scope's samples are not in step with its trigger.
+            self._recorded_s, self._late_points = time.monotonic(), 0.0 if self._sampling else self._random.random()
+            self._record = delayed(record[None], np.array([-self._late_points]))[0]
             packets += [self._curve()] if self.running else []
         return packets
 
     def _obey(self, command: str) -> bytes:
         """A query that fails gets no reply."""
         name, _, argument = command.upper().partition(" ")
-        self.running = _is(name.rstrip("?"), "CURVEStream") and not self._sampling
-        if not name.endswith("?"):
+        if name.endswith("?"):  # only another query ends a stream
+            self.running = _is(name[:-1], "CURVEStream") and not self._sampling
+        else:
             numeric = argument.isdecimal() and len(argument) < 9
             for setting in SETTINGS:
                 if _is(name, setting) and (numeric or setting in SETTINGS[:3]):
@@ -82,6 +93,8 @@ class ScopeEmulator(Emulated):
         name = self._set["DATa:ENCdg"]
         kind = {"RP": "u", "FP": "f"}.get(name.removeprefix("S")[:2], "i")
         width = 4 if self._sampling or kind == "f" else 1 if self._set["DATa:WIDth"] == "1" else 2
+        if self._set["DATa:SOUrce"].startswith("MATH") and not self._sampling:
+            kind, width = "f", 8
         half = 2 ** (8 * width - 1)
         return (
             np.dtype(f"{'<' if name.startswith('S') else '>'}{kind}{width}"),
@@ -95,11 +108,13 @@ class ScopeEmulator(Emulated):
     def _fields(self) -> dict[str, object]:
         dtype, scale, offset = self._encoding()
         step_s, trigger = AXIS.bin_spacing_m / HALF_LIGHT_M_PER_S, 0 if self._sampling else 250
+        zero_points = trigger + self._points().start + self._late_points
         preamble = {
             "NR_Pt": len(self._record[self._points()]),
             "BYT_Nr": dtype.itemsize,
+            "BN_Fmt": {"i": "RI", "u": "RP", "f": "FP"}[dtype.kind],
             "XINcr": f"{step_s:.6E}",
-            "XZEro": f"{AXIS.first_bin_m / HALF_LIGHT_M_PER_S + (trigger + self._points().start) * step_s:.6E}",
+            "XZEro": f"{AXIS.first_bin_m / HALF_LIGHT_M_PER_S + zero_points * step_s:.9E}",
             **({"YSCALE": f"{scale:.6E}"} if self._sampling else {"YMUlt": f"{scale:.6E}", "PT_Off": trigger}),
             "YOFf": offset,
             "YZEro": ZERO_V,
