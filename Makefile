@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/vitalradar demo
 
 # The tests start a hundred processes, and each would compile the package anew where bytecode is not cached.
-test: .venv/installed-dev
+test: .venv/installed-dev .venv/acconeer/installed
 	$(BIN)/python -m compileall -q vitalradar
 	$(BIN)/pytest -n auto
 
@@ -28,4 +28,10 @@ clean:
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+# The vendor's client, for the tests alone. It pins an old rich, so it gets an environment of its own.
+.venv/acconeer/installed: | .venv/installed
+	$(PYTHON) -m venv .venv/acconeer
+	.venv/acconeer/bin/pip install --quiet --disable-pip-version-check 'acconeer-exptool==7.18.*'
 	touch $@

@@ -84,6 +84,17 @@ class Pulson(Span, frozen=True, kw_only=True):
     channel: Annotated[int, Meta(ge=0, le=10)] = 0
 
 
+class Acconeer(Span, frozen=True, kw_only=True):
+    start_m: Annotated[float, Meta(ge=0.1, le=4.5)] = 0.3
+    end_m: Annotated[float, Meta(ge=0.4, le=5)] = 2.0
+    gain: Annotated[int, Meta(ge=0, le=23)] = 16
+    flow_control: bool = True
+
+
+class Mr60(Struct, frozen=True, kw_only=True):
+    phase: Literal["position", "steps"] = "position"
+
+
 class Simulator(Struct, frozen=True, kw_only=True):
     heart_rate: Annotated[float, Meta(ge=20, le=250)] = 68.0
     breath_rate: Annotated[float, Meta(ge=2, le=90)] = 14.0
@@ -263,6 +274,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     scope: Scope = Scope()
     xethru: Xethru = Xethru()
     pulson: Pulson = Pulson()
+    acconeer: Acconeer = Acconeer()
+    mr60: Mr60 = Mr60()
     simulator: Simulator = Simulator()
     pipeline: Processing = Processing()
     subjects: Subjects = Subjects()

@@ -11,7 +11,7 @@ from typing import cast, get_args
 import numpy as np
 import structlog
 
-from vitalradar.drivers.recording import session
+from vitalradar.drivers.recording import hdf5, session
 from vitalradar.drivers.recording.arrays import read_mat, read_npy
 from vitalradar.drivers.recording.columns import Columns, assign, parse_roles, role_of, unit_of
 from vitalradar.drivers.recording.session import Session
@@ -23,7 +23,7 @@ from vitalradar.errors import InputError
 from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, Unit, mark_gaps
 from vitalradar.settings import Source
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".mcap")  # of the recordings in a folder
+SUFFIXES = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".h5", ".mcap")  # of those in a folder
 USVS_RATE_HZ = 100.0
 MIN_SECONDS = 5.0
 # Columns and rate are judged by this many rows, so that a file cut short later reads the same.
@@ -67,6 +67,8 @@ def read_table(path: Path, source: Source, columns: int | None = None) -> Table:
         raise InputError("--variable is for MATLAB files. Choose columns with --columns.")
     if (magic := _first_bytes(path)).startswith(b"\x93NUMPY"):
         return read_npy(path, transpose=source.transpose)
+    if magic.startswith(hdf5.MAGIC):
+        return hdf5.read_hdf5(path)
     if source.transpose:
         raise InputError("source.transpose is for .npy and .mat files. Save it with time running down the rows.")
     return read_xethru(path, source) if is_xethru(magic) else read_text(path, columns)
