@@ -7,7 +7,6 @@ import re
 import signal
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -15,14 +14,12 @@ from pathlib import Path
 import pytest
 import pyvisa
 import usb_scope
+from emulating import BREATH, HEART, emulating
 from helpers import COMMAND, cli
 
 from vitalradar import Client, InputError, SourceError, load_settings
 from vitalradar.drivers import open_driver
-from vitalradar.lab.emulators.server import Emulator
 
-HEART, BREATH = 76, 18
-PATIENT = [f"simulator.heart_rate={HEART}", f"simulator.breath_rate={BREATH}", "simulator.breath_variability=0.01"]
 BINARY = ["sixport.format=binary", "source.columns=counter,i,q", "sixport.layout=<BHH", "sixport.counter_bits=8"]
 SETUPS = {
     "sixport text": ("sixport", "source.rate=200", "source.columns=time,b3,b4,b5,b6", "sixport.checksum=xor8"),
@@ -35,26 +32,17 @@ SETUPS = {
     "pulson usb": ("pulson",),
     "pulson uart": ("pulson", "pulson.link=uart", "source.baud=921600", "source.rate=25"),
     "pulson udp": ("pulson-udp", "pulson.end_m=3.9"),
+    "acconeer serial": ("acconeer", "source.baud=921600", "source.rate=40"),
+    "acconeer tcp": ("acconeer-tcp", "source.rate=30"),
+    "mr60": ("mr60",),
 }
 OUTAGES = {
     "unplug": "exist|refuses|failed",
     "reboot": ".",
-    "silence": "nothing|no new|not answer|failed",
+    "silence": "nothing|no new|no phases|not answer|failed",
     "garbage": ".",
 }
 PATIENCE_S = 60
-
-
-@contextlib.contextmanager
-def emulating(device, *settings, pace=1.0, fault=None):
-    emulator, stop = Emulator(device, load_settings(None, [*PATIENT, *settings]), pace=pace), threading.Event()
-    emulator.fault = fault
-    (thread := threading.Thread(target=emulator.run, args=[stop])).start()
-    try:
-        yield emulator
-    finally:
-        stop.set()
-        thread.join()
 
 
 class Bedside:
@@ -113,8 +101,8 @@ def through_all_faults(name):
             bedside.reads_again()
             after = until("status", lambda status: not status.alerts)
             assert after.gaps > before.gaps, fault
-        for emulator.fault in ("split", "double", "lose", "cut"):
-            time.sleep(1.5)
+        for emulator.fault in ("split", "double", "lose", "cut", "drop-byte"):
+            time.sleep(1.2)
         emulator.fault, healed = None, time.time()
         assert until("status", lambda status: status.time > healed).damaged > after.damaged or "scope" in name
         bedside.reads_again()

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from vitalradar import Gap
 from vitalradar.daemon.ratemeter import RateMeter
-from vitalradar.drivers.counting import ClockCounter, LossCounter
-from vitalradar.drivers.resampling import Resampler
-from vitalradar.drivers.wire import pulson, scpi, sixport, xethru
+from vitalradar.drivers.counting import ClockCounter, LiveCounter, LossCounter
+from vitalradar.drivers.resampling import ArrivalClock, Resampler
+from vitalradar.drivers.wire import acconeer, mr60, pulson, scpi, sixport, xethru
 from vitalradar.drivers.wire.pulson import Kind
 from vitalradar.drivers.wire.xethru import Parameter, get_parameter, set_parameter
 
@@ -140,12 +140,47 @@ def test_sixport_frames_as_documented():
     assert decoder.feed(frame + sixport.CHECKSUMS["crc16"](frame[2:])) == [(7, 2100, 1900, 2000, 2150)]
 
 
+SWEEP = h("9B0B 5704 0201 89FC DCFF 78FF 6AFF 9700")
+PHASES = h("01 427E 000C 0A13 D7 459E7240 4EAE4F3F 4257283E 85")
+
+
+def test_acconeer_sweeps_as_captured():
+    assert acconeer.mean_sweep(SWEEP, 4).tolist() == [2971 + 1111j, 258 - 887j, -36 - 136j, -150 + 151j]
+    assert acconeer.mean_sweep(SWEEP, 2).tolist() == [1467.5 + 487.5j, 54 - 368j]
+    assert acconeer.MessageDecoder().feed(b'{"payload_size":-1}\n{"a":' + b"[" * 5000 + b"\n") == [None]
+
+
+def test_mr60_frames_as_captured():
+    short, heart = h("01 6976 0004 0A16 F9 00000000 FF"), h("01 4280 0004 0A15 27 00009842 25")
+    phases, text, *others = mr60.FrameDecoder().feed(PHASES + b"ok\r\n" + short + heart)
+    assert mr60.PHASES.unpack(phases.data) == pytest.approx((3.79091, 0.81125, 0.1644), abs=1e-5)
+    assert (text, [mr60.encode(frame) for frame in others]) == (None, [short, heart])
+
+
+def test_labelled_lines():
+    text = b"\nI:512,Q:498\nq = 498, i = 512\nA0: 512\tA1: 498\nI:512Q:498\nI:512,:498\nI:5_2,Q:1\n"
+    assert sixport.LineDecoder(2, names=["i", "q"]).feed(text) == [(512, 498)] * 3 + [None] * 3
+
+
+def test_a_trigger_time_may_come_before_a_block():
+    for reply in (b"-1.5E-11;", b":WFMOUTPRE:XZERO -15.0E-12;:CURVE ", b"-1.5E-11\n"):
+        assert list(filter(None, scpi.BlockDecoder().feed(reply + scpi.block(b"ab")))) == [-1.5e-11, b"ab"]
+
+
+@pytest.mark.parametrize("link", ["usb", "uart"])
+def test_pulson_replies_may_be_longer_and_ready_comes_unasked(link):
+    messages = [h("F106 0001 00000000"), h("F106 0001 00000000 00000000"), h("F202 0000")]
+    assert pulson.SerialDecoder(link).feed(b"".join(pulson.wrap(each, link) for each in messages)) == messages
+
+
 SAMPLE = h("AA55 0100 0200")
 DECODERS = {
     "xethru": (xethru.PacketDecoder, FRAME),
     "pulson usb": (lambda: pulson.SerialDecoder("usb"), pulson.wrap(PART_0, "usb")),
     "pulson uart": (lambda: pulson.SerialDecoder("uart"), pulson.wrap(PART_1, "uart")),
     "scope": (scpi.BlockDecoder, scpi.block(bytes(range(60, 120)))),
+    "acconeer": (acconeer.MessageDecoder, acconeer.line(result_info=[], payload_size=16) + SWEEP),
+    "mr60": (mr60.FrameDecoder, PHASES),
     "lines": (lambda: sixport.LineDecoder(2, "xor8"), b"\n1,2*2F\n"),
     "frames": (
         lambda: sixport.FrameDecoder(h("AA55"), "<HH", "crc16"),
@@ -170,12 +205,14 @@ def test_any_bytes_split_anywhere(name, data):
 
 @pytest.mark.parametrize("name", DECODERS)
 def test_a_frame_that_lost_bytes_never_becomes_a_sample(name):
+    def samples(data):
+        return {getattr(frame, "payload", frame) for frame in build().feed(data)} - {None, b""}
+
     build, good = DECODERS[name]
-    expected = next(filter(None, build().feed(good * 2)))
+    (expected,) = samples(good * 2)
     for start in range(1, len(good) - 1, 1 + len(good) // 100):
         for lost in (1, 2, 5, len(good)):
-            decoder = build()
-            assert set(filter(None, decoder.feed(good + good[:start] + good[start + lost :] + good * 4))) == {expected}
+            assert samples(good + good[:start] + good[start + lost :] + good * 4) == {expected}
 
 
 @pytest.mark.parametrize("name", DECODERS)
@@ -190,6 +227,29 @@ def test_counters_wrap_repeat_and_restart():
     counter = LossCounter(1 << 16, 100)
     counts = (65534, 65535, 0, 0, 65535, 4, 40000)
     assert [counter.lost_before(count) for count in counts] == [0, 0, 0, None, None, 3, 100]
+
+
+@pytest.mark.parametrize(("kind", "bits", "step"), [(LossCounter, 16, 1), (ClockCounter, 32, 2)])
+def test_no_stamp_claims_more_time_than_has_passed(monkeypatch, kind, bits, step):
+    def lost_before(number, after_s=0.002):
+        now_s[0] += after_s
+        return counter.lost_before(step * number)
+
+    now_s = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now_s[0])
+    counter = LiveCounter(kind(1 << bits, 500), 500)
+    assert {lost_before(number) for number in range(34300, 34321)} == {0}
+    assert [lost_before(number) for number in (4321, 34322, 54323, 34324)] == [None, 1, None, 1]
+    assert lost_before(35325, after_s=2) == 1000
+    assert [lost_before(0, after_s=0.5), lost_before(1), lost_before(2)] == [None, pytest.approx(250, abs=8), 0]
+
+
+@pytest.mark.parametrize("rate_hz", [8, 15.6])
+def test_the_pace_of_records_shows_through_their_arrivals(rate_hz):
+    clock, numbers = ArrivalClock(), np.delete(np.arange(400), [300, 301])
+    arrivals_s = numbers / rate_hz + np.random.default_rng(0).uniform(0, 0.02, 398)
+    stamps_s = [clock.stamp(1, at_s, after_loss=n == 302) for n, at_s in zip(numbers, arrivals_s, strict=True)]
+    assert stamps_s[200:] == pytest.approx(numbers[200:] / rate_hz + 0.01, abs=0.003)
 
 
 @pytest.mark.parametrize("rate_hz", [40, 250, 750, 2000])

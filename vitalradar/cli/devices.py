@@ -41,14 +41,15 @@ def doctor(seconds: int, settings: Settings) -> None:
     "faults",
     multiple=True,
     metavar="NAME@START-END",
-    help="unplug, reboot, silence, garbage, or lose, double, split or cut for a tenth of the packets; in seconds.",
+    help="unplug, reboot, silence, garbage, or lose, double, split, cut or drop-byte for a tenth of the packets.",
 )
 @click.option("--pace", type=click.FloatRange(0.1, 10), default=1.0, help="1.05 makes its clock 5 % fast.")
 @with_settings({})
 def emulate(device: str, port: str | None, faults: tuple[str, ...], pace: float, settings: Settings) -> None:
     """Serve a simulated patient in a device's protocol.
 
-    It prints the port. DEVICE is sixport, scope, xethru, xethru-x4m200, pulson or pulson-udp.
+    It prints the port. DEVICE is acconeer, acconeer-tcp, mr60, sixport, scope, xethru, xethru-x4m200,
+    pulson or pulson-udp.
     """
     stop = stop_on_signals()
     from vitalradar.lab.emulators.server import DEVICES, Emulator, Fault

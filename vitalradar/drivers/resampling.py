@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -10,17 +11,48 @@ from vitalradar.samples import Array, Block, Gap
 
 # Across more than this, a straight line would hide part of a beat.
 MAX_SPACING_S = 0.15
+FIT_FROM_S, FIT_RECORDS, FIT_ARRIVALS = 0.7, 4, 300
+# A record that is later than this was not just delayed on its way.
+MAX_LATE_S = 0.3
+
+
+class ArrivalClock:
+    """When the records of an even source were made: a line through their arrivals, which lacks the link's jitter."""
+
+    def __init__(self) -> None:
+        self._arrivals: deque[tuple[int, float]] = deque(maxlen=FIT_ARRIVALS)
+        self._number, self._stamp_s = 0, 0.0
+        self._locked = False
+        self.rate_hz = 0.0
+
+    def stamp(self, records: int, arrival_s: float, *, after_loss: bool) -> float | None:
+        """Of the last of those that came together. None while the line is not known."""
+        if self._locked:
+            late_s = arrival_s - self._stamp_s - records / self.rate_hz
+            if abs(late_s) > MAX_LATE_S:
+                self._arrivals.clear()
+            elif after_loss:
+                records += max(0, round(late_s * self.rate_hz))
+        self._number += records
+        self._arrivals.append((self._number, arrival_s))
+        numbers, times_s = (np.array(self._arrivals) - (self._number, arrival_s)).T
+        self._locked = len(numbers) >= FIT_RECORDS and (times_s[0] < -FIT_FROM_S or len(numbers) == FIT_ARRIVALS)
+        if not self._locked:
+            return None
+        period_s, early_s = np.polyfit(numbers, times_s, 1)
+        self.rate_hz, self._stamp_s = 1 / float(period_s), max(arrival_s + float(early_s), self._stamp_s + 1e-6)
+        return self._stamp_s
 
 
 class Resampler:
     def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
+        self.rate_hz = rate_hz
         self._longest = max(MAX_SPACING_S * rate_hz, 1.5)
         self._last: tuple[float, Array] | None = None
 
     def add(self, records: list[Array], arrival_s: float) -> list[Block]:
         """Records that arrive together were made since the last arrival, and are spread over that time."""
-        now = arrival_s * self._rate_hz
+        now = arrival_s * self.rate_hz
         if self._last is None:
             self._last = now, records[-1]
             return []

@@ -13,7 +13,9 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from vitalradar.errors import InputError, excerpt
+from vitalradar.lab.emulators.acconeer import AcconeerEmulator, TcpAcconeerEmulator
 from vitalradar.lab.emulators.base import Emulated
+from vitalradar.lab.emulators.mr60 import Mr60Emulator
 from vitalradar.lab.emulators.ports import Loopback, Port, Terminal
 from vitalradar.lab.emulators.pulson import PulsonEmulator, UdpPulsonEmulator
 from vitalradar.lab.emulators.scope import ScopeEmulator
@@ -28,8 +30,11 @@ DEVICES: dict[str, Callable[[Settings, float], Emulated]] = {
     "xethru-x4m200": ProfileXethruEmulator,
     "pulson": PulsonEmulator,
     "pulson-udp": UdpPulsonEmulator,
+    "acconeer": AcconeerEmulator,
+    "acconeer-tcp": TcpAcconeerEmulator,
+    "mr60": Mr60Emulator,
 }
-FAULTS = ("unplug", "reboot", "silence", "garbage", "lose", "double", "split", "cut")
+FAULTS = ("unplug", "reboot", "silence", "garbage", "lose", "double", "split", "cut", "drop-byte")
 AFFECTED_SHARE = 0.1
 TURN_S = 0.003
 
@@ -122,5 +127,7 @@ class Emulator:
             packet = packet[place:]
         elif fault == "cut":
             packet = packet[:place]
+        elif fault == "drop-byte":
+            packet = packet[:place] + packet[place + 1 :]
         for _ in range({"lose": 0, "double": 2}.get(fault or "", 1)):
             self._port.write(packet)
