@@ -70,7 +70,12 @@ def test_the_bridge(broker, listener, daemon, start, tmp_path):
     state, (own, beds) = config["state_topic"], (entry["topic"] for entry in config["availability"])
     assert state == f"vitalradar/{slug('Room #1/+')}/0/state"
     assert listener.next_on(state, lambda s: s["heart_rate"])["heart_rate"] == pytest.approx(68, abs=2)
-    assert listener.next_on(state, lambda s: s["heart_reason"] == "the person is moving")["heart_rate"] is None
+    assert (
+        listener.next_on(
+            state, lambda s: (s["heart_reason"], s["heart_reason_code"]) == ("the person is moving", "moving")
+        )["heart_rate"]
+        is None
+    )
 
     listener.publish("homeassistant/status", "online")
     assert listener.next_on("heart_rate/config") == config

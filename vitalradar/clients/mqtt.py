@@ -157,6 +157,7 @@ def _payload(state: dict[str, Any], person: dict[str, Any]) -> str:
     fields["range_m"] = person["range_m"]
     for sign in ("heart", "breath"):
         fields |= {f"{sign}_rate": person[sign]["value"], f"{sign}_reason": person[sign]["reason"]}
+        fields[f"{sign}_reason_code"] = person[sign]["code"]
     presence = None if person["presence"] == "unknown" else person["presence"]
     return json.dumps({**fields, "presence": presence, "alerts": ",".join(alerts) or "clear"})
 
