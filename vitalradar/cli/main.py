@@ -11,6 +11,7 @@ from vitalradar.cli.demo import demo
 from vitalradar.cli.devices import doctor, emulate
 from vitalradar.cli.evaluate import evaluate
 from vitalradar.cli.export import export, report
+from vitalradar.cli.init import init
 from vitalradar.cli.live import run, schema, watch
 from vitalradar.cli.logs import configure_logs
 from vitalradar.cli.replay import replay
@@ -23,6 +24,7 @@ from vitalradar.errors import InputError
 @click.group(
     commands=[
         demo,
+        init,
         run,
         replay,
         watch,

@@ -16,6 +16,7 @@ import numpy as np
 
 from vitalradar.daemon.reader import Reader
 from vitalradar.drivers import open_driver
+from vitalradar.drivers.finding import port_at, serial_ports
 from vitalradar.events import REASONS, Rate
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Lost
@@ -68,6 +69,7 @@ def examine(settings: Settings, seconds: float) -> Iterator[Finding]:
     clean = not pipeline.gaps and driver.damaged <= 1
     cure = "" if clean else " Try a shorter cable, a higher source.baud or a lower rate."
     yield Finding("Losses", clean, f"{pipeline.gaps} gap(s), {driver.damaged} damaged frame(s).{cure}")
+    reasons["clipping"] += driver.saturated
     fault = next((REASONS[reason].capitalize() for reason in FAULTS if reasons[reason]), None)
     yield Finding("Level", not fault, f"{fault or 'No clipping'}.")
     yield from _echo(pipeline)
@@ -80,16 +82,19 @@ def examine(settings: Settings, seconds: float) -> Iterator[Finding]:
 def _ports(port: str) -> Iterator[Finding]:
     if ":" in port and not port.startswith("/"):
         return
-    from serial.tools.list_ports import comports
-
     if not Path(port).exists():
-        found = ", ".join(f"{each.device} ({each.description})" for each in comports()) or "none"
-        yield Finding("Port", False, f"{port} does not exist. Serial ports on this computer: {found}.")
+        others = ", ".join(f"{each.device} ({each.description})" for each in serial_ports()) or "none"
+        yield Finding("Port", False, f"{port} does not exist. Serial ports on this computer: {others}.")
         return
     status, allowed = Path(port).stat(), os.access(port, os.R_OK | os.W_OK)
     group = next((entry.gr_name for entry in grp.getgrall() if entry.gr_gid == status.st_gid), status.st_gid)
     cure = "" if allowed else f" Run: sudo usermod -aG {group} $USER, and log in again."
     yield Finding("Port", allowed, f"{port} is {stat.filemode(status.st_mode)}, of the group {group}.{cure}")
+    if (found := port_at(port)) and found.stable != found.device and "/by-path/" not in port:
+        if "/by-id/" not in port:
+            yield Finding("Port name", True, f"It may change with a replug. Better write {found.stable}.")
+        elif not found.has_serial_number:
+            yield Finding("Port name", False, f"It has no serial number, so two such can swap. Write {found.stable}.")
 
 
 def _echo(pipeline: Pipeline) -> Iterator[Finding]:
