@@ -133,6 +133,17 @@ class Waveform(Event, kw_only=True, tag="waveform"):
     subject: int = 0
 
 
+class Aim(Event, kw_only=True, tag="aim"):
+    """For aiming the radar: the last second's I and Q, or the motion from near to far, and one piece of advice."""
+
+    code: str
+    advice: str
+    clipping: bool
+    iq: list[list[float]] = []
+    motion_db: list[float] = []
+    span_m: list[float] | None = None
+
+
 class SubjectStatus(msgspec.Struct):
     """One person's part of a status."""
 
@@ -162,7 +173,7 @@ class Status(Event, kw_only=True, tag="status"):
     settings_problem: str | None = None  # why the last reload was refused
 
 
-AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Status
+AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Aim | Status
 _decoder = msgspec.json.Decoder(AnyEvent)
 
 

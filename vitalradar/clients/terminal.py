@@ -49,11 +49,16 @@ class _Bed:
         self._name = client.endpoint
         self._heart: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=TRACE_POINTS * 2))
         self._breath: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=TRACE_POINTS * 8))
+        self._scaled: set[int] = set()
 
     def take(self, event: Event) -> None:
         if isinstance(event, Status):
             self._name = _plain(event.bed) + " (SIMULATED)" * event.simulated + " (REPLAY)" * event.replayed
         elif isinstance(event, Waveform):
+            if event.unit and event.subject not in self._scaled:  # what came before is on another scale
+                self._scaled.add(event.subject)
+                self._heart[event.subject].clear()
+                self._breath[event.subject].clear()
             self._heart[event.subject].extend(event.heart)
             self._breath[event.subject].extend(event.breath)
 

@@ -12,6 +12,7 @@ import numpy as np
 import structlog
 from msgspec.structs import replace
 
+from vitalradar.daemon.aiming import Aiming
 from vitalradar.daemon.metrics import Metrics
 from vitalradar.daemon.notify import Notifier
 from vitalradar.daemon.publisher import Publisher
@@ -19,7 +20,7 @@ from vitalradar.daemon.reader import Reader
 from vitalradar.daemon.recorder import Entry, Recorder
 from vitalradar.drivers import Driver, open_driver
 from vitalradar.errors import InputError
-from vitalradar.events import Alert, Event, Stamper, Status, Waveform, encode
+from vitalradar.events import Aim, Alert, Event, Stamper, Status, Waveform, encode
 from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Item, Lost
@@ -43,6 +44,7 @@ class Daemon:
         self._unrecorded: Settings | None = None
         self._driver = driver or open_driver(settings)
         self._pipeline = Pipeline(self._driver.stream, settings, waveforms=True)
+        self._aiming = Aiming()
         self._metrics = Metrics(settings.metrics.port)
         self._publisher = Publisher(settings.publish)
         self._stamper = Stamper(settings.bed, uuid.uuid4().hex)
@@ -127,6 +129,7 @@ class Daemon:
     def _process(self, item: Item) -> None:
         entry, began_s = self._entry(item), time.monotonic()
         events = self._pipeline.process(item)
+        self._aiming.take(item, events, self._pipeline)
         self._metrics.processing_s += time.monotonic() - began_s
         self._metrics.samples += len(item) if isinstance(item, np.ndarray) else 0
         self._publish(events, entry)
@@ -140,7 +143,7 @@ class Daemon:
     def _publish(self, events: Iterable[Event], entry: Entry) -> None:
         for event in events:
             self._publisher.publish(event := self._stamper.stamp(event, round(time.time(), 3)))
-            if self._recorder and not isinstance(event, Waveform):
+            if self._recorder and not isinstance(event, Waveform | Aim):
                 entry.events.append(encode(event))
             if isinstance(event, Alert) and event.kind == "technical":  # the log holds nothing about the person
                 log.warning("alert", name=event.name, active=event.active)
@@ -168,4 +171,5 @@ class Daemon:
             limits={name: getattr(self._settings.alerts, name) for name in LIMITS},
             settings_problem=self._settings_problem,
         )
-        self._publish([*alerts, status], self._entry(None))
+        aim = self._aiming.event(pipeline, lost=self._source == "lost", saturated=self._driver.saturated)
+        self._publish([*alerts, aim, status], self._entry(None))

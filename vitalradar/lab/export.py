@@ -49,7 +49,9 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
     notes: list[tuple[float, str]] = []
     pause_logs: defaultdict[object, PauseLog] = defaultdict(PauseLog)
     pauses: dict[object, tuple[float, float, str]] = {}
-    start, seconds, unit = None, 0, None
+    units: dict[int, str] = {}
+    unscaled: set[int] = set()
+    start, seconds = None, 0
     for t, event in _from_zero(events):
         start = start or (event.time and datetime.fromtimestamp(int(event.time - t), UTC))
         subject = getattr(event, "subject", 0)
@@ -57,9 +59,16 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
         for pause in () if isinstance(event, Waveform) else pause_logs[event.run, subject].take(event, t - event.t):
             pauses[pause[:3]] = round(pause.at_s, 3), pause.seconds, f"breathing pause{whose}"
         if isinstance(event, Waveform):
-            unit = event.unit
+            first_scaled = event.unit and subject not in units
+            units |= {subject: event.unit} if event.unit else {}
+            if subject in units and (subject in unscaled) != (event.unit is None):
+                unscaled ^= {subject}
+                notes.append((t, f"scale {'known' if event.unit else 'uncertain'}{whose}"))
             for name, values in (("Resp chest", event.breath), ("Pulse", event.heart)):
                 trace = traces[name, event.subject]
+                if first_scaled and trace:  # a signal has one unit, and these were in the receiver's counts
+                    notes += [(0.0, f"no scale for {len(trace) / TRACE_HZ:g} s{whose}")] * (name == "Pulse")
+                    trace[:] = array("f", bytes(4 * len(trace)))
                 if (missing := round(t * TRACE_HZ) - len(values) - len(trace)) > 1:
                     notes += [(len(trace) / TRACE_HZ, f"gap of {missing / TRACE_HZ:g} s{whose}")] * (name == "Pulse")
                     trace.extend([0.0] * missing)
@@ -77,7 +86,7 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
         # The header has eight characters for a limit, so other scales are brought into its reach.
         exponent = int(np.floor(np.log10(np.abs(data).max() or 1)))
         exponent *= not -3 <= exponent <= 4
-        label, dimension = f"{name} {subject or ''}".strip(), f"1e{exponent}" * bool(exponent) + (unit or "")
+        label, dimension = f"{name} {subject or ''}".strip(), f"1e{exponent}" * bool(exponent) + units.get(subject, "")
         signals.append(edfio.EdfSignal(data / 10.0**exponent, TRACE_HZ, label=label, physical_dimension=dimension))
     known = start if start and start.year in EDF_YEARS else None
     edfio.Edf(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from msgspec.structs import replace
 
+from vitalradar.alignment import Aligner
 from vitalradar.errors import InputError
 from vitalradar.events import Event, PresenceState, SubjectStatus
 from vitalradar.pipeline.alerts import Latch
@@ -48,6 +49,7 @@ class Pipeline:
         self._origin_s = origin_s
         self._width = stream.bins or len(CHANNELS.get(stream.kind, ()))
         self._clock = Ticker(stream.rate_hz, 1.0)
+        self._aligner = Aligner(stream.rate_hz, stream.bin_spacing_m) if stream.kind == "frames" else None
         self._health = SignalHealth()
         self._repeats = Repeats()
         self._bridge = GapBridge(stream.rate_hz)
@@ -56,6 +58,7 @@ class Pipeline:
         self._room = Room(stream, self._settings, origin_s)
         self._waiting: list[Array] = []
         self._handed_t = 0.0
+        self.clipping = False
         self._begin_second()
 
     @property
@@ -88,6 +91,11 @@ class Pipeline:
     @property
     def ellipse(self) -> Ellipse | None:
         return self._room.subjects[0].ellipse
+
+    @property
+    def motion_by_bin(self) -> Array:
+        """Of frames: the power of what keeps moving."""
+        return self._room.motion_by_bin
 
     @property
     def subjects(self) -> list[SubjectStatus]:
@@ -170,7 +178,8 @@ class Pipeline:
             self._bridged += len(rows) * run.bridged
             # Rows wait until something is due, since each call of a filter costs as much as many samples.
             if tick or (self._waveforms and self.t - self._handed_t > 0.99 * self._waveform_s):
-                self._rows.append(np.concatenate(self._waiting))
+                rows = np.concatenate(self._waiting)
+                self._rows.append(self._aligner.process(rows) if self._aligner else rows)
                 self._waiting, self._handed_t = [], self.t
                 events += self._room.take(self._rows[-1], self.t if self._waveforms else None)
             events += self._end_second() if tick else []
@@ -188,6 +197,7 @@ class Pipeline:
         else:
             habit = self._repeats.update(rows := np.concatenate(self._rows))
             health = self._health.check(rows, habit.repeats)
+        self.clipping = health in ("clipping", "saturated")
         if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
             events = self._room.miss_second(t, fault or "wrong_rate")
         else:

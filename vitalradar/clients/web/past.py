@@ -7,11 +7,12 @@ import time
 from collections import defaultdict, deque
 from typing import Any
 
-from vitalradar.events import Beat, Breath, Event, Rate, Waveform
+from vitalradar.events import Aim, Beat, Breath, Event, Rate, Waveform
 from vitalradar.nights.night import Night
 from vitalradar.nights.records import PER_UNIT, Channel
 
 TRACE_POINTS = {"heart": 200, "breath": 750}
+AIM_S = 10
 TREND_S, TREND_STEP_S = 6 * 3600, 10
 
 
@@ -21,6 +22,8 @@ class Past:
     def __init__(self) -> None:
         self._traces: dict[str, deque[float]] = {name: deque(maxlen=count) for name, count in TRACE_POINTS.items()}
         self._newest: Waveform | None = None
+        self._scaled = False  # the traces have a unit
+        self._aims: deque[Aim] = deque(maxlen=AIM_S)
         self._marks: dict[str, deque[float]] = {kind: deque(maxlen=50) for kind in ("beat", "breath")}
         self._recalled: dict[str, list[tuple[int, float, int]]] = {}  # like the trends, and before them
         # By type of rate: the step of the clock, and the sum and count of its readings.
@@ -30,12 +33,16 @@ class Past:
 
     def take(self, event: Event) -> None:
         if isinstance(event, Waveform):
-            if self._newest and not (event.run == self._newest.run and 0 <= event.t - self._newest.t < 1.1):
+            same_run = self._newest is not None and event.run == self._newest.run
+            rescaled, self._scaled = event.unit and not self._scaled, bool(event.unit) or (same_run and self._scaled)
+            if self._newest and (rescaled or not (same_run and 0 <= event.t - self._newest.t < 1.1)):
                 for part in (*self._traces.values(), *self._marks.values()):
                     part.clear()  # a trace is not joined across a break
             self._newest = event
             self._traces["heart"].extend(event.heart)
             self._traces["breath"].extend(event.breath)
+        elif isinstance(event, Aim):
+            self._aims.append(event)
         elif isinstance(event, Beat | Breath):
             self._marks[event.type].append(event.at)
         elif isinstance(event, Rate) and event.value is not None:
@@ -49,6 +56,12 @@ class Past:
         lines = {name: list(trace) for name, trace in self._traces.items()}
         ages = {f"{kind}_ages_s": [round(newest.t - at, 3) for at in marks] for kind, marks in self._marks.items()}
         return {**lines, **ages, "rate_hz": newest.rate_hz}
+
+    def aim(self) -> dict[str, Any] | None:
+        if not self._aims:
+            return None
+        newest = {name: getattr(self._aims[-1], name) for name in ("code", "advice", "clipping", "motion_db", "span_m")}
+        return newest | {"iq": [point for aim in self._aims for point in aim.iq]}
 
     def recall(self, earlier: Night) -> None:
         """The trend from before this dashboard began."""

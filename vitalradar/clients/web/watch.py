@@ -69,6 +69,8 @@ class Watch:
         state["history_problem"] = self._history.problem
         if self.key and not self.bed.last:
             state |= {"name": self.key.name, **{kind: self.key.kind == kind for kind in ("simulated", "replayed")}}
+        if traces:
+            state["aim"] = self.pasts[0].aim() if state["online"] else None
         for person in state["subjects"] if traces else ():
             past = self.pasts[person["subject"]]
             fresh = self.bed.client.latest(Waveform, person["subject"]) and not state["problem"]

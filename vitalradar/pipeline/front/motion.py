@@ -77,6 +77,12 @@ class FrontEnd:
         return self._demodulator.ellipse
 
     @property
+    def mm_per_step(self) -> float | None:
+        """Of I and Q, while they draw an arc and the carrier is known."""
+        known = self.ellipse and self.ellipse.is_arc and self._stream.carrier_hz
+        return self._mm_per_unit / self.ellipse.radius if known and self.ellipse else None
+
+    @property
     def echoed(self) -> Echoed:
         return Echoed(self._iq, self.ellipse)
 

@@ -55,7 +55,7 @@ class EchoMap:
         self._factor = max(1, int(stream.rate_hz / SLOW_RATE_HZ))
         self._changes = History(stream.rate_hz / self._factor, LIKENESS_S)
         self._powers = History(1, MEMORY_S)
-        self._motion: Array = np.zeros(1)
+        self.motion: Array = np.zeros(1)
         self._spacing_m = 1.0
         self._real = False
         self.peaks_m: list[float] = []  # the strongest first
@@ -80,12 +80,12 @@ class EchoMap:
             self._find_peaks()
 
     def strength(self, at_m: float) -> float:
-        return float(self._motion[self._bin_at(at_m)])
+        return float(self.motion[self._bin_at(at_m)])
 
     def aim(self, at_m: float) -> Echo:
         """The weights that catch most of the motion around a place."""
         centre, half = self._bin_at(at_m), max(1, self._bins(HALF_ECHO_M))
-        bins = slice(max(0, centre - half), min(centre + half + 1, len(self._motion)))
+        bins = slice(max(0, centre - half), min(centre + half + 1, len(self.motion)))
         weights = _strongest_mix(changes := self._steady(bins))
         slices = np.array_split(changes, min(PARTS, len(weights)), axis=1)
         parts = linalg.block_diag(*(_strongest_mix(part)[:, None] for part in slices))
@@ -115,7 +115,7 @@ class EchoMap:
         # Breathing goes on all the time, so the median sees it and overlooks somebody walking past.
         ranked = np.sort(self._powers.values, axis=0)
         motion, noise = ranked[(len(ranked) - 1) // 2]
-        self._motion = motion
+        self.motion = motion
         floor = max(np.sort(motion)[len(motion) // 4], DYNAMIC_RANGE * motion.max(), TINY)
         tallest = motion == ndimage.maximum_filter1d(motion, 2 * max(1, self._bins(2 * HALF_ECHO_M)) + 1)
         peaks = np.flatnonzero(tallest & (motion > OVER_NOISE * np.maximum(noise, floor)))
@@ -135,7 +135,7 @@ class EchoMap:
         return round(metres / self._spacing_m)
 
     def _bin_at(self, at_m: float) -> int:
-        return min(max(self._bins(at_m - self._place_m(0)), 0), len(self._motion) - 1)
+        return min(max(self._bins(at_m - self._place_m(0)), 0), len(self.motion) - 1)
 
     def _place_m(self, bin_number: float) -> float:
         return (self._stream.first_bin_m or 0.0) + bin_number * self._spacing_m

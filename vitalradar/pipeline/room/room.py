@@ -31,6 +31,10 @@ class Room:
     def subjects(self) -> list[Subject]:
         return [subject for subject in self._all if subject.number is not None]
 
+    @property
+    def motion_by_bin(self) -> Array:
+        return self._echoes.motion
+
     def set_alerts(self, alerts: Alerts) -> None:
         self._settings = replace(self._settings, alerts=alerts)
         for subject in self._all:

@@ -70,8 +70,9 @@ class Subject:
         if self._stream.kind == "frames":
             iq = self.echo.signal(rows) if self.echo else np.zeros(len(rows))
             rows = np.column_stack([iq.real, iq.imag])
+        mm_per_step = self._front.mm_per_step  # before these rows bring a new fit
         self._motion.append(motion := self._front.process(rows, parts))
-        return [] if traced_t is None else self.label([*self._traces.process(motion.step, traced_t)])
+        return [] if traced_t is None else self.label([*self._traces.process(motion.step, mm_per_step, traced_t)])
 
     def measure(self, rows: Array, end_s: float, *, seamed: bool) -> None:
         frames = Frames(rows, self.echo.bins) if self.echo else None

@@ -84,3 +84,22 @@ export function drawNights(canvas, points, scale, names) {
   stroke(sheet.pen, sheet.colour, 0.1 * sheet.rem, runsOf(places, n => known[n][0] - known[n - 1][0] === 1));
   stroke(sheet.pen, sheet.colour, 0.42 * sheet.rem, places.map(place => [place]));
 }
+
+// Pairs of I and Q, the oldest first. Both axes have one scale, so that a circle stays round.
+export function drawCloud(canvas, points) {
+  const { pen, width, height, rem, colour } = prepare(canvas);
+  const [is, qs] = [0, 1].map(axis => points.map(point => point[axis]));
+  const [[midI, spanI], [midQ, spanQ]] = [is, qs].map(all => [(Math.min(...all) + Math.max(...all)) / 2, Math.max(...all) - Math.min(...all)]);
+  const scale = (Math.min(width, height) - rem) / (Math.max(spanI, spanQ) || 1);
+  points.forEach(([i, q], n) => {
+    pen.globalAlpha = 0.2 + 0.8 * n / points.length;
+    stroke(pen, colour, 0.4 * rem, [[[width / 2 + scale * (i - midI), height / 2 - scale * (q - midQ)]]]);
+  });
+}
+
+// Decibels below the strongest place.
+export function drawProfile(canvas, levelsDb, spanM) {
+  const sheet = prepare(canvas), names = spanM ? spanM.map(metres => `${metres.toFixed(1)} m`) : ["near", "far"];
+  const points = levelsDb.map((db, n) => [n / (levelsDb.length - 1 || 1), 40 + db]);
+  stroke(sheet.pen, sheet.colour, 0.2 * sheet.rem, [frame(sheet, points, { step: 5, fromZero: true }, names)]);
+}

@@ -1,5 +1,6 @@
 // Chooses the view, and keeps it, the tab's title and the sound up to date.
 
+import { showAim } from "./aim.js";
 import { allNotices, headline, priorityToSound, showBanners } from "./alerts.js";
 import { byId, fill, setText } from "./dom.js";
 import { currentBeds, poll, wasRefused } from "./link.js";
@@ -15,13 +16,16 @@ let ticks = 0;
 
 const nightsQuery = () => location.hash.startsWith("#nights") ? new URLSearchParams(location.hash.split("?")[1]) : null;
 
+const isAiming = () => location.hash.endsWith("/aim");
+
 function focusOf(beds) {
   if (nightsQuery()) return undefined;
-  return beds.length === 1 ? beds[0] : beds[/^#(\d+)$/.exec(location.hash)?.[1]];
+  return beds.length === 1 ? beds[0] : beds[/^#(\d+)(\/aim)?$/.exec(location.hash)?.[1]];
 }
 
 function showHeader(beds, bed, query, notices) {
-  const title = query ? nightsTitle(query) : bed?.name ?? "Ward", [back, backName] = query ? nightsBack(query) : ["#", "Ward"];
+  const title = query ? nightsTitle(query) : bed?.name ?? "Ward", aiming = bed && isAiming();
+  const [back, backName] = query ? nightsBack(query) : aiming ? [`#${bed.number}`, "Bed"] : ["#", "Ward"];
   const alerting = beds.filter(each => each !== bed && each.alerts.length).length;
   document.title = `${headline(notices) || title} · vitalradar`;
   setText(byId("title"), title);
@@ -29,7 +33,9 @@ function showHeader(beds, bed, query, notices) {
   setText(byId("clock"), clock(new Date()));
   setText(byId("back"), `‹ ${backName}`);
   byId("back").href = back;
-  byId("back").hidden = !query && (!bed || beds.length === 1);
+  byId("back").hidden = !query && !aiming && (!bed || beds.length === 1);
+  byId("aiming").href = `#${bed?.number}/aim`;
+  byId("aiming").hidden = !bed || aiming;
   byId("nights").href = bed?.history ? nightsLink(bed.history) : "#nights";
   byId("nights").hidden = Boolean(query);
   byId("simulated").hidden = !bed?.simulated;
@@ -55,9 +61,10 @@ function render() {
   showHeader(beds, bed, query, notices);
   showBanners(notices, bed, !bed && !query);
   showProblems(beds);
-  byId("main").className = query ? (query.has("bed") ? "kept" : "ward") : bed ? "bed" : "ward";
-  byId("care").hidden = !bed;
-  if (!query) bed ? showBed(bed) : showWard(beds);
+  const view = query?.has("bed") ? "kept" : !bed ? "ward" : isAiming() ? "aim" : "bed";
+  byId("main").className = view;
+  byId("care").hidden = view !== "bed";
+  if (!query) ({ ward: showWard, aim: showAim, bed: showBed })[view](bed ?? beds);
 }
 
 function tick() {

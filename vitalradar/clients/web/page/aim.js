@@ -1,0 +1,29 @@
+// Aiming the radar.
+
+import { drawCloud, drawProfile, drawTrace } from "./charts.js";
+import { byId, fill, setText } from "./dom.js";
+import { joined } from "./words.js";
+
+const CAPTIONS = {
+  iq: "I and Q over the last 10 seconds. Breathing draws a thin arc; a round cloud is noise.",
+  range: "Motion by distance. The chest should make the tallest hill.",
+  trace: "The chest over the last 30 seconds. Breathing draws even waves.",
+};
+
+export function showAim(bed) {
+  fill(byId("main"), "aim", [bed.online ? bed.aim : null], (part, aim) => {
+    const [person] = bed.subjects, canvas = part("canvas");
+    const kind = aim?.motion_db.length ? "range" : aim?.iq.length ? "iq" : "trace";
+    const rate = (name, { value }) => `${name} ${value?.toFixed(0) ?? "– –"}`;
+    part().dataset.code = aim?.code ?? "";
+    setText(part(".advice"), aim?.advice ?? "Waiting for the bedside unit.");
+    setText(part(".facts"), aim ? joined([
+      rate("Heart", person.heart), rate("Breathing", person.breath), person.range_m !== null && `at ${person.range_m.toFixed(2)} m`,
+      aim.clipping ? "Clipping" : "No clipping",
+    ]) : "");
+    setText(part("figcaption"), CAPTIONS[kind]);
+    if (kind === "range") drawProfile(canvas, aim.motion_db, aim.span_m);
+    else if (kind === "iq") drawCloud(canvas, aim.iq);
+    else drawTrace(canvas, person.traces?.breath ?? [], person.traces?.rate_hz, 30, person.traces?.breath_ages_s ?? [], true);
+  });
+}
