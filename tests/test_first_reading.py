@@ -96,7 +96,7 @@ def test_init_works_from_a_wheel(tmp_path):
         ("good", "sixport", {}),
         ("moving", "quadrature", {"movements": "20-99"}),
         ("nobody", "frames", {"absences": "0-99"}),
-        ("far", "frames", {"range_m": 2.4, "noise_mm": 0.12}),
+        ("far", "frames", {"range_m": 2.4, "arrests": "0-99"}),
         ("clipping", "quadrature", {}),
     ],
 )
