@@ -1,8 +1,12 @@
-"""Reads a time or index column: the sample rate that it shows, and the gaps in it."""
+"""Fits an even clock to a time or index column: the sample rate that it shows, and the gaps in it.
+
+Stamps are mostly times of arrival. A delay makes some rows late, and a loss makes all later rows late. So a gap is
+a rise in the least lateness from there on.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,103 +18,177 @@ DAY_S = 86_400
 MAX_GAP_S = DAY_S
 # A rate that is off by this much puts a heart rate off by as much.
 MAX_RATE_CHANGE = 0.02
-RATE_CHECK_ROWS = 1000
+RATE_CHECK_ROWS, RATE_CHECK_JITTERS = 1000, 200
+# Rows that were held up for this long are still told from lost ones.
+MAX_DELAY_S, MAX_HELD_VALUES = 15, 1 << 21
+GOOD_PRECISION, CRYSTAL_TOLERANCE, MAX_SNAPPED_HZ = 5e-4, 1e-4, 100
 YEAR_2000 = 946_684_800
 YEAR_2100 = 4_102_444_800
 
 
 class Timeline:
-    """Rows are taken as evenly spaced, so the jitter and rounding of their stamps do no harm."""
+    """Made from the first stamps. Rows are taken as evenly spaced, so the stamps' own jitter does no harm."""
 
     def __init__(self, head: Array, unit: str | None, *, counter: bool = False) -> None:
         rows = np.flatnonzero(np.isfinite(head))
-        steps = np.diff(head[rows]) / np.diff(rows)
+        self._seconds_per_unit = SECONDS_PER_UNIT.get(unit or "", 1.0)
+        spans = self._spans(head[rows], head[rows[0]]) if len(rows) else np.zeros(0)
+        steps = spans[1:] / np.diff(rows)
+        self._jitter = self._precision = 0.0
         if not np.any(steps > 0):
             raise InputError("its time column does not advance. Give --rate, and skip that column with --columns.")
-        # Coarse or batched stamps repeat and then leap, so only a leap beyond the usual ones is a gap.
-        leaps = steps[steps > 0]
-        usual_leap = float(np.quantile(leaps, 0.9, method="lower"))
-        coarse = len(leaps) < 0.95 * len(steps)
-        regular = steps[(steps >= 0) & (steps <= (2.5 if coarse else 1.5) * usual_leap)]
-        if coarse:  # whole leaps only
-            moved = np.flatnonzero(regular > 0)
-            regular = regular[moved[0] + 1 : moved[-1] + 1] if len(moved) > 1 else regular
         # A counter has no jitter, so every longer step is a loss, however many there are.
-        self._exact = counter and not coarse and leaps.min() == 1
-        regular = np.ones(1) if self._exact else regular
-        self._step = float(regular.mean())
-        self._jitter = float(np.quantile(np.abs(regular - self._step), 0.99))
-        self._precision = max(float(np.abs(regular - self._step).max()) / (len(regular) * self._step), 1e-6)
+        self._exact = counter and np.mean(steps > 0) > 0.95 and steps[steps > 0].min() == 1
+        self._step, self._batched = 1.0, False
+        if not self._exact:
+            self._fit(rows, np.cumsum(spans))
         self._first = float(head[rows[0]] - rows[0] * self._step)
         self._seconds_per_unit = SECONDS_PER_UNIT.get(unit or "") or self._evident_unit(head[rows])
-        self._last = self._first - self._step
-        self._rows = 0
-        self._checked_rows, self._checked_span = 0, 0.0
+        self._checked_rows, self._checked_span = 0.0, 0.0
 
-    def _evident_unit(self, stamps: Array) -> float | None:
-        for seconds in SECONDS_PER_UNIT.values():
-            if (
-                YEAR_2000 < self._first * seconds < YEAR_2100
-                and MIN_RATE_HZ <= 1 / (self._step * seconds) <= MAX_RATE_HZ
-            ):
-                return seconds
-        # Whole numbers may be an index, or milliseconds, or ticks.
-        return 1.0 if (self._step <= 1 / MIN_RATE_HZ and np.any(stamps % 1)) or self._step < 0.2 else None
+    @property
+    def precise(self) -> bool:
+        """Or else more stamps would give a better rate."""
+        return self._precision < GOOD_PRECISION
 
     @property
     def rate_hz(self) -> float | None:
         """The roundest rate that the stamps allow, or None if their unit is unknown."""
-        if self._seconds_per_unit is None:
+        if not self._seconds_per_unit:
             return None
         measured = 1 / (self._step * self._seconds_per_unit)
+        tolerance = min(max(2 * self._precision, CRYSTAL_TOLERANCE * (measured < MAX_SNAPPED_HZ), 2e-6), 0.005)
         rounded = (float(f"{measured:.{digits}g}") for digits in range(1, 18))
-        return next(rate for rate in rounded if abs(rate / measured - 1) <= 2 * self._precision)
+        return next(rate for rate in rounded if abs(rate / measured - 1) <= tolerance)
 
     @property
     def start_time(self) -> float | None:
-        start = self._first * (self._seconds_per_unit or 0)
+        start = self._first * self._seconds_per_unit
         return start if YEAR_2000 < start < YEAR_2100 else None
 
-    def split(self, stamps: Array, rows: Array, rate_hz: float) -> Iterator[Block]:
-        """The rows, with a gap wherever time jumps."""
-        known = np.flatnonzero(np.isfinite(stamps))
-        spans = np.diff(stamps[known], prepend=self._last)
-        if self._seconds_per_unit == 1:
-            spans[np.abs(spans + DAY_S) < 60] += DAY_S  # a time of day passes midnight
-        counts = np.diff(known, prepend=-1)
-        excess = spans - counts * self._step
-        jumps = np.abs(excess) > 0.5 * self._step + 2 * self._jitter
-        start = 0
-        for row, span, lost in zip(known[jumps], spans[jumps], excess[jumps] / self._step, strict=True):
-            if span < 0 or lost > MAX_GAP_S * rate_hz:
-                yield rows[start:row]
+    def split(self, chunks: Iterable[tuple[Array, Array]], rate_hz: float) -> Iterator[Block]:
+        """Stamps and their rows to the rows, with a gap wherever samples stay missing."""
+        times, rows, given = np.zeros(0), None, 0
+        last, last_time = self._first, 0.0
+        for stamps, more in chunks:
+            known = np.flatnonzero(np.isfinite(stamps))
+            spans, new = self._spans(stamps[known], last), np.full(len(stamps), np.nan)
+            new[known] = last_time + np.cumsum(spans)
+            last, last_time = (stamps[known[-1]], new[known[-1]]) if len(known) else (last, last_time)
+            bad = (spans < -0.5 * self._step - 3 * self._jitter) | (spans > MAX_GAP_S * rate_hz * self._step)
+            end = int(known[bad.argmax()]) if bad.any() else len(stamps)
+            times = np.concatenate([times, new[:end]])
+            rows = more[:end] if rows is None else np.concatenate([rows, more[:end]])
+            if bad.any():
+                yield from self._blocks(times, rows, len(rows), given)
                 raise InputError(
-                    f"time {'runs backwards' if span < 0 else 'jumps by more than a day'} at sample"
-                    f" {self._rows + row + 1}. Split the file there, or give --rate and skip the time with --columns."
+                    f"time {'runs backwards' if spans[bad][0] < 0 else 'jumps by more than a day'} at sample"
+                    f" {given + len(rows) + 1}. Split the file there, or give --rate and skip the time with --columns."
                 )
-            if lost > 0:
-                yield rows[start:row]
-                yield Gap(round(lost))
-                start = row
-        yield rows[start:]
-        if not self._exact:
-            self._check_rate(spans, counts, excess > 3 * (self._step + self._jitter), jumps)
-        self._rows += len(rows)
-        after = len(rows) - 1 - (known[-1] if len(known) else -1)
-        self._last = (stamps[known[-1]] if len(known) else self._last) + after * self._step
+            held = min(round(MAX_DELAY_S * rate_hz), MAX_HELD_VALUES * len(rows) // max(rows.size, 1))
+            if len(rows) > 2 * held:  # it is cut before the end of a batch, so that no rise is missed
+                ends = self._batch_ends(times)
+                count = int(ends[ends <= len(rows) - held].max(initial=0)) or len(rows) - held
+                yield from self._blocks(times, rows, count, given)
+                times, rows, given = times[count:], rows[count:], given + count
+        if rows is not None:  # a last row without a time is a spreadsheet's total
+            total = len(times) > 2 and np.isnan(times[-1]) and np.isfinite(times[-3:-1]).all()
+            yield from self._blocks(times, rows, len(rows) - int(total), given)
 
-    def _check_rate(self, spans: Array, counts: Array, long_gaps: Array, jumps: Array) -> None:
+    def _spans(self, stamps: Array, before: float) -> Array:
+        """A time of day begins anew at midnight, or at one o'clock."""
+        spans = np.diff(stamps, prepend=before)
+        if self._seconds_per_unit == 1:
+            spans[(np.abs(spans + DAY_S) < 3600) & (stamps < 3600)] += DAY_S
+            spans[(np.abs(spans + DAY_S / 2) < 60) & (np.abs(stamps - 3600) < 60)] += DAY_S / 2
+        return np.asarray(spans)
+
+    def _fit(self, rows: Array, elapsed: Array) -> None:
+        steps, times = np.diff(elapsed) / np.diff(rows), np.full(rows[-1] + 1, np.nan)
+        times[rows] = elapsed
+        usual_leap = float(np.quantile(steps[steps > 0], 0.9, method="lower"))
+        self._step = float(steps[(steps > 0) & (steps <= 1.5 * usual_leap)].mean())
+        # Losses only make steps longer. Short ones are rows that came together.
+        long_step = _usual_slope(rows, elapsed) or float(steps.clip(0).mean())
+        self._batched = bool(np.mean(steps <= 0.6 * np.median(steps)) > 0.03 or 2 * np.median(steps) < long_step)
+        if self._batched:
+            self._step = long_step
+            ends = self._batch_ends(times)
+            self._step = _usual_slope(ends, times[ends]) or long_step
+        self._precision = 1.0
+        for _ in range(2):
+            if len(ends := self._batch_ends(times)) < 3:
+                return
+            late = times[ends] - ends * self._step
+            self._jitter = max(0.0, -float(np.quantile(np.diff(late), 0.02, method="lower")))
+            # The slope within the stretches between gaps, of all but the rows that were much delayed.
+            floor, rises = self._floor(ends, late)
+            timely = late - floor <= 2 * self._jitter + 0.5 * self._step
+            stretch = np.cumsum(np.append(0, rises > 0))[timely]
+            sizes = np.maximum(np.bincount(stretch), 1)
+            x, y = (each - (np.bincount(stretch, each) / sizes)[stretch] for each in (ends[timely], late[timely]))
+            if (spread := float(x @ x)) and (slope := float(x @ y) / spread) > -self._step / 2:
+                # Rounding's errors are not independent, so they do not average out.
+                error = float(np.std(y - slope * x)) * len(x) ** 0.25 / spread**0.5
+                self._step += slope
+                self._precision = 3 * error / self._step + (len(ends) < 10)
+
+    def _batch_ends(self, times: Array) -> Array:
+        """Of rows that came together, the last is the least late."""
+        known = np.flatnonzero(np.isfinite(times))
+        ends = np.diff(times[known], append=-np.inf if self._batched else np.inf) > 0.5 * self._step
+        return np.asarray(known[ends])
+
+    def _floor(self, ends: Array, late: Array) -> tuple[Array, Array]:
+        """The least lateness from each on, where a far row counts for less, and the samples lost after each."""
+        leeway = MAX_RATE_CHANGE * self._step * ends
+        floor = np.minimum.accumulate((late + leeway)[::-1])[::-1] - leeway
+        rises = np.diff(floor)
+        lost = rises > 0.5 * self._step + 1.5 * self._jitter + MAX_RATE_CHANGE * self._step * (np.diff(ends) - 1)
+        return floor, np.round(lost * rises / self._step)
+
+    def _blocks(self, times: Array, rows: Array, count: int, given: int) -> Iterator[Block]:
+        """Of the first `count` rows. The rest shows which of those were only delayed."""
+        ends = self._batch_ends(times)
+        _, lost = self._floor(ends, times[ends] - ends * self._step)
+        ours, start = ends[:-1] < count, 0
+        for end, samples in zip(ends[:-1][ours & (lost > 0)].tolist(), lost[ours & (lost > 0)].tolist(), strict=True):
+            yield rows[start : end + 1]
+            yield Gap(int(samples))
+            start = end + 1
+        yield rows[start:count]
+        if not self._exact:
+            self._check_rate(given + ends[:-1][ours], np.diff(ends)[ours], np.diff(times[ends])[ours], lost[ours])
+
+    def _check_rate(self, places: Array, counts: Array, spans: Array, lost: Array) -> None:
         """Odd steps that are rare are lost samples. If they are the rule, the rate has changed."""
-        for start in range(0, len(spans), RATE_CHECK_ROWS):
-            part = slice(start, start + RATE_CHECK_ROWS)
-            kept = ~(jumps if jumps[part].mean() < 0.5 else long_gaps)[part]
-            self._checked_rows += int(counts[part][kept].sum())
-            self._checked_span += float(spans[part][kept].sum())
-            if self._checked_rows >= RATE_CHECK_ROWS:
+        needed = max(RATE_CHECK_ROWS, RATE_CHECK_JITTERS * self._jitter / self._step)
+        for part in np.split(np.arange(len(places)), np.flatnonzero(np.diff(places // RATE_CHECK_ROWS)) + 1):
+            as_a_rule = 2 * np.count_nonzero(lost[part]) > max(len(part), 20)
+            kept = part[lost[part] <= 3 * counts[part] * as_a_rule]
+            self._checked_rows += float(counts[kept].sum())
+            self._checked_span += float(spans[kept].sum())
+            if self._checked_rows >= needed:
                 expected = self._checked_rows * self._step
                 if abs(self._checked_span - expected) > MAX_RATE_CHANGE * expected + 2 * self._jitter:
                     raise InputError(
                         f"its sample rate changes by {expected / max(self._checked_span, 1e-30) - 1:+.0%} near sample"
-                        f" {self._rows + start + 1}. Split the file there, or resample it."
+                        f" {places[part[0]] + 1}. Split the file there, or resample it."
                     )
-                self._checked_rows, self._checked_span = 0, 0.0
+                self._checked_rows, self._checked_span = 0.0, 0.0
+
+    def _evident_unit(self, stamps: Array) -> float:
+        """Zero if it is not."""
+        for seconds in SECONDS_PER_UNIT.values():
+            dated = YEAR_2000 < self._first * seconds < YEAR_2100
+            if dated and 0.99 * MIN_RATE_HZ <= 1 / (self._step * seconds) <= MAX_RATE_HZ:
+                return seconds
+        # Whole numbers may be an index, or milliseconds, or ticks.
+        return float((self._step <= 1.01 / MIN_RATE_HZ and np.any(stamps % 1)) or self._step < 0.2)
+
+
+def _usual_slope(rows: Array, times: Array) -> float:
+    """Over an eighth of the rows at a time, so that a gap spoils only some. Zero if there is none."""
+    stride = max(len(rows) // 8, 1)
+    slopes = (times[stride:] - times[:-stride]) / (rows[stride:] - rows[:-stride])
+    return max(0.0, float(np.quantile(slopes, 0.4))) if len(slopes) else 0.0
