@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -28,6 +29,7 @@ class Source(Struct, frozen=True, kw_only=True):
     first_bin: Annotated[float, Meta(ge=-10, le=100)] | None = None
     frames: Literal["rf", "baseband"] | None = None
     transpose: bool = False
+    date_order: Literal["dmy", "mdy"] | None = None
     speed: Annotated[float, Meta(ge=0.01, le=1e6)] = 1.0
     loop: bool = False
 
@@ -285,5 +287,5 @@ class Settings(Struct, frozen=True, kw_only=True):
     metrics: Metrics = Metrics()
 
     def __post_init__(self) -> None:
-        if not self.bed.isprintable():
+        if not "".join(" " if unicodedata.category(c) == "Zs" else c for c in self.bed).isprintable():
             raise ValueError("bed must not hold control characters")

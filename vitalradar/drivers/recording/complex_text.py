@@ -8,7 +8,8 @@ from itertools import chain
 
 import numpy as np
 
-from vitalradar.drivers.recording.dialect import COMMENT
+from vitalradar.drivers.recording.columns import role_of
+from vitalradar.drivers.recording.dialect import COMMENT, stated_rate_hz
 from vitalradar.drivers.recording.table import MAX_CHANNELS, Table
 from vitalradar.errors import InputError
 from vitalradar.samples import Array
@@ -23,8 +24,14 @@ def is_complex_text(head: str) -> bool:
 
 
 def read_complex_text(lines: Iterable[str], progress: Callable[[], float]) -> Table:
-    rows = filter(None, map(_parse, lines))
-    first = next((row for row in rows if any(value.imag for value in row)), [])
+    titles, rest, first = list[str](), iter(lines), []
+    for line in rest:
+        if _IMAGINARY.search(line) and (first := _parse(line)):
+            break
+        titles = [*titles[-50:], line]
+    words = (word.strip(' "#%') for line in titles[-2:] for word in re.split(r"[,;\t]| (?![(\[])", line))
+    time = next((word for word in words if role_of(word) in ("time", "index")), "time")
+    rows = filter(None, map(_parse, rest))
     width = len(first)
     if not (0 < width <= 2 or width > MAX_CHANNELS):
         raise InputError(f"it has {width} columns of complex numbers. Expected one, or frames of nine or more.")
@@ -34,11 +41,13 @@ def read_complex_text(lines: Iterable[str], progress: Callable[[], float]) -> Ta
             values = np.array([row if len(row) == width else [np.nan] * width], complex)
             yield values if width > 2 else np.hstack([values.real, values[:, -1:].imag])
 
-    return Table([""] * width if width > 2 else ["time", "i", "q"][2 - width :], chunks(), progress)
+    names = [""] * width if width > 2 else [time, "i", "q"][2 - width :]
+    names[0] = time if width > 2 and time != "time" and not first[0].imag else names[0]
+    return Table("text of complex numbers", names, chunks(), progress, stated_rate_hz(titles))
 
 
 def _parse(line: str) -> list[complex]:
-    if COMMENT.match(line):
+    if COMMENT.match(line) or re.match(r"\W*(?!nan|inf)[^\W\d]", line, re.IGNORECASE):
         return []
     if ";" in line or ("\t" in line and "." not in line):
         line = line.replace(",", ".")

@@ -69,9 +69,12 @@ def sniff(lines: list[str], columns: int | None, *, range_values: bool) -> Layou
     first = next((n for n, line in enumerate(lines) if _is_data(line, dialect, width, usual)), None)
     if first is None:
         raise InputError(f"its lines, such as {excerpt(body[0])}, are not rows of numbers. Export it as CSV.")
-    stated = next(filter(None, (_STATED_RATE.search(line[:500]) for line in lines[:first])), None)
-    rate_hz = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else None
-    return Layout(dialect, first, width, _header(lines[:first], dialect, width), rate_hz)
+    return Layout(dialect, first, width, _header(lines[:first], dialect, width), stated_rate_hz(lines[:first]))
+
+
+def stated_rate_hz(titles: list[str]) -> float | None:
+    stated = next(filter(None, (_STATED_RATE.search(line[:500]) for line in titles)), None)
+    return float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else None
 
 
 def _is_data(line: str, dialect: Dialect, width: int, usual: int) -> bool:

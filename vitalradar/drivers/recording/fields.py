@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 MISSING = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null", "#value!", "#div/0!", "#num!"})
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:\.\d*)?)")
+_ACCOUNTANTS = re.compile(r"\((\d+\.?\d*)\)|(\d+\.?\d*)-")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d")
 _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}(?:[, '’]\d{3})+(?:\.\d*)?"),
@@ -31,6 +32,8 @@ def parse_field(field: str, decimal: str) -> float | None:
 def _parse_rare(field: str) -> float | None:
     if field.lower() in MISSING:
         return math.nan
+    if negative := _ACCOUNTANTS.fullmatch(field):
+        return -float(negative[1] or negative[2])
     if clock := _CLOCK.fullmatch(field):
         return 3600 * float(clock[1] or 0) + 60 * float(clock[2]) + float(clock[3])
     try:

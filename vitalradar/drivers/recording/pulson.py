@@ -27,7 +27,7 @@ class Scan(NamedTuple):
 
 
 def is_pulson(head: str) -> bool:
-    return bool(re.search(rf"^[^,;\t\n]*[,;\t][ \"]*{KIND}", head, re.MULTILINE))
+    return bool(re.search(rf"^[^;\t\n]{{0,40}}[,;\t][ \"]*{KIND}", head, re.MULTILINE))
 
 
 def read_pulson(lines: Iterable[str], progress: Callable[[], float]) -> Table:
@@ -47,6 +47,7 @@ def read_pulson(lines: Iterable[str], progress: Callable[[], float]) -> Table:
             yield np.concatenate([[ms], scan.samples])[None]
 
     return Table(
+        "PulsON log",
         ["time (ms)"] + [""] * count,
         rows(),
         progress,
@@ -61,6 +62,7 @@ def _scans(lines: Iterable[str]) -> Iterator[Scan]:
     """A damaged row is left out, which the clock then shows as a gap."""
     columns = USUAL_COLUMNS
     for line in lines:
+        line = re.sub(r"^(\W*\d+),(\d+\W+Mrm)", r"\1.\2", line)  # a decimal comma in the time
         fields = re.split(r" *[,;\t] *", line.replace('"', "").strip(" ,;\t"))
         if fields[1:2] != [KIND]:
             continue

@@ -6,13 +6,14 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, tee
 from pathlib import Path
 
 import numpy as np
 import structlog
 
+from vitalradar.drivers.recording import labels, labview, stamps
 from vitalradar.drivers.recording.complex_text import is_complex_text, read_complex_text
 from vitalradar.drivers.recording.dialect import COMMENT, Layout, sniff
 from vitalradar.drivers.recording.pulson import is_pulson, read_pulson
@@ -20,8 +21,9 @@ from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt
 from vitalradar.samples import Array
+from vitalradar.settings import Source
 
-CHUNK_CHARACTERS = 1 << 18
+CHUNK_CHARACTERS, SAMPLED_LINES = 1 << 18, 4000
 # Past this many unreadable rows in a row, the file has changed its form.
 MAX_BAD_ROWS = 1000
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None})
@@ -29,7 +31,7 @@ _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": N
 log = structlog.get_logger()
 
 
-def read_text(path: Path, columns: int | None) -> Table:
+def read_text(path: Path, suffix: str, columns: int | None, source: Source) -> Table:
     """`columns` is how many the user has named, if any."""
     size = path.stat().st_size
     file = path.open("rb")
@@ -38,7 +40,7 @@ def read_text(path: Path, columns: int | None) -> Table:
     pieces = _pieces(io.TextIOWrapper(file, encoding, errors="replace"))
     head = next(pieces, "")
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", head)) > 0.01 * len(head):
-        raise InputError("it is a binary file. Readable forms are text, .npy, .mat and XeThru .dat.")
+        raise InputError("it is a binary file. Readable forms are text, NumPy, MATLAB, HDF5, WAV and XeThru .dat.")
     if not head.strip():
         raise InputError("it is empty.")
 
@@ -49,15 +51,57 @@ def read_text(path: Path, columns: int | None) -> Table:
         return read_pulson(_whole_lines(chain([head], pieces)), progress)
     if is_complex_text(head):
         return read_complex_text(_whole_lines(chain([head], pieces)), progress)
-    range_values = path.suffix.lower() == ".usvs"
-    lines = head.split("\n")
-    layout = sniff(lines, columns, range_values=range_values)
+    form, doubt = "text", None
+    if rewritten := _rewritten(head, pieces, columns, source.date_order):
+        form, doubt, pieces = rewritten
+        head = next(pieces, "")
+    range_values, lines = suffix == ".usvs", head.split("\n")
+    parted = re.search(rf"\{stamps.MARK}\d+,|,\{stamps.MARK}", head) or "=" in (source.columns or "").partition(",")[2]
+    layout = sniff(lines, columns or (2 if parted else None), range_values=range_values)
     body = chain(["\n".join(lines[layout.first_line :])], pieces)
     if _is_run_of_values(lines, layout, range_values and columns is None) or (
         columns == 1 and layout.width > MAX_CHANNELS
     ):
-        return Table([""] * (columns or 1), _runs(body, layout, columns or 1), progress, layout.rate_hz)
-    return Table(layout.names, _Rows(layout).chunks(body), progress, layout.rate_hz)
+        return Table(form, [""] * (columns or 1), _runs(body, layout, columns or 1), progress, layout.rate_hz)
+    table = Table(form, layout.names, _Rows(layout).chunks(body), progress, layout.rate_hz, doubt=doubt)
+    fields = layout.dialect.split(lines[layout.first_line]) if "clock" in form else []
+    table.clock = next((n for n, field in enumerate(fields) if field.strip(" \"'").startswith(stamps.MARK)), None)
+    if table.clock is not None:
+        divisors = np.where(np.arange(layout.width) == table.clock, stamps.PER_S, 1)
+        table.names[table.clock] = table.names[table.clock] or "time"
+        table.chunks = (chunk / divisors for chunk in table.chunks)
+    return table
+
+
+def _rewritten(
+    head: str, pieces: Iterator[str], columns: int | None, date_order: str | None
+) -> tuple[str, str | None, Iterator[str]] | None:
+    """Other forms as plain rows of numbers: what they were, any doubt about their dates, and the new pieces."""
+    lines, forms, doubt = _whole_lines(chain([head], pieces)), [], None
+    sample = [line for line in head.split("\n")[:SAMPLED_LINES] if line.strip() and not COMMENT.match(line)]
+    if labview.is_labview(head):
+        return "LabVIEW", None, _joined(labview.without_labview_headers(lines))
+    if stamps.has_stamps(sample):
+        clock = stamps.Stamps(sample, columns, date_order)
+        forms, doubt, lines = ["clock times"], clock.doubt, map(clock.rewrite, lines)
+        lines, ahead = tee(lines)
+        sample = list(filter(str.strip, islice(ahead, len(sample))))
+    if labels.has_labels(sample):
+        forms, lines = [*forms, "labels"], labels.without_labels(lines, sample)
+    elif labels.has_brackets(sample):
+        forms, lines = [*forms, "brackets"], labels.without_brackets(lines)
+    return (f"text with {' and '.join(forms)}", doubt, _joined(lines)) if forms else None
+
+
+def _joined(lines: Iterable[str]) -> Iterator[str]:
+    piece, size = list[str](), 0
+    for line in lines:
+        if size > CHUNK_CHARACTERS:
+            yield "\n".join(piece) + "\n"
+            piece, size = [], 0
+        piece.append(line)
+        size += len(line) + 1
+    yield "\n".join(piece)
 
 
 def _pieces(file: io.TextIOWrapper) -> Iterator[str]:
