@@ -6,9 +6,14 @@ import re
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import COMMAND, missing
 from hypothesis import HealthCheck, settings
+
+from vitalradar import Gap
+from vitalradar.drivers.recording.reader import Recording
+from vitalradar.settings import Source
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -73,3 +78,18 @@ def dashboard(start):
         return process, process.stdout.readline().split()[-1]
 
     return dashboard
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="file.csv", **source):
+        path = tmp_path / name
+        if content is not None:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        recording = Recording(path, Source(**source))
+        blocks = list(recording.blocks())
+        width = next(block.shape[1] for block in blocks if not isinstance(block, Gap))
+        filled = [np.full((b.samples, width), np.nan) if isinstance(b, Gap) else b for b in blocks]
+        return recording.stream, np.concatenate(filled)
+
+    return read

@@ -121,6 +121,11 @@ def test_matrices(read, tmp_path, form):
     assert rows == pytest.approx(frames)
 
 
+def test_a_pulson_log_with_decimal_commas(read):
+    log = mrm(RF).replace(b".", b",")
+    assert all(np.array_equal(read(each, "a.csv")[1], RF) for each in (log, log.replace(b", ", b";")))
+
+
 def test_a_named_counter_shows_every_loss(read):
     counters = np.cumsum(1 + (np.arange(len(RF)) % 4 == 3))
     text = (

@@ -175,7 +175,7 @@ def test_a_baseline_from_before_breaths_and_pauses_still_holds(tmp_path):
     older = [line for line in lines if json.loads(line)["type"] not in ("breath", "pause")]
     job.baseline.write_text("\n".join([first, *older]))
     assert {line.split()[0] for line in regression.check(job, settings)} == {"breath", "pause"}
-    job.baseline.write_text("\n".join(['{"baseline": 1, "vitalradar": "0.1.0"}', *older]))
+    job.baseline.write_text("\r".join(['{"baseline": 1, "vitalradar": "0.1.0"}', *older]))
     assert regression.check(job, settings) == []
 
 

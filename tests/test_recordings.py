@@ -1,44 +1,18 @@
 """Files as people save them read like a clean one, or are refused with the cure."""
 
 import contextlib
+import re
 import tracemalloc
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from saving import COUNT, IQ, ONE, TIMED, T, X, lines
 from scipy.io import savemat
 
 from vitalradar import Gap, InputError
 from vitalradar.drivers.recording.reader import Recording
-from vitalradar.settings import Source
-
-COUNT = 700
-T = np.arange(COUNT) / 100
-X = np.round(600 + 3 * np.sin(1.5 * T) + np.random.default_rng(0).normal(0, 0.01, COUNT), 4)
-IQ = np.round(np.column_stack([np.cos(X), np.sin(X)]), 4)
-
-
-def lines(pattern, *columns):
-    return "".join(pattern.format(*row) + "\n" for row in zip(*(np.asarray(c).tolist() for c in columns), strict=True))
-
-
-ONE, TIMED = lines("{}", X), "time,i,q\n" + lines("{},{},{}", T, *IQ.T)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="file.csv", **source):
-        path = tmp_path / name
-        if content is not None:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        recording = Recording(path, Source(**source))
-        blocks = list(recording.blocks())
-        width = next(block.shape[1] for block in blocks if not isinstance(block, Gap))
-        filled = [np.full((b.samples, width), np.nan) if isinstance(b, Gap) else b for b in blocks]
-        return recording.stream, np.concatenate(filled)
-
-    return read
 
 
 def wrapped(values, per_line):
@@ -103,6 +77,8 @@ CSV_FORMS = {
     + lines("{},{},{}", [f"23:59:{57 + t:05.2f}" if t < 3 else f"00:00:{t - 3:05.2f}" for t in T], *IQ.T),
     "stated rate": "# Sample rate: 100 Hz\ni,q\n" + lines("{},{}", *IQ.T),
     "header again": TIMED.replace("\n3.0,", "\ntime,i,q\n3.0,"),
+    "a row of totals": TIMED + "Total,12.5,7.1\n",
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", TIMED),
     "typographic minus": TIMED.replace("-", "−"),
     "cut last line": TIMED + "7.0,0.1",
 }

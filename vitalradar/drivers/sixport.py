@@ -12,6 +12,7 @@ from vitalradar.drivers.counting import ClockCounter, Elapsed, LiveCounter, Loss
 from vitalradar.drivers.device import Device
 from vitalradar.drivers.links import Link
 from vitalradar.drivers.recording.columns import columns_of, parse_roles
+from vitalradar.drivers.unwrapping import Unwrapper
 from vitalradar.drivers.wire.sixport import FrameDecoder, LineDecoder, Values
 from vitalradar.errors import InputError, excerpt
 from vitalradar.samples import Block, Gap, Stream
@@ -74,11 +75,13 @@ class SixportDriver(Device):
 
     def talk(self, link: Link) -> Iterator[Block | None]:
         decoder, timing = self._format.decoder(), _Timing(self._format, self._settings, self.stream.rate_hz)
+        unwrapper = Unwrapper() if (self.stream.kind, self.stream.unit) == ("displacement", "rad") else None
         link.write(self._settings.start.encode())
         while True:
             frames = decoder.feed(self.read(link))
             self.damaged += frames.count(None)
-            yield from timing.blocks(frames)
+            for block in timing.blocks(frames):
+                yield unwrapper.process(block) if unwrapper and not isinstance(block, Gap) else block
             yield None
 
     def stop(self, link: Link) -> None:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import structlog
 
-from vitalradar.drivers.recording.reader import SUFFIXES, open_recording
+from vitalradar.drivers.recording.containers import SUFFIXES
+from vitalradar.drivers.recording.reader import open_recording
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import InputError, excerpt
 from vitalradar.settings import Source

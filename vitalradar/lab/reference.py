@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from vitalradar.drivers.recording.arrays import array_names
 from vitalradar.drivers.recording.columns import role_of, unit_of
-from vitalradar.drivers.recording.reader import HEAD_ROWS, is_matlab, naming, read_table
+from vitalradar.drivers.recording.containers import array_names, read_table
+from vitalradar.drivers.recording.reader import HEAD_ROWS, naming
 from vitalradar.drivers.recording.timeline import SECONDS_PER_UNIT, YEAR_2000, Timeline
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt, suggest
@@ -69,8 +69,7 @@ def _from_json(path: Path) -> dict[str, Array]:
 
 def _from_table(path: Path, options: ReferenceOptions, shared_rate_hz: float | None) -> dict[str, Array]:
     variable = None
-    if is_matlab(path):
-        variables = array_names(path)
+    if (variables := array_names(path)) is not None:
         variable = options.ecg or _ecg_among(variables) or (variables[0] if len(variables) == 1 else None)
         if variable is None:
             raise InputError(f"it holds several arrays: {', '.join(variables)}. Name the ECG with --ecg.")
@@ -83,11 +82,11 @@ def _from_table(path: Path, options: ReferenceOptions, shared_rate_hz: float | N
     timed = next((n for n, name in enumerate(table.names) if role_of(name) == "time"), None)
     others = [n for n in range(len(table.names)) if n != timed]
     column = others[0] if len(others) == 1 and (variable or ecg is None) else _column(table.names, ecg or "ecg")
-    timeline = None if timed is None else Timeline(rows[:HEAD_ROWS, timed], unit_of(table.names[timed]))
+    timeline = None if timed is None else Timeline(rows[: 64 * HEAD_ROWS, timed], unit_of(table.names[timed]))
     rate_hz = options.ecg_rate_hz or table.rate_hz or (timeline and timeline.rate_hz) or shared_rate_hz
     if not rate_hz:
         raise InputError("the ECG's sample rate is unknown. Give --ecg-rate HZ.")
-    blocks = timeline.split(rows[:, timed], rows[:, column], rate_hz) if timeline else [rows[:, column]]
+    blocks = timeline.split([(rows[:, timed], rows[:, column])], rate_hz) if timeline else [rows[:, column]]
     samples = np.concatenate([np.full(block.samples, np.nan) if isinstance(block, Gap) else block for block in blocks])
     return {"beats": r_peaks(samples, rate_hz)}
 

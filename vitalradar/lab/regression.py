@@ -13,7 +13,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from vitalradar.drivers.recording.reader import SUFFIXES
+from vitalradar.drivers.recording.containers import SUFFIXES
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
 from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, Rate, decode, encode
@@ -94,7 +94,9 @@ def check(job: Job, settings: Mapping[str, object], scale: float = 1.0) -> list[
 def _read(path: Path) -> tuple[int, list[Event]]:
     data = path.read_bytes()
     try:
-        first, *lines = filter(str.strip, data.decode(unicode_encoding(data) or "utf-8").split("\n"))
+        first, *lines = filter(
+            str.strip, data.decode(unicode_encoding(data) or "utf-8").replace("\r", "\n").split("\n")
+        )
         if (its_version := json.loads(first)["baseline"]) <= VERSION:
             return its_version, [decode(line.encode()) for line in lines]
     except (ValueError, KeyError, TypeError, RecursionError, msgspec.DecodeError):

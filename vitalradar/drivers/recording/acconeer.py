@@ -44,6 +44,7 @@ def read_acconeer(file: Any) -> Table:
             yield np.column_stack([tick_ms * ticks[rows], part["real"].mean(axis=1) + 1j * part["imag"].mean(axis=1)])
 
     return Table(
+        "Acconeer A121",
         ["time (ms)"] + [""] * span["num_points"],
         chunks(),
         lambda: done / max(length, 1),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,9 @@ from vitalradar.errors import InputError, excerpt, suggest
 from vitalradar.samples import CHANNELS, MAX_BINS, Array, Kind
 
 ROLES = ("time", "distance", "i", "q", "b3", "b4", "b5", "b6", "skip")
+MAX_LISTED = 100
 _NAMES = {
-    "time": "time t timestamp datetime seconds sec secs millis milliseconds micros elapsed",
+    "time": "time t timestamp datetime seconds sec secs millis milliseconds micros elapsed ts xvalue",
     "index": "index idx n no nr sample samples counter count frame framecounter",
     "distance": "distance dist displacement disp range position phase",
     "i": "i inphase real re",
@@ -68,25 +70,57 @@ def columns_of(roles: list[str]) -> Columns:
     )
 
 
-def assign(names: list[str], head: Array, given: list[str] | None) -> Columns:
-    """From the roles that the user gave, else from the names, else from the first rows."""
+def parse_choice(text: str) -> list[str] | dict[str, str]:
+    """A role for each column, or by role a column's name or number."""
+    if "=" not in text:
+        return parse_roles(text)
+    pairs = [pair.partition("=") for pair in text.split(",")]
+    columns_of(roles := parse_roles(",".join(role for role, _, _ in pairs)))
+    return {role: (name or role).strip() for role, (_, _, name) in zip(roles, pairs, strict=True)}
+
+
+def assign(names: list[str], head: Array, given: list[str] | dict[str, str] | None, clock: int | None) -> Columns:
+    """From what the user gave, else from the names, else from the first rows. `clock` is known to be a time."""
     filled = [n for n in range(len(names)) if not np.isnan(head[:, n]).all()]
-    if given is not None:
+    if isinstance(given, list):
         if not max(filled, default=0) < len(given) <= len(names):
             raise InputError(
                 f"it has {len(names)} column(s), but --columns names {len(given)}. Name each; use skip for the rest."
             )
         return columns_of(given)
-
-    roles = [role_of(name) for name in names]
+    roles = [role_of(name) if n in filled or role_of(name) != "time" else None for n, name in enumerate(names)]
+    if clock is not None and "time" not in roles:
+        roles[clock] = "time"
+    if given is not None:
+        return _picked(names, given, roles.index("time") if "time" in roles else None)
     if "time" not in roles:
         leading = [n for n in filled[:2] if len(filled) > 1 and roles[n] in (None, "index") and _counts_up(head[:, n])]
         if leading and leading[0] == filled[0]:
             roles[leading[0]], roles[leading[-1]] = "index", "time"
         elif "index" in roles and np.mean(np.diff(head[:, roles.index("index")].real) >= 1) > 0.95:
             roles[roles.index("index")] = "time"  # a counter with many losses
-    if columns := _from_roles(roles, exact=False):
-        return columns
+    return _from_roles(roles, exact=False) or _unnamed(names, roles, filled)
+
+
+def _picked(names: list[str], given: dict[str, str], time: int | None) -> Columns:
+    places = {}
+    for role, name in given.items():
+        plain = [re.sub(r" *[(\[].*", "", each).lower() for each in names]
+        known = next(
+            (each for each in (names, list(map(str.lower, names)), plain) if {name, name.lower()} & {*each}), []
+        )
+        if known:
+            places[role] = known.index(name if name in known else name.lower())
+        elif name.isdecimal() and 1 <= int(name[:9]) <= len(names):
+            places[role] = int(name) - 1
+        else:
+            raise InputError(f"it has no column {excerpt(name)}. {_listed(names)} A number from 1 names one too.")
+    columns = columns_of(roles := list(places))
+    time = None if time == places.get("skip") else time
+    return Columns(columns.kind, [places[roles[n]] for n in columns.signal], places.get("time", time))
+
+
+def _unnamed(names: list[str], roles: list[str | None], filled: list[int]) -> Columns:
     time = roles.index("time") if "time" in roles else None
     rest = [n for n in filled if roles[n] not in ("time", "index")]
     if len(rest) == 1 and roles[rest[0]] is None:
@@ -96,13 +130,28 @@ def assign(names: list[str], head: Array, given: list[str] | None) -> Columns:
             f"its frames have {len(rest)} bins, and the limit is {MAX_BINS}."
             " If time runs along the rows, give --set source.transpose=true."
         )
-    if len(rest) > MAX_CHANNELS:
-        return Columns("frames", list(range(rest[0], rest[-1] + 1)), time)
+    # Range bins have no names, or one name with numbers, or a spreadsheet's letters.
+    stems = [re.sub(r"[\W\d_]+|^[A-Z]{1,2}$", "", names[n]) for n in rest]
+    counts = Counter(stems)
+    bins = [n for n, stem in zip(rest, stems, strict=True) if counts[stem] > MAX_CHANNELS / 2]
+    if len(bins) > max(MAX_CHANNELS, 0.7 * len(rest)):
+        return Columns("frames", list(range(bins[0], bins[-1] + 1)), time)
     if not rest:
         raise InputError("it holds no column of samples.")
+    if len(rest) > 4 and any(names):
+        example = "distance=NAME" + (f",time={names[time]}" if time is not None and names[time] else "")
+        raise InputError(f"nothing says which column is the chest. {_listed(names)} Choose, as in --columns {example}.")
     likely = iter(CHANNELS["sixport"] if len(rest) == 4 else ("i", "q") if len(rest) > 1 else ("distance",))
-    example = ["time" if n == time else next(likely, "skip") if n in rest else "skip" for n in range(filled[-1] + 1)]
-    raise InputError(f"nothing says what its columns are. Name them, as in --columns {','.join(example)}.")
+    roles = ["time" if n == time else next(likely, "skip") if n in rest else "skip" for n in range(filled[-1] + 1)]
+    listed = f" {_listed(names)}" * any(names[n] for n in rest)
+    raise InputError(
+        f"nothing says what its columns are.{listed} Name them, as in --columns {','.join(map(str, roles))}."
+    )
+
+
+def _listed(names: list[str]) -> str:
+    shown = ["".join(filter(str.isprintable, name[:60])) for name in names if name]
+    return f"Its columns are: {', '.join(shown[:MAX_LISTED])}." if shown else f"It has {len(names)} without names."
 
 
 def _from_roles(roles: list[str | None], *, exact: bool) -> Columns | None:

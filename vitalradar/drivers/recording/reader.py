@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import cast, get_args
@@ -11,23 +13,23 @@ from typing import cast, get_args
 import numpy as np
 import structlog
 
-from vitalradar.drivers.recording import hdf5, session
-from vitalradar.drivers.recording.arrays import read_mat, read_npy
-from vitalradar.drivers.recording.columns import Columns, assign, parse_roles, role_of, unit_of
+from vitalradar.drivers.recording import session
+from vitalradar.drivers.recording.columns import Columns, assign, parse_choice, role_of, unit_of
+from vitalradar.drivers.recording.containers import first_bytes, inner_suffix, read_table
 from vitalradar.drivers.recording.session import Session
 from vitalradar.drivers.recording.table import Table
-from vitalradar.drivers.recording.text import read_text
 from vitalradar.drivers.recording.timeline import MAX_RATE_CHANGE, Timeline
-from vitalradar.drivers.recording.xethru import is_xethru, read_xethru
+from vitalradar.drivers.unwrapping import Unwrapper, evident_turn
 from vitalradar.errors import InputError
 from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, Unit, mark_gaps
 from vitalradar.settings import Source
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".usvs", ".npy", ".mat", ".dat", ".h5", ".mcap")  # of those in a folder
 USVS_RATE_HZ = 100.0
 MIN_SECONDS = 5.0
 # Columns and rate are judged by this many rows, so that a file cut short later reads the same.
 HEAD_ROWS, HEAD_VALUES = 2000, 1 << 20
+MORE_STAMPS = (4, 16, 64)  # times as many, where they are coarse
+TRANSPOSE = " If time runs along its rows, give --set source.transpose=true."
 
 log = structlog.get_logger()
 
@@ -45,47 +47,19 @@ def naming(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _first_bytes(path: Path) -> bytes:
-    if path.exists() and not path.is_file():
-        raise InputError("it is a folder, a pipe or a device. Name one file.")
-    with path.open("rb") as file:
-        if magic := file.read(128):
-            return magic
-    raise InputError("it is empty.")
-
-
-def is_matlab(path: Path) -> bool:
-    magic = _first_bytes(path)
-    return (magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")) or path.suffix.lower() == ".mat"
-
-
-def read_table(path: Path, source: Source, columns: int | None = None) -> Table:
-    """Tells the format by the first bytes, and failing that by the name."""
-    if is_matlab(path):
-        return read_mat(path, source.variable, transpose=source.transpose)
-    if source.variable:
-        raise InputError("--variable is for MATLAB files. Choose columns with --columns.")
-    if (magic := _first_bytes(path)).startswith(b"\x93NUMPY"):
-        return read_npy(path, transpose=source.transpose)
-    if magic.startswith(hdf5.MAGIC):
-        return hdf5.read_hdf5(path)
-    if source.transpose:
-        raise InputError("source.transpose is for .npy and .mat files. Save it with time running down the rows.")
-    return read_xethru(path, source) if is_xethru(magic) else read_text(path, columns)
-
-
 def peek(table: Table, rows: int = HEAD_ROWS) -> Array:
     """The first rows of a table, which stay in it."""
-    taken = [np.empty((0, len(table.names)))]
-    while sum(map(len, taken)) < rows and (chunk := next(table.chunks, None)) is not None:
+    taken, count = [np.empty((0, len(table.names)))], 0
+    while count < rows and (chunk := next(table.chunks, None)) is not None:
         taken.append(chunk)
+        count += len(chunk)
     table.chunks = chain(taken[1:], table.chunks)
     return np.concatenate(taken)[:rows]
 
 
 def open_recording(path: Path, source: Source) -> Recording | Session:
     with naming(path):
-        if session.MAGIC.startswith(_first_bytes(path)[: len(session.MAGIC)]):
+        if session.MAGIC.startswith(first_bytes(path)[: len(session.MAGIC)]):
             if source.rate or source.columns or source.variable:
                 raise InputError("it states its own rate and columns. Leave out --rate, --columns and --variable.")
             return Session(path)
@@ -98,73 +72,92 @@ class Recording:
     def __init__(self, path: Path | str, source: Source | None = None) -> None:
         self.path = Path(path)
         source = source or Source()
-        roles = parse_roles(source.columns) if source.columns else None
+        choice = parse_choice(source.columns) if source.columns else None
         with naming(self.path):
-            self._table = read_table(self.path, source, len(roles) if roles else None)
-            head = peek(self._table, head_rows := min(HEAD_ROWS, HEAD_VALUES // len(self._table.names) + 10))
+            self.table = table = read_table(self.path, source, len(choice) if isinstance(choice, list) else None)
+            head = peek(table, head_rows := min(HEAD_ROWS, HEAD_VALUES // len(table.names) + 10))
             if len(head) < MIN_SECONDS * MIN_RATE_HZ:
                 raise InputError(f"it is too short: {len(head)} sample(s). At least {MIN_SECONDS:g} s are needed.")
-            names = self._table.names
-            known = Columns("frames", list(range(1, len(names))), 0) if self._table.frames else None
-            self._columns = known or assign(names, head, roles)
-            time = self._columns.time
-            self._timeline = (
-                None
-                if time is None
-                else Timeline(head[:, time].real, unit_of(names[time]), counter=role_of(names[time]) == "index")
-            )
-            named_unit = unit_of(names[self._columns.signal[0]])
+            known = Columns("frames", list(range(1, len(table.names))), 0) if table.frames else None
+            self.columns = known or assign(table.names, head, choice, table.clock)
+            if self.columns.kind == "frames" and not (known or source.transpose):
+                _check_direction(head[:, self.columns.signal], whole=len(head) < head_rows)
+            self._timeline = self._fit_clock(head_rows)
+            name = table.names[self.columns.signal[0]]
             self.stream = Stream(
-                self._columns.kind,
+                self.columns.kind,
                 self._rate_hz(source),
-                unit=source.unit or (cast(Unit, named_unit) if named_unit in get_args(Unit) else None),
-                carrier_hz=source.carrier or self._table.carrier_hz,
-                first_bin_m=self._table.first_bin_m if source.first_bin is None else source.first_bin,
-                bin_spacing_m=source.bin_spacing or self._table.bin_spacing_m,
+                unit=source.unit or (cast(Unit, unit_of(name)) if unit_of(name) in get_args(Unit) else None),
+                carrier_hz=source.carrier or table.carrier_hz,
+                first_bin_m=table.first_bin_m if source.first_bin is None else source.first_bin,
+                bin_spacing_m=source.bin_spacing or table.bin_spacing_m,
                 start_time=self._timeline.start_time if self._timeline else None,
             )
-            needed = round(MIN_SECONDS * self.stream.rate_hz)
-            if (count := len(peek(self._table, needed))) < needed:
+            head = peek(table, max(needed := round(MIN_SECONDS * self.stream.rate_hz), head_rows))
+            if len(head) < needed:
                 raise InputError(
-                    f"it is too short: {count} samples at {self.stream.rate_hz:g} Hz are"
-                    f" {count / self.stream.rate_hz:.2g} s. At least {MIN_SECONDS:g} s are needed."
+                    f"it is too short: {len(head)} samples at {self.stream.rate_hz:g} Hz are"
+                    f" {len(head) / self.stream.rate_hz:.2g} s. At least {MIN_SECONDS:g} s are needed."
+                    + TRANSPOSE
+                    * (len(table.names) > len(head))
                 )
-            self._check_filled(peek(self._table, max(needed, head_rows)))
+            self._check_filled(head)
+            self.turn = self._turn(name, head[:, self.columns.signal[0]].real)
+
+    @property
+    def progress(self) -> float:
+        return self.table.progress()
+
+    def blocks(self) -> Iterator[Block]:
+        signal, time, unwrapper = self.columns.signal, self.columns.time, self.turn and Unwrapper(self.turn)
+        pieces: Iterator[Block] = (chunk[:, signal] for chunk in self.table.chunks)
+        if self._timeline:
+            stamped = ((chunk[:, time].real, chunk[:, signal]) for chunk in self.table.chunks)
+            pieces = self._timeline.split(stamped, self.stream.rate_hz)
+        with naming(self.path):
+            for piece in pieces:
+                for block in [piece] if isinstance(piece, Gap) else mark_gaps(piece):
+                    yield unwrapper.process(block) if unwrapper and not isinstance(block, Gap) else block
+
+    def _fit_clock(self, head_rows: int) -> Timeline | None:
+        if (column := self.columns.time) is None:
+            return None
+        name = self.table.names[column]
+        unit, counter = "s" if column == self.table.clock else unit_of(name), role_of(name) == "index"
+        for times in (1, *MORE_STAMPS):
+            rows = min(times * head_rows, 4 * HEAD_VALUES // len(self.table.names) + 10)
+            stamps = peek(self.table, rows)[:, column].real
+            with suppress(InputError):
+                if (timeline := Timeline(stamps, unit, counter=counter)).precise or len(stamps) < rows:
+                    return timeline
+        return Timeline(stamps, unit, counter=counter)
+
+    def _turn(self, name: str, head: Array) -> float | None:
+        """Of a phase that may wrap."""
+        if self.stream.kind != "displacement" or self.stream.unit in ("mm", "m"):
+            return None
+        if re.search(r"deg|°", name.lower()):
+            return 360.0
+        return 2 * np.pi if self.stream.unit == "rad" else evident_turn(head)
 
     def _check_filled(self, head: Array) -> None:
         """A column that is empty while others are not was chosen wrongly, or is not plain numbers."""
         filled = np.asarray(~np.isnan(head).all(axis=0))
-        for column in self._columns.signal:
+        for column in self.columns.signal:
             if filled.any() and not filled[column]:
                 raise InputError(
                     f"column {column + 1} holds no plain number in its first {len(head)} rows."
                     " Remove any units from its cells, or choose other columns with --columns."
                 )
 
-    @property
-    def progress(self) -> float:
-        return self._table.progress()
-
-    def blocks(self) -> Iterator[Block]:
-        with naming(self.path):
-            for chunk in self._table.chunks:
-                rows = chunk[:, self._columns.signal]
-                pieces: Iterator[Block] = iter([rows])
-                if self._timeline:
-                    pieces = self._timeline.split(chunk[:, self._columns.time].real, rows, self.stream.rate_hz)
-                for piece in pieces:
-                    yield from [piece] if isinstance(piece, Gap) else mark_gaps(piece)
-
     def _rate_hz(self, source: Source) -> float:
-        stamped = self._timeline.rate_hz if self._timeline else None
-        own = self._table.rate_hz or stamped
-        if stamped and own and abs(own / stamped - 1) > MAX_RATE_CHANGE and not source.rate:
+        stamped, given = self._timeline and self._timeline.rate_hz, None if self.table.resampled else source.rate
+        own = self.table.rate_hz or stamped
+        if stamped and own and abs(own / stamped - 1) > MAX_RATE_CHANGE and not given:
             raise InputError(f"it states {own:g} Hz, but its time column shows {stamped:g} Hz. Give --rate HZ.")
-        if source.rate and own and abs(source.rate / own - 1) > MAX_RATE_CHANGE:
-            log.warning("the given rate overrides the file's own", given_hz=source.rate, file_hz=own)
-        rate_hz = source.rate or own
-        if rate_hz is None and self.path.suffix.lower() == ".usvs":
-            rate_hz = USVS_RATE_HZ
+        if given and own and abs(given / own - 1) > MAX_RATE_CHANGE:
+            _warn_of_rate(self.path, given, own)
+        rate_hz = given or own or (USVS_RATE_HZ if inner_suffix(self.path) == ".usvs" else None)
         if rate_hz is None:
             why = (
                 "its first column may be an index, or a time in any unit" if self._timeline else "it has no time column"
@@ -176,3 +169,16 @@ class Recording:
                 " If that is wrong, give --rate HZ."
             )
         return rate_hz
+
+
+@lru_cache(1)  # a command opens its file more than once
+def _warn_of_rate(_path: Path, given_hz: float, file_hz: float) -> None:
+    log.warning("the given rate overrides the file's own", given_hz=given_hz, file_hz=file_hz)
+
+
+def _check_direction(frames: Array, *, whole: bool) -> None:
+    """A room changes little from frame to frame, and much from bin to bin."""
+    frames = np.where(np.abs(frames) < 1e30, frames, 0)
+    along, down = (np.abs(np.diff(frames, axis=axis)).mean() for axis in (1, 0))
+    if whole and frames.shape[1] > 2 * len(frames) and along < 0.2 * down:
+        raise InputError(f"it seems transposed, with {len(frames)} frames of {frames.shape[1]} bins.{TRANSPOSE}")

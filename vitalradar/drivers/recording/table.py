@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+from vitalradar.errors import InputError
 from vitalradar.samples import Array
 
 # More unnamed columns than this are the range bins of frames.
@@ -16,6 +18,7 @@ CHUNK_VALUES = 1 << 18
 class Table:
     """Numbers with a row per sample. A missing value is NaN."""
 
+    form: str  # in words
     names: list[str]  # empty text for a column without one
     chunks: Iterator[Array]
     progress: Callable[[], float]  # the share of the file that has been read
@@ -24,3 +27,17 @@ class Table:
     carrier_hz: float | None = None
     first_bin_m: float | None = None
     bin_spacing_m: float | None = None
+    clock: int | None = None  # the column of dates or clock times, as seconds
+    doubt: str | None = None  # about those dates
+    resampled: bool = False
+
+
+@contextmanager
+def as_damage(form: str = "sound") -> Iterator[None]:
+    """The libraries raise many kinds on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, LookupError, RuntimeError, ArithmeticError, AttributeError) as error:
+        raise InputError(f"as {form} it is damaged or unfinished ({error}). Save it again.") from None
