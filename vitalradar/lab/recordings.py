@@ -12,13 +12,13 @@ from scipy.io import savemat
 
 from vitalradar.errors import InputError
 from vitalradar.lab.simulator import SimulatedRadar
-from vitalradar.samples import CHANNELS, Array
+from vitalradar.samples import CHANNELS, Array, Stream
 
 TRUTH_VERSION = 1
 DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".usvs": " "}
 ARRAY_FORMATS = (".npy", ".mat")
-# Arrays are written whole.
-MAX_ARRAY_SAMPLES = 1 << 26
+# A MATLAB file is written whole.
+MAX_MAT_SAMPLES = 1 << 26
 
 
 def truth_path(recording: Path) -> Path:
@@ -35,11 +35,8 @@ def write_recording(path: Path, radar: SimulatedRadar, seconds: int) -> None:
         raise InputError("A .usvs file holds displacement only. Leave out --kind, or write .csv.")
     if stream.kind == "frames" and suffix not in ARRAY_FORMATS:
         raise InputError("Frames are complex numbers. Write them to .npy or .mat.")
-    if (
-        suffix in ARRAY_FORMATS
-        and seconds * stream.rate_hz * (100 if stream.kind == "frames" else 1) > MAX_ARRAY_SAMPLES
-    ):
-        raise InputError(f"That is too long for a {suffix} file. Lower --seconds, or write .csv.")
+    if suffix == ".mat" and seconds * stream.rate_hz * (100 if stream.kind == "frames" else 1) > MAX_MAT_SAMPLES:
+        raise InputError(f"That is too long for a {suffix} file. Lower --seconds, or write .npy.")
     patient = radar.patient
     truth: dict[str, Any] = {"version": TRUTH_VERSION, "simulated": True, "rate_hz": stream.rate_hz}
     truth |= {"beats": [], "breaths": []}
@@ -59,8 +56,10 @@ def write_recording(path: Path, radar: SimulatedRadar, seconds: int) -> None:
             yield second.t, rows
 
     try:
-        if suffix in ARRAY_FORMATS:
-            _write_array(path, radar, np.concatenate([rows for _, rows in each_second()]))
+        if suffix == ".npy":
+            _write_npy(path, stream, each_second())
+        elif suffix == ".mat":
+            _write_mat(path, stream, np.concatenate([rows for _, rows in each_second()]))
         else:
             _write_text(path, radar, each_second())
         truth_path(path).write_text(json.dumps(truth) + "\n")
@@ -80,17 +79,32 @@ def _write_text(path: Path, radar: SimulatedRadar, seconds: Iterator[tuple[Array
             np.savetxt(file, np.column_stack([t, rows]) if timed else rows, "%.11g", delimiter)
 
 
-def _write_array(path: Path, radar: SimulatedRadar, rows: Array) -> None:
-    stream = radar.stream
+def _stated(stream: Stream) -> dict[str, float]:
+    stated = {"fs": stream.rate_hz, "carrier": stream.carrier_hz}
+    stated |= {"first_bin": stream.first_bin_m, "bin_spacing": stream.bin_spacing_m}
+    return {name: value for name, value in stated.items() if value is not None}
+
+
+def _write_mat(path: Path, stream: Stream, rows: Array) -> None:
+    named = {"frames": rows} if stream.kind == "frames" else dict(zip(CHANNELS[stream.kind], rows.T, strict=True))
     with path.open("wb") as file:
-        if path.suffix.lower() == ".mat":
-            named = (
-                {"frames": rows} if stream.kind == "frames" else dict(zip(CHANNELS[stream.kind], rows.T, strict=True))
-            )
-            stated = {"fs": stream.rate_hz, "carrier": stream.carrier_hz}
-            stated |= {"first_bin": stream.first_bin_m, "bin_spacing": stream.bin_spacing_m}
-            savemat(file, named | {name: value for name, value in stated.items() if value is not None})
-        elif stream.kind == "sixport":
-            np.save(file, np.rec.fromarrays(list(rows.T), dtype=[(name, float) for name in CHANNELS["sixport"]]))
-        else:
-            np.save(file, rows @ [1, 1j] if stream.kind == "quadrature" else np.squeeze(rows))
+        savemat(file, named | _stated(stream))
+
+
+def _write_npy(path: Path, stream: Stream, seconds: Iterator[tuple[Array, Array]]) -> None:
+    """A second array follows with the rate and the like. `numpy.load` of the path gives only the first."""
+    with path.open("wb") as file:
+        count = 0
+        for _, rows in seconds:
+            if stream.kind == "sixport":
+                rows = np.rec.fromarrays(list(rows.T), dtype=[(name, float) for name in CHANNELS["sixport"]])
+            elif stream.kind != "frames":
+                rows = rows @ [1, 1j] if stream.kind == "quadrature" else rows[:, 0]
+            header = np.lib.format.header_data_from_array_1_0(rows := np.ascontiguousarray(rows))
+            if not count:
+                np.lib.format.write_array_header_1_0(file, header)
+            count += len(rows)
+            file.write(rows.tobytes())
+        np.save(file, np.array(tuple(_stated(stream).values()), [(name, float) for name in _stated(stream)]))
+        file.seek(0)  # NumPy leaves room in the header for the length to grow
+        np.lib.format.write_array_header_1_0(file, header | {"shape": (count, *rows.shape[1:])})
