@@ -38,6 +38,7 @@ def export(
     series = Choice(**choice).open(recordings, settings, waveforms=write is write_edf)
     with new_file(output, series.paths, force=force) as file:
         write(with_progress(series, series), file)
+    _tell_doubt(series)
     click.echo(f"Wrote {output}.")
 
 
@@ -76,8 +77,15 @@ def report(
         if file:
             source = series.parts[0].path.name if len(series.parts) == 1 else f"{len(series.parts)} recordings"
             note = f"from {source}, by the method {series.playing.settings.pipeline.method}"
+            note += f". {series.doubt}" * bool(series.doubt)
             file.write(page(series.title, nights, note, **kind).encode(errors="replace"))
+    _tell_doubt(series)
     click.echo(json.dumps(summary(series.bed, nights, **kind), indent=1) if as_json else f"Wrote {output}.")
+
+
+def _tell_doubt(series: Series) -> None:
+    if series.doubt:
+        click.echo(series.doubt, err=True)
 
 
 def _page_path(recordings: tuple[Path, ...], series: Series) -> Path:

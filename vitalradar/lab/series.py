@@ -45,6 +45,11 @@ class Series:
         return self.playing.recording
 
     @property
+    def doubt(self) -> str | None:
+        """About its dates."""
+        return self.recording.table.doubt if isinstance(self.recording, Recording) else None
+
+    @property
     def progress(self) -> float:
         sizes, done = self._sizes, min(self._done, len(self._sizes) - 1)
         return (sum(sizes[:done]) + sizes[done] * self.playing.progress) / (sum(sizes) or 1)
