@@ -12,6 +12,7 @@ from vitalradar.cli.devices import doctor, emulate
 from vitalradar.cli.evaluate import evaluate
 from vitalradar.cli.export import export, report
 from vitalradar.cli.init import init
+from vitalradar.cli.inspect import inspect
 from vitalradar.cli.live import run, schema, watch
 from vitalradar.cli.logs import configure_logs
 from vitalradar.cli.replay import replay
@@ -27,6 +28,7 @@ from vitalradar.errors import InputError
         init,
         run,
         replay,
+        inspect,
         watch,
         doctor,
         simulate,

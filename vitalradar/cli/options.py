@@ -21,9 +21,13 @@ Command: TypeAlias = Callable[..., None]
 RECORDING_FLAGS = {
     "rate": ("source.rate", "HZ", "Samples a second, where the file does not say."),
     "carrier": ("source.carrier", "HZ", "The radar's frequency, such as 24e9."),
-    "columns": ("source.columns", "ROLES", "A role per column: time, distance, i, q, b3 to b6, skip."),
+    "columns": (
+        "source.columns",
+        "ROLES",
+        "A role per column: time, distance, i, q, b3 to b6, skip. Or by name: i=ch1,q=ch2.",
+    ),
     "unit": ("source.unit", "mm|m|rad", "The unit of displacement."),
-    "variable": ("source.variable", "NAME", "The array of a MATLAB file; or several, as I,Q."),
+    "variable": ("source.variable", "NAME", "The array of a MATLAB, .npz or HDF5 file; or several, as I,Q."),
     "bin-spacing": ("source.bin_spacing", "M", "The distance between the range bins of frames."),
     "first-bin": ("source.first_bin", "M", "The range of the first bin."),
     "frames": ("source.frames", "rf|baseband", "The form of a XeThru datafloat file, where it does not show."),

@@ -54,11 +54,18 @@ class _Account:
         ]
 
 
-def summarise(series: Series, events: Iterable[Event]) -> str:
+def signs(events: Iterable[Event]) -> list[tuple[str, list[str]]]:
     accounts: defaultdict[int, _Account] = defaultdict(_Account)
     for event in events:
         accounts[getattr(event, "subject", 0)].take(event)
-    played = series.playing
+    sections = []
+    for subject, account in sorted(accounts.items()):
+        sections += [("", [""]), ("Subject", [str(subject)])] * (len(accounts) > 1) + account.sections()
+    return sections
+
+
+def summarise(series: Series, events: Iterable[Event]) -> str:
+    found, played = signs(events), series.playing
     files = f", in {len(series.parts)} files" * (len(series.parts) > 1)
     stream, pipeline = played.recording.stream, played.pipeline
     estimated_hz = None if stream.carrier_hz else pipeline.carrier_hz
@@ -70,8 +77,10 @@ def summarise(series: Series, events: Iterable[Event]) -> str:
         ("Carrier", [f"about {estimated_hz / 1e9:.1f} GHz, from the echo"] if estimated_hz else []),
         ("Method", [played.settings.pipeline.method]),
     ]
-    for subject, account in sorted(accounts.items()):
-        sections += [("", [""]), ("Subject", [str(subject)])] * (len(accounts) > 1) + account.sections()
+    return as_text(sections + found)
+
+
+def as_text(sections: list[tuple[str, list[str]]]) -> str:
     return "\n".join(
         f"{title * (n == 0):12}{line}".rstrip() for title, lines in sections for n, line in enumerate(lines)
     )
