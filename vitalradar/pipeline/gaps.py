@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from vitalradar.pipeline.readings import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array, Block, Gap, mark_gaps
 
 # A gap up to this long hides at most part of one beat, and keeps its time as a straight line.
 MAX_BRIDGED_S = 0.11
-# A longer line than this leaves a mark in the sounds, and marks as frequent as beats would pass for beats.
+# A longer line than this leaves a mark in the sounds.
 UNNOTICED_S = 0.011
-MARKS_FOR_RHYTHM, MARKS_WITHIN_S = 4, 12.0
 
 
 class Run(NamedTuple):
@@ -60,21 +57,3 @@ class GapBridge:
             yield Run(line, bridged=True, mark=self._missing > UNNOTICED_S * self._rate_hz)
         yield Run(rows, fresh=self._last_row is None)
         self._last_row, self._missing, self._in_gap = rows[-1], 0, False
-
-
-class Seams:
-    """Bridged gaps, which may pass for beats, and stalls, which may hide one."""
-
-    def __init__(self) -> None:
-        self._marks_s: deque[float] = deque(maxlen=MARKS_FOR_RHYTHM)
-        self._stalled_s = -np.inf
-
-    def add(self, t: float) -> None:
-        self._marks_s.append(t)
-
-    def add_stall(self, t: float) -> None:
-        self._stalled_s = t
-
-    def spoil_heart(self, t: float) -> bool:
-        frequent = len(self._marks_s) == MARKS_FOR_RHYTHM and t - self._marks_s[0] < MARKS_WITHIN_S
-        return frequent or t - self._stalled_s < HEART_RATE_WINDOW_S

@@ -10,11 +10,9 @@ from vitalradar.errors import InputError
 from vitalradar.events import Event, PresenceState, SubjectStatus
 from vitalradar.pipeline.alerts import Latch
 from vitalradar.pipeline.blocks import Ticker
+from vitalradar.pipeline.faults import FaultDetector
 from vitalradar.pipeline.front.ellipse import Ellipse
-from vitalradar.pipeline.front.health import SignalHealth
-from vitalradar.pipeline.front.repeats import Repeats
-from vitalradar.pipeline.front.stalls import Stalls
-from vitalradar.pipeline.gaps import GapBridge, Run, Seams
+from vitalradar.pipeline.gaps import GapBridge, Run
 from vitalradar.pipeline.methods import check_method
 from vitalradar.pipeline.room.room import Room
 from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Gap, Item, Lost, RateCheck, Stream
@@ -50,11 +48,8 @@ class Pipeline:
         self._width = stream.bins or len(CHANNELS.get(stream.kind, ()))
         self._clock = Ticker(stream.rate_hz, 1.0)
         self._aligner = Aligner(stream.rate_hz, stream.bin_spacing_m) if stream.kind == "frames" else None
-        self._health = SignalHealth()
-        self._repeats = Repeats()
+        self._faults = FaultDetector(stream.rate_hz)
         self._bridge = GapBridge(stream.rate_hz)
-        self._stalls = Stalls(stream.rate_hz)
-        self._seams = Seams()
         self._room = Room(stream, self._settings, origin_s)
         self._waiting: list[Array] = []
         self._handed_t = 0.0
@@ -171,7 +166,7 @@ class Pipeline:
             self._waiting = []
             self._room.restart()
         if run.mark:
-            self._seams.add(self.t)
+            self._faults.note_bridge(self.t)
         events: list[Event] = []
         for piece, tick in self._clock.cut(len(run.rows)):
             self._waiting.append(rows := run.rows[piece])
@@ -193,17 +188,13 @@ class Pipeline:
     def _end_second(self) -> list[Event]:
         t = float(self._origin_s + self._clock.ticks)
         if self._broken or self._bridged > max(1, MAX_BRIDGED_SHARE * self.stream.rate_hz):
-            health = "gap"
+            health, interrupted = "gap", True
         else:
-            habit = self._repeats.update(rows := np.concatenate(self._rows))
-            health = self._health.check(rows, habit.repeats)
+            health, interrupted = self._faults.check(rows := np.concatenate(self._rows), t)
         self.clipping = health in ("clipping", "saturated")
         if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
             events = self._room.miss_second(t, fault or "wrong_rate")
         else:
-            if self._stalls.end_in(rows, 0 if habit.at_rail else habit.repeats):  # the corners of a rail pass for beats
-                self._seams.add_stall(t)
-            seamed = self._seams.spoil_heart(t)
-            events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=seamed)
+            events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=interrupted)
         self._begin_second()
         return [*events, *self._sensor_lost.update(t, fault is not None)]
