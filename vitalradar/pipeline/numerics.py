@@ -25,7 +25,19 @@ def quantile(values: Array, share: float) -> Array:
 
 
 def median(values: Array) -> float:
-    return float(quantile(values, 0.5))
+    (ranked := values.copy()).sort()
+    low, high = ranked.item((len(values) - 1) // 2), ranked.item(len(values) // 2)
+    return float(low + (high - low) / 2)
+
+
+def steps_of(values: Array) -> Array:
+    """`np.diff`, without its checks."""
+    return np.asarray(values[1:] - values[:-1])
+
+
+def mean_of(values: Array) -> float:
+    """`np.mean`, likewise."""
+    return float(np.add.reduce(values)) / len(values)
 
 
 def robust_spread(values: Array) -> float:
@@ -36,6 +48,12 @@ def robust_spread(values: Array) -> float:
 def local_maxima(values: Array) -> Array:
     rising = values[1:] > values[:-1]
     return np.asarray((rising[:-1] > rising[1:]).nonzero()[0] + 1)
+
+
+def tallest(values: Array, peaks: Array, reach: int) -> Array:
+    """Those of the peaks that nothing within `reach` exceeds."""
+    around = values.take(peaks[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    return np.asarray(peaks[values[peaks] >= around.max(axis=1)])
 
 
 def lagged_products(values: Array) -> Array:

@@ -28,18 +28,20 @@ class Timed(NamedTuple):
         return cls(at_s, np.zeros(len(at_s)), np.full(len(at_s), spread_s))
 
     def rate(self, now_s: float) -> float | None:
-        intervals_s = np.diff(self.at_s[self._recent(now_s)])
-        return 60 / float(intervals_s.mean()) if len(intervals_s) > 1 else None
+        at_s = self.at_s[self._recent(now_s)]
+        return 60 * (len(at_s) - 1) / float(at_s[-1] - at_s[0]) if len(at_s) > 2 else None
 
     def rate_since_step(self, now_s: float) -> float | None:
         """That of the newest intervals, if they follow a jump from one steady rate to another."""
-        intervals_s = np.diff(self.at_s)
-        for count in range(STEP_INTERVALS, min(self._recent(now_s).sum() + 1, len(intervals_s) - 2 * STEP_INTERVALS)):
+        intervals_s = (self.at_s[1:] - self.at_s[:-1]).tolist()
+        recent = int(np.count_nonzero(self._recent(now_s)))
+        for count in range(STEP_INTERVALS, min(recent + 1, len(intervals_s) - 2 * STEP_INTERVALS)):
             # The interval between the two runs may belong to either.
             after, before = intervals_s[-count:], intervals_s[-count - 1 - 2 * STEP_INTERVALS : -count - 1]
-            steady = all(np.ptp(run) < 2 * STEADY_SPREAD * run.mean() for run in (after, before))
-            if steady and not agree(after.mean(), before.mean(), STEP):
-                return 60 / float(after.mean())
+            new_s, old_s = sum(after) / len(after), sum(before) / len(before)
+            runs = ((after, new_s), (before, old_s))
+            if not agree(new_s, old_s, STEP) and all(max(run) - min(run) < 2 * STEADY_SPREAD * s for run, s in runs):
+                return float(60 / new_s)
         return None
 
     def are_clear(self, now_s: float) -> bool:

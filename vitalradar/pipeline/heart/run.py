@@ -11,7 +11,7 @@ from vitalradar.pipeline.heart.sequence import STEADY_SPREAD, Rhythm, best_seque
 from vitalradar.pipeline.heart.template import FADING, Match, match
 from vitalradar.pipeline.heart.views import GRID_HZ
 from vitalradar.pipeline.heart.window import Window
-from vitalradar.pipeline.numerics import median, peak_offset
+from vitalradar.pipeline.numerics import peak_offset
 from vitalradar.pipeline.readings import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
 
@@ -25,10 +25,6 @@ class Run:
     beats: Array
     gains: Array  # the log likelihood ratio against noise that each beat adds
     match: Match
-
-    @cached_property
-    def interval(self) -> float:
-        return median(np.diff(self.beats[-9:]))
 
     @cached_property
     def times(self) -> Array:
@@ -55,10 +51,15 @@ def refine(window: Window, beats: Array, marked: Array, interval: float) -> Run 
     """
     if len(beats) < MIN_BEATS or (matched := match(window, beats)) is None:
         return None
-    rhythm = Rhythm.of(beats)
     if matched.clarity < CLEAR:
-        recent = rhythm.times > window.length - HEART_RATE_WINDOW_S * GRID_HZ
-        rhythm = Rhythm(rhythm.times, np.where(recent, interval, rhythm.intervals), min(rhythm.spread, STEADY_SPREAD))
         matched = matched._replace(score=matched.score + marked)
-    beats, gains = best_sequence(matched.score, rhythm)
+    beats, gains = best_sequence(matched.score, expected_rhythm(beats, matched, interval))
     return Run(beats, gains, matched) if len(beats) >= MIN_BEATS else None
+
+
+def expected_rhythm(beats: Array, matched: Match, interval: float) -> Rhythm:
+    rhythm = Rhythm.of(beats)
+    if matched.clarity >= CLEAR:
+        return rhythm
+    recent = rhythm.times > len(matched.score) - HEART_RATE_WINDOW_S * GRID_HZ
+    return Rhythm(rhythm.times, np.where(recent, interval, rhythm.intervals), min(rhythm.spread, STEADY_SPREAD))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from functools import cache
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from vitalradar.pipeline.heart.window import LONGEST_INTERVAL, SHORTEST_INTERVAL
-from vitalradar.pipeline.numerics import local_maxima
+from vitalradar.pipeline.numerics import local_maxima, tallest
 from vitalradar.samples import Array
 
 # Intervals spread by a few per cent in sinus rhythm, and by a fifth in atrial fibrillation.
@@ -34,17 +36,24 @@ class Rhythm(NamedTuple):
 
     @classmethod
     def of(cls, beats: Array) -> Rhythm:
-        intervals = np.diff(beats).astype(float)
-        usual = ndimage.median_filter(intervals, NEIGHBOURS, mode="mirror")
-        usual = ndimage.uniform_filter1d(usual, 3, mode="nearest")
-        spread = 1.25 * np.minimum(np.abs(np.log(intervals / usual)), 0.3).mean()  # of a normal, from its mean size
-        return cls(beats[1:], usual, float(np.clip(spread, MIN_SPREAD, MAX_SPREAD)))
+        intervals = beats[1:] - beats[:-1]
+        medians = np.sort(intervals[_neighbours(len(intervals))])[:, NEIGHBOURS // 2]
+        usual = (medians[:-2] + medians[1:-1] + medians[2:]) / 3
+        size = float(np.minimum(np.abs(np.log(intervals / usual)), 0.3).sum()) / len(usual)
+        return cls(beats[1:], usual, min(max(1.25 * size, MIN_SPREAD), MAX_SPREAD))  # of a normal, from its mean size
 
     def log_chance(self, intervals: Array, expected: Array) -> Array:
         """Of a beat within `WIDEST_PEAK` samples of each interval: Student's t with 8 degrees of freedom."""
         usual = 0.387 * (1 + (np.log(intervals / expected) / self.spread) ** 2 / 8) ** -4.5 / self.spread
-        density = (1 - SURPRISE) * usual + SURPRISE / np.log(LONGEST_INTERVAL / SHORTEST_INTERVAL)
+        density = (1 - SURPRISE) * usual + SURPRISE / math.log(LONGEST_INTERVAL / SHORTEST_INTERVAL)
         return np.asarray(np.minimum(np.log(density * WIDEST_PEAK / intervals), 0))
+
+
+@cache
+def _neighbours(count: int) -> Array:
+    """The places around each of so many, mirrored at the ends. The first and the last row come twice."""
+    places = np.pad(np.arange(count), NEIGHBOURS // 2, "reflect")
+    return np.asarray(places[np.pad(np.arange(count), 1, "edge")[:, None] + np.arange(NEIGHBOURS)])
 
 
 def sharpness(score: Array, peaks: Array) -> Array:
@@ -58,11 +67,17 @@ def peak_masses(score: Array, peaks: Array) -> Array:
     return np.asarray(score[peaks] + np.log(np.minimum(widths / WIDEST_PEAK, 1)))
 
 
-def best_sequence(score: Array, rhythm: Rhythm) -> tuple[Array, Array]:
-    """Viterbi's search. Gives the beats, and the log likelihood ratio that each adds."""
+def best_sequence(score: Array, rhythm: Rhythm, *, opened: bool = False) -> tuple[Array, Array]:
+    """Viterbi's search. Gives the beats, and the log likelihood ratio that each adds.
+
+    It is `opened` if the first beat is known to be at the second sample.
+    """
     peaks = local_maxima(score)
     # Where a beat may be masked any peak will do, so the low ones are thinned out.
-    peaks = peaks[(score[peaks] > 0) | (score[peaks] >= ndimage.maximum_filter1d(score, 2 * WIDEST_PEAK + 1)[peaks])]
+    kept = score > 0
+    kept[tallest(score, peaks, WIDEST_PEAK)] = True
+    peaks = peaks[kept[peaks]]
+    peaks = np.concatenate([[1], peaks[peaks > 1]]) if opened else peaks
     if len(peaks) < 2:
         return peaks[:0], score[:0]
     masses = peak_masses(score, peaks)
@@ -74,14 +89,16 @@ def best_sequence(score: Array, rhythm: Rhythm) -> tuple[Array, Array]:
     intervals = np.maximum(peaks[:, None] - peaks[earlier], 1).astype(np.float32)
     steps = rhythm.log_chance(intervals, expected[:, None].astype(np.float32)) + masses[:, None]
 
-    opening = masses + np.log(WIDEST_PEAK / expected) - _lateness(peaks, 1.3 * expected)
-    totals, previous = opening.copy(), np.full(len(peaks), -1)
-    for k, (first, stop) in enumerate(zip(firsts.tolist(), stops.tolist(), strict=True)):
-        if stop > first:
-            options = totals[first:stop] + steps[k, : stop - first]
-            choice = options.argmax()
-            if options[choice] > totals[k]:
-                totals[k], previous[k] = options[choice], first + choice
+    if opened:
+        opening = [0.0] + [-math.inf] * (len(peaks) - 1)
+    else:
+        opening = (masses + np.log(WIDEST_PEAK / expected) - _lateness(peaks, 1.3 * expected)).tolist()
+    previous = [-1] * len(peaks)
+    # With a dozen choices a step, lists are faster than arrays.
+    for k, (first, stop, step) in enumerate(zip(firsts.tolist(), stops.tolist(), steps.tolist(), strict=True)):
+        if stop > first and (best := max(options := list(map(add, opening[first:stop], step)))) > opening[k]:
+            opening[k], previous[k] = best, first + options.index(best)
+    totals = np.array(opening)
 
     # The newest beat takes a moment to show in the views.
     closing = totals - _lateness(len(score) - peaks, 1.15 * expected + 10)
@@ -91,7 +108,9 @@ def best_sequence(score: Array, rhythm: Rhythm) -> tuple[Array, Array]:
     while previous[path[-1]] >= 0:
         path.append(previous[path[-1]])
     path.reverse()
-    return peaks[path], np.diff(totals[path], prepend=0)
+    gains = totals[path]
+    gains[1:] -= totals[path[:-1]]
+    return peaks[path], gains
 
 
 def _lateness(distances: Array, allowed: Array) -> Array:

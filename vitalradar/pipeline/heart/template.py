@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,24 @@ FADING = 12.0
 MIN_LOUDNESS_SPREAD = 0.3
 
 
+class Masking(NamedTuple):
+    """Noise can hide a beat, but silence cannot; and during a jolt the views say nothing."""
+
+    loudness: float  # of the beats
+    spread: float
+    clarity: float
+
+    def allow(self, score: Array, loudness: Array) -> Array:
+        excess = loudness - self.loudness
+        score = score / (1 + np.square(np.square(np.maximum(excess, 0) / JOLT)))
+        silence = 0.5 * (np.minimum(excess, 0) / self.spread) ** 2
+        masked = math.log(MASKED) - np.minimum(silence, max(0, self.clarity - FADING))
+        return np.asarray(np.logaddexp(score + math.log(1 - MASKED), masked))
+
+
 class Match(NamedTuple):
     score: Array  # at each sample, the log of how much likelier a beat is there than none
-    shares: Array  # each view's part in the score
+    masking: Masking
     clarity: float  # the median score of the beats that it was learnt from
     filter: Array  # the weighted template, by offset and view
     before: int  # the beat's place in it
@@ -70,8 +86,9 @@ def match(window: Window, beats: Array) -> Match | None:
     seen = np.minimum(window.length - np.arange(window.length) + before, length)
     score = response - expected.sum(axis=1)[seen - 1] / 2
     clarity = median(score[beats])
-    score = _allow_masking(score, window.loudness, beats, clarity)
-    return Match(score, weights * shared, clarity, template * weights, before, expected)
+    loudness = window.loudness[beats]
+    masking = Masking(median(loudness), max(robust_spread(loudness), MIN_LOUDNESS_SPREAD), clarity)
+    return Match(masking.allow(score, window.loudness), masking, clarity, template * weights, before, expected)
 
 
 def _shared_energy(examples: Array) -> Array:
@@ -96,13 +113,3 @@ def _weigh(window: Window, responses: Array, gains: Array, starts: Array, shared
         if np.all(weights >= 0):
             return weights
         used = weights > 0
-
-
-def _allow_masking(score: Array, loudness: Array, beats: Array, clarity: float) -> Array:
-    """Noise can hide a beat, but silence cannot; and during a jolt the views say nothing."""
-    excess = loudness - median(loudness[beats])
-    spread = max(robust_spread(loudness[beats]), MIN_LOUDNESS_SPREAD)
-    score = score / (1 + (np.maximum(excess, 0) / JOLT) ** 4)
-    silence = 0.5 * (np.minimum(excess, 0) / spread) ** 2
-    masked = np.log(MASKED) - np.minimum(silence, max(0, clarity - FADING))
-    return np.asarray(np.logaddexp(score + np.log(1 - MASKED), masked))

@@ -7,11 +7,11 @@ import numpy as np
 from vitalradar.pipeline.blocks import History
 from vitalradar.pipeline.heart.counting import as_line
 from vitalradar.pipeline.heart.finder import DELAYS_S, MARKS_HZ
+from vitalradar.pipeline.heart.following import Follower
 from vitalradar.pipeline.heart.paper_views import PAPER_VIEWS, PaperViews
 from vitalradar.pipeline.heart.rate import Timed, agree
 from vitalradar.pipeline.heart.run import Run, refine
 from vitalradar.pipeline.heart.sequence import MIN_SPREAD, Rhythm, best_sequence, sharpness
-from vitalradar.pipeline.heart.stride import Stride
 from vitalradar.pipeline.heart.views import GRID_HZ, LOUDNESS, TIMING
 from vitalradar.pipeline.heart.window import Window
 from vitalradar.pipeline.numerics import TINY, median
@@ -23,6 +23,8 @@ SETTLING_S, VIEW_DELAY_S = 1.0, 0.06  # of the filters
 PROVEN = 15.0
 # Moving a run breaks its intervals, so the finder must mark the other moment so many times as often.
 BETTER_MARKED = 2.0
+# A search that failed would see nearly the same window a second later.
+RETRY_S = 2.5
 
 
 class BeatTimer:
@@ -34,7 +36,8 @@ class BeatTimer:
         self._papers = PaperViews(rate_hz)
         self._waiting: list[Array] = []
         self._held: Array = np.empty(0, int)  # the beats of the last run
-        self._stride: Stride | None = None
+        self._follower: Follower | None = None
+        self._retry_s = 0.0
 
     def push(self, steps: Array, views: Array) -> None:
         self._views.push(views[:, [*TIMING, LOUDNESS]])
@@ -48,30 +51,32 @@ class BeatTimer:
 
     def read(self, believed: float) -> Timed | None:
         """Beats at the believed rate, or clear ones at another. None if they cannot be told from noise."""
-        now_s = self._views.count / GRID_HZ
-        if (stride := self._stride) and stride.advance(self._views.values[:, :-1], self._views.count):
-            self._held, beats = (
-                np.round(stride.times).astype(int),
-                _timed(stride.times, stride.scores, stride.sharpness),
-            )
-            if agree(beats.rate(now_s), believed):
-                return beats
-        self._stride = None
-        if (seconds := min(self._views.seconds, now_s - SETTLING_S)) < MIN_WINDOW_S:
+        if (follower := self._follower) and (beats := self._follow(follower, believed)):
+            return beats
+        self._follower, now_s = None, self._views.count / GRID_HZ
+        if (seconds := min(self._views.seconds, now_s - SETTLING_S)) < MIN_WINDOW_S or now_s < self._retry_s:
             return None
-        window, interval = self._window(seconds), 60 * GRID_HZ / believed
-        start = self._views.count - window.length
-        marked = self._marked(start)
+        beats = self._search(self._window(seconds), believed)
+        self._retry_s = now_s + RETRY_S * (beats is None and seconds > WINDOW_S / 2)
+        return beats
 
-        def timed(run: Run) -> Timed:
-            score, beats = run.match.score, run.beats[: run.seen]
-            return _timed(run.times[: run.seen] + start, score[beats], sharpness(score, beats))
+    def _follow(self, follower: Follower, believed: float) -> Timed | None:
+        count = self._views.count
+        marked = self._marked(follower.start + follower.rescored_from) if follower.faint else 0.0
+        if (run := follower.advance(self._views.values, count, marked, 60 * GRID_HZ / believed)) is None:
+            return None
+        self._held, beats = run.beats + follower.start, _timed(run, follower.start)
+        return beats if run.seen == len(run.beats) and agree(beats.rate(count / GRID_HZ), believed) else None
+
+    def _search(self, window: Window, believed: float) -> Timed | None:
+        now_s, start = self._views.count / GRID_HZ, self._views.count - window.length
+        marked, interval = self._marked(start), 60 * GRID_HZ / believed
 
         def fits(run: Run) -> bool:
-            return agree(timed(run).rate(now_s), believed)
+            return agree(_timed(run, start).rate(now_s), believed)
 
         def stands(run: Run) -> bool:
-            return fits(run) or timed(run).are_clear(now_s)
+            return fits(run) or _timed(run, start).are_clear(now_s)
 
         run = refine(window, window.inside(_on_marks(window.inside(self._held - start), marked)), marked, interval)
         if not (run and fits(run) and run.evidence > 2 * PROVEN):
@@ -82,9 +87,9 @@ class BeatTimer:
         self._held = run.beats + start if run else self._held
         if not (run and (stands(run) or run.seen < len(run.beats)) and run.evidence > PROVEN):
             return None
-        if seconds > WINDOW_S / 2 and Stride.suits(run):
-            self._stride = Stride(run, start)
-        return timed(run)
+        if window.length > WINDOW_S / 2 * GRID_HZ:
+            self._follower = Follower(run, start)
+        return _timed(run, start)
 
     def _marked(self, start: int) -> Array:
         """From that place on, the log of how much likelier than usual the finder holds a beat."""
@@ -108,8 +113,10 @@ class BeatTimer:
             self._waiting = []
 
 
-def _timed(times: Array, scores: Array, sharp: Array) -> Timed:
-    return Timed(times / GRID_HZ - VIEW_DELAY_S, scores, sharp**-0.5 / GRID_HZ)
+def _timed(run: Run, start: int) -> Timed:
+    score, beats = run.match.score, run.beats[: run.seen]
+    at_s = (run.times[: run.seen] + start) / GRID_HZ - VIEW_DELAY_S
+    return Timed(at_s, score[beats], sharpness(score, beats) ** -0.5 / GRID_HZ)
 
 
 def _on_marks(beats: Array, marked: Array) -> Array:

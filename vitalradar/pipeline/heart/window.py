@@ -21,6 +21,10 @@ TONE_OVER_NOISE = 12.0
 LOUDNESS_DELAY = round(0.06 * GRID_HZ)
 
 
+def delayed_loudness(loudness: Array) -> Array:
+    return np.concatenate([loudness[LOUDNESS_DELAY:], loudness[-1:].repeat(LOUDNESS_DELAY)])
+
+
 class Window:
     def __init__(self, columns: Array) -> None:
         views = columns[:, :-1]
@@ -34,7 +38,7 @@ class Window:
         self._padded = np.zeros((self.length + 2 * MARGIN, views.shape[1]), np.float32)
         self._padded[MARGIN:-MARGIN] = views * usable
         self.views = self._padded[MARGIN:-MARGIN]
-        self.loudness = columns[np.minimum(np.arange(self.length) + LOUDNESS_DELAY, self.length - 1), -1]
+        self.loudness = delayed_loudness(columns[:, -1])
 
     def around(self, beats: Array, offsets: Array) -> Array:
         """The views at each offset from each beat, as beat by offset by view; zero past the ends."""
