@@ -9,7 +9,7 @@ import numpy as np
 from vitalradar.pipeline.blocks import History
 from vitalradar.pipeline.filters import Decimator
 from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.numerics import TINY, lagged_products, median, quantile
+from vitalradar.pipeline.numerics import TINY, lagged_products, mean_of, median, quantile, steps_of
 from vitalradar.samples import Array
 
 RATE_HZ = 15.0
@@ -55,7 +55,7 @@ class MovementDetector:
 
     def update(self, motion: Motion, *, learn: bool = True) -> Movement:
         """Without `learn`, as during a pause, the second does not count towards the usual speed."""
-        steps = self._decimator.process(np.column_stack([motion.raw_step.real, motion.raw_step.imag, motion.known_mm]))
+        steps = self._decimator.process(np.array([motion.raw_step.real, motion.raw_step.imag, motion.known_mm]).T)
         if not len(steps):
             return self._movement
         self._steps.push(steps[:, :2])
@@ -82,9 +82,7 @@ class MovementDetector:
         if self._moving_s > NEW_NORMAL_S and not surely and not self._is_restless():
             self._speeds.keep(0)
         # A source that rounds its values stands still in most samples, so there the mean says more.
-        self._learn(
-            np.minimum(np.maximum(speeds, [size.mean() for size in sizes]), FASTER_THAN_USUAL * usual), wanted=learn
-        )
+        self._learn(np.minimum(np.maximum(speeds, list(map(mean_of, sizes))), FASTER_THAN_USUAL * usual), wanted=learn)
         return self._movement
 
     def _learn(self, speeds: Array, *, wanted: bool) -> None:
@@ -97,7 +95,7 @@ class MovementDetector:
 
     def _is_jerky(self, steps: Array) -> bool:
         turn_rad = 2 * np.pi * JERKY_HZ / self._decimator.rate_hz
-        return bool(np.linalg.norm(np.diff(steps, axis=0)) > turn_rad * np.linalg.norm(steps[1:]))
+        return bool(np.square(steps_of(steps)).sum() > turn_rad**2 * np.square(steps[1:]).sum())
 
     def _is_restless(self) -> bool:
         steps = self._steps.values

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from vitalradar.pipeline.front.motion import Motion
+from vitalradar.pipeline.numerics import steps_of
 from vitalradar.samples import Array, Stream
 from vitalradar.settings import Settings
 
@@ -65,7 +66,7 @@ def confidence_of(surplus: float, scale: float) -> float:
 
 def jumps(intervals_s: Array) -> Array:
     """For each interval but the first, whether it is far from the one before."""
-    return np.asarray(np.abs(np.diff(np.log(intervals_s))) > UNEVEN_CHANGE)
+    return np.asarray(np.abs(steps_of(np.log(intervals_s))) > UNEVEN_CHANGE)
 
 
 def is_uneven(intervals_s: Array) -> bool:

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 
 from vitalradar.events import Hrv
+from vitalradar.pipeline.numerics import steps_of
 from vitalradar.pipeline.readings import FoundBeat, is_uneven, jumps
 from vitalradar.samples import Array
 
@@ -30,7 +31,7 @@ class Variability:
         intervals_s = self._intervals_s(t - RHYTHM_S)
         if is_uneven(intervals_s):
             return True
-        enough = np.isfinite(np.diff(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS
+        enough = np.isfinite(steps_of(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS
         return False if enough and not jumps(intervals_s).any() else None
 
     def read(self, t: float, *, measuring: bool) -> Hrv:

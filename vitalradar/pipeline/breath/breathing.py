@@ -52,7 +52,7 @@ class Breathing:
         self._depth, self._clock = Depth(), PauseClock(now_s)
         self._breath_s = USUAL_BREATH_S
         self._line = WEAK
-        self._stopped = self._sceptical = False
+        self._stopped = self._sceptical = self._counted = False
         self._faint_s = 0
         self.restart(now_s)
 
@@ -74,7 +74,8 @@ class Breathing:
 
     def push(self, motion: Motion, end_s: float, *, sceptical: bool) -> None:
         self.chest.push(motion)
-        self._line, self._sceptical = self.spectrum.read(end_s - self._from_s, sceptical=sceptical), sceptical
+        self._line = self.spectrum.read(end_s - self._from_s, sceptical=sceptical, counted=self._counted)
+        self._sceptical = sceptical
 
     def read(self, end_s: float, heart_per_minute: float | None) -> tuple[Respiration, Trace]:
         line_hz = None if self.spectrum.is_pulse(heart_per_minute) else self.spectrum.hz
@@ -91,6 +92,7 @@ class Breathing:
         efforts = recent and trace.is_true and trace.swing(max(DEPTH_S, self._breath_s)) < EFFORT_SHARE * depth.usual
         rate = WEAK if self._stopped or efforts else choose_rate(counted, line, trace, heart_per_minute, expected_s)
         counted = counted if rate.per_minute and rate is not line else None
+        self._counted = counted is not None and not counted.has_outlier
         if rate.per_minute:
             self._breath_s = counted.interval_s if counted else 60 / rate.per_minute
         proven = bool(line.per_minute or (counted and counted.is_rhythm) or self._is_breath_sized(trace))

@@ -10,7 +10,7 @@ from scipy import ndimage
 from vitalradar.pipeline.blocks import History
 from vitalradar.pipeline.filters import Decimator
 from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.numerics import TINY, median, quantile
+from vitalradar.pipeline.numerics import TINY, mean_of, median, quantile
 from vitalradar.samples import Array
 
 RATE_HZ = 12.0
@@ -60,12 +60,13 @@ class Trace:
         return np.asarray(self.hidden | ndimage.maximum_filter1d(rough > max(size, JERK * usual), span // 2 + 1))
 
     def speed(self, seconds: float) -> float:
-        return float(np.abs(self.steps[self.last(seconds)]).mean())
+        return mean_of(np.abs(self.steps[self.last(seconds)]))
 
 
 def extent(points: Array) -> Array:
     """Of complex points, along the last axis."""
-    return np.asarray(np.hypot(np.ptp(points.real, axis=-1), np.ptp(points.imag, axis=-1)))
+    parts = np.array([points.real, points.imag])
+    return np.asarray(np.hypot(*(np.maximum.reduce(parts, -1) - np.minimum.reduce(parts, -1))))
 
 
 class Chest:
@@ -83,7 +84,7 @@ class Chest:
     def push(self, motion: Motion) -> None:
         raw, echo, hidden = motion.raw_step, motion.echo_step, np.zeros(len(motion.step))
         columns = [motion.step, raw.real, raw.imag, echo.real, echo.imag, motion.cloud, motion.known_mm, hidden]
-        self._steps.push(self._decimator.process(np.column_stack(columns)))
+        self._steps.push(self._decimator.process(np.array(columns).T))
 
     def skip_second(self) -> None:
         samples, self._hidden_samples = divmod(self._hidden_samples + self.rate_hz, 1)
@@ -99,7 +100,7 @@ class Chest:
         self._steps.keep(0)
 
     def hidden_share(self, seconds: float) -> float:
-        return float(self._steps.last(seconds)[:, HIDDEN].mean())
+        return mean_of(self._steps.last(seconds)[:, HIDDEN])
 
     def velocities(self, seconds: float) -> Array:
         """The chest's and, where I and Q draw no arc, those of the echo's strength and phase."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalradar.pipeline.breath.chest import Trace
-from vitalradar.pipeline.numerics import median
+from vitalradar.pipeline.numerics import mean_of, median, steps_of
 from vitalradar.samples import Array
 
 WINDOW_S, SLOW_WINDOW_S = 30.0, 60.0
@@ -73,7 +73,7 @@ class BreathFinder:
         points = turning_points(position, hysteresis) if hysteresis else []
         if len(points) < 3:
             return []
-        self._choose_side(position, points)
+        self._choose_side(position, np.array(points))
         height = self._side * position
         last = points[-1]
         if t[-1] - t[last] > PATIENCE_S and height[last] - height[-1] > PATIENT_SHARE * hysteresis:
@@ -85,21 +85,20 @@ class BreathFinder:
         # The middle of a top is sharper than its highest point, which the pulse moves about.
         levels = np.maximum(height[tops] - hysteresis, height[lows[1:]])
         part, starts = slice(lows[0], lows[-1]), lows[:-1] - lows[0]
-        weights = np.maximum(height[part] - np.repeat(levels, np.diff(lows)), 0)
+        weights = np.maximum(height[part] - np.repeat(levels, steps_of(lows)), 0)
         mass, moment, masked = np.add.reduceat([weights, weights * t[part], weights * hidden[part]], starts, axis=1)
         seen = masked == 0
         times_s, depths = (moment / mass)[seen], (height[tops] - height[lows[:-1]])[seen]
-        unbroken = np.diff(np.cumsum(hidden)[tops[seen]], prepend=-1) == 0
-        intervals_s = np.diff(times_s, prepend=0) * unbroken
-        return list(map(FoundBreath, times_s.tolist(), depths.tolist(), [s or None for s in intervals_s.tolist()]))
+        intervals_s = (steps_of(times_s) * (steps_of(hidden.cumsum()[tops[seen]]) == 0)).tolist()
+        return list(map(FoundBreath, times_s.tolist(), depths.tolist(), [None, *(s or None for s in intervals_s)]))
 
-    def _choose_side(self, position: Array, points: list[int]) -> None:
-        extremes, lengths = position[points], np.diff(points)
+    def _choose_side(self, position: Array, points: Array) -> None:
+        extremes, lengths = position[points], steps_of(points)
         away = position[points[0] : points[-1]] - np.repeat((extremes[1:] + extremes[:-1]) / 2, lengths)
-        rising = np.diff(extremes) > 0
-        narrower = math.log((1 + np.sum(away < 0)) / (1 + np.sum(away > 0)))
+        rising = steps_of(extremes) > 0
+        narrower = math.log((1 + np.count_nonzero(away < 0)) / (1 + np.count_nonzero(away > 0)))
         # Where the chest rests, its lowest point may lie anywhere, so this hint counts for less.
-        quicker = math.log(lengths[~rising].mean() / lengths[rising].mean()) / 2
+        quicker = math.log(mean_of(lengths[~rising]) / mean_of(lengths[rising])) / 2
         self._leaning += (narrower + quicker - self._leaning) / SIDE_MEMORY_S
         if not self._side or abs(self._leaning) > SAME_SIDE:
             self._side = 1 if self._leaning > 0 else -1
@@ -117,9 +116,9 @@ def count(breaths: list[FoundBreath], now_s: float) -> Count | None:
     # Each breath after the first adds this to the log likelihood ratio against noise. Slow ones are too few to add up.
     gain = sum(math.log(NOISE_SPREAD / _spread(values)) for values in (intervals_s, depths))
     return Count(
-        per_minute=60 / float(recent_s.mean()),
+        per_minute=60 / mean_of(recent_s),
         interval_s=typical_s,
-        spread=math.sqrt(float(np.log(recent_s).var()) + UNSEEN_SPREAD**2 / len(used)),
+        spread=math.sqrt(_log_squares(recent_s) / len(used) + UNSEEN_SPREAD**2 / len(used)),
         has_outlier=bool(max(recent_s.max() / typical_s, typical_s / recent_s.min()) > OUTLIER),
         depth=median(depths[used]),
         is_rhythm=gain * (len(timed) - 1) > RHYTHM_PROVEN or (gain > STEADY and intervals_s.sum() > STEADY_FOR_S),
@@ -134,8 +133,14 @@ def _intervals_in_force(ends_s: Array, intervals_s: Array) -> Array:
         return np.arange(recurring[0], len(long))
     is_pause = long & (intervals_s > OUTLIER * median(intervals_s[-5:]))
     others = np.flatnonzero(~is_pause & ~is_pause[-1])  # none until a whole breath has followed the pause
-    return others[-max(FEW, int(np.sum((ends_s - intervals_s)[others] > -WINDOW_S))) :]
+    return others[-max(FEW, int(np.count_nonzero((ends_s - intervals_s)[others] > -WINDOW_S))) :]
 
 
 def _spread(values: Array) -> float:
-    return max(float(np.log(values).std(ddof=1)), MIN_SPREAD)
+    return max(math.sqrt(_log_squares(values) / (len(values) - 1)), MIN_SPREAD)
+
+
+def _log_squares(values: Array) -> float:
+    """Their sum, around the mean."""
+    away = (logs := np.log(values)) - mean_of(logs)
+    return float(away @ away)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from vitalradar.pipeline.breath.chest import Chest
-from vitalradar.pipeline.breath.lines import RANGE_HZ, SAME_RATE, Line, find_line
+from vitalradar.pipeline.breath.lines import RANGE_HZ, SAME_RATE, SURE, Line, find_line
 from vitalradar.pipeline.readings import WEAK, Reading, confidence_of
 
 WINDOW_S = 30.0
 # Below this rate the usual window holds too few breaths, and a longer one takes over.
 SLOW_HZ, SLOW_WINDOW_S = 7 / 60, 60.0
-CONFIRMED_FOR_S = 10
+CONFIRMED_FOR_S, CHECK_EVERY_S = 10, 4
 MIN_WINDOW_S = 15.0
 MIN_BREATHS = 2.8
 # Hidden seconds that recur make lines of their own.
@@ -31,7 +31,7 @@ class Spectrum:
         self._chest = chest
         self._seconds = 0.0
         self._line: Line | None = None
-        self._confirmed_s = 0
+        self._confirmed_s = self._kept_s = 0
         self.rival = 0.0  # the evidence for a second, unrelated breathing rate
 
     @property
@@ -39,12 +39,14 @@ class Spectrum:
         """Of the line last found, even before it may be published."""
         return self._line.hz if self._line else None
 
-    def read(self, seconds: float, *, sceptical: bool) -> Reading:
-        """Call once a second. It looks no further back than `seconds`."""
+    def read(self, seconds: float, *, sceptical: bool, counted: bool) -> Reading:
+        """Call once a second. It looks no further back than `seconds`. While breaths are `counted`, it only checks."""
         self._seconds = seconds = min(seconds, self._chest.seconds, SLOW_WINDOW_S)
         followed_hz = self.hz
         usable = seconds >= MIN_BREATHS / RANGE_HZ[1] and self._chest.hidden_share(seconds) < MAX_HIDDEN_SHARE
-        self._line = line = self._find(followed_hz) if usable else None
+        firm = counted and seconds > WINDOW_S and self._line is not None and self._line.evidence > SURE
+        self._kept_s = (self._kept_s + 1) % CHECK_EVERY_S if firm else 0
+        self._line = line = None if not usable else self._line if self._kept_s else self._find(followed_hz)
         self.rival = line.rival if line else 0.0
         if line is not None:
             goes_on = followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE

@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from vitalradar.pipeline.heart import networks
 from vitalradar.pipeline.heart.evidence import RATES_BPM, TAPS, Evidence
@@ -36,7 +35,9 @@ class Belief:
         lags, lines, context = (kind[None] for kind in evidence)
         read = networks.read_evidence(np, self._weights, lags, lines, context, TAPS)
         self._opinion = networks.update_belief(np, self._weights, read, self._opinion)
-        self._chances = special.softmax(np.append(self._opinion.odds[0], 0.0))[:-1]
+        odds = self._opinion.odds[0].astype(float)
+        shares = np.exp(odds - (most := max(odds.max(), 0)))
+        self._chances = shares / (shares.sum() + math.exp(-most))
 
     def estimate(self, per_minute: float | None = None) -> Estimate:
         """Of that rate, or else of the likeliest."""

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from vitalradar.pipeline.heart.finder import DELAYS_S, MARK_SPREAD_S, MARKS_HZ
 from vitalradar.pipeline.heart.levels import unlimited
 from vitalradar.pipeline.heart.views import GRID_HZ
-from vitalradar.pipeline.numerics import TINY, local_maxima, median
+from vitalradar.pipeline.numerics import TINY, local_maxima, mean_of, median, steps_of, tallest
 from vitalradar.pipeline.readings import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
 
@@ -21,22 +21,17 @@ WHOLE_MARK = math.sqrt(2 * math.pi) * MARK_SPREAD_S * MARKS_HZ
 CONCEIVABLE = 0.1
 # A beat is compared over its systole, which is shorter after a short interval. The finder's time may be a little off.
 SHAPE_S, STRETCHES, SLIP_S = 0.4, (1, 0.6, 0.7, 0.83, 1.15), 0.05
+SLIP = round(SLIP_S * GRID_HZ)
 UNLIKE = 0.1  # below the usual correlation
 
 
-class Count(NamedTuple):
-    ages_s: Array  # of the beats, the oldest first
-    sureness: float  # from 0 to 1
+class Count:
+    """`ages_s` are of the beats, the oldest first, and `sureness` is from 0 to 1."""
 
-    @property
-    def intervals_s(self) -> Array:
-        """Within the rate's window."""
-        return -np.diff(self.ages_s[self.ages_s < HEART_RATE_WINDOW_S])
-
-    @property
-    def per_minute(self) -> float | None:
-        intervals_s = self.intervals_s
-        return 60 / float(intervals_s.mean()) if len(intervals_s) else None
+    def __init__(self, ages_s: Array, sureness: float) -> None:
+        self.ages_s, self.sureness = ages_s, sureness
+        self.intervals_s = -steps_of(ages_s[ages_s < HEART_RATE_WINDOW_S])
+        self.per_minute = 60 / mean_of(self.intervals_s) if len(self.intervals_s) else None
 
 
 class Counts(NamedTuple):
@@ -68,11 +63,10 @@ def count_beats(marks: Array, acceleration: Array) -> Counts:
 
 
 def _candidates(marks: Array) -> tuple[Array, Array]:
-    line = np.append(as_line(marks), np.zeros(REACH))
-    smooth = ndimage.uniform_filter1d(line, REACH - 1, mode="constant")
-    peaks = local_maxima(smooth)
-    peaks = peaks[smooth[peaks] >= ndimage.maximum_filter1d(smooth, 3 * REACH + 1)[peaks]]
-    places = np.clip(peaks[:, None] + np.arange(-REACH, REACH + 1), 0, len(line) - 1)
+    line = np.concatenate([as_line(marks), np.zeros(REACH)])
+    smooth = np.correlate(line, np.ones(REACH - 1), "same")
+    peaks = tallest(smooth, local_maxima(smooth), 3 * REACH // 2)
+    places = np.minimum(np.maximum(peaks[:, None] + np.arange(-REACH, REACH + 1), 0), len(line) - 1)
     places = places[line[places].sum(axis=1) > CONCEIVABLE * WHOLE_MARK]
     near = line[places]
     centres = (near**2 * places).sum(axis=1) / (near**2).sum(axis=1)
@@ -81,13 +75,23 @@ def _candidates(marks: Array) -> tuple[Array, Array]:
 
 def _likeness(acceleration: Array, ages_s: Array, surest: Array) -> Array:
     """Each candidate's best correlation with the mean of the surest."""
-    slip = round(SLIP_S * GRID_HZ)
-    offsets = np.round(np.multiply.outer(STRETCHES, np.arange(SHAPE_S * GRID_HZ))).astype(int)
-    starts = np.round(len(acceleration) - ages_s * GRID_HZ).astype(int)[:, None] + np.arange(-slip, slip + 1)
-    shapes = acceleration.take(starts[:, :, None, None] + offsets, mode="clip")  # by candidate, slip and stretch
-    sizes = np.sqrt(np.einsum("cslo,cslo->csl", shapes, shapes)) + TINY
-    mean = (shapes[surest, slip, 0] / sizes[surest, slip, :1]).mean(axis=0)
-    return np.asarray((shapes @ mean / sizes).max(axis=(1, 2)) / (np.linalg.norm(mean) + TINY))
+    offsets, places, counts = _alignments()
+    spans = acceleration.take(np.rint(len(acceleration) - ages_s * GRID_HZ).astype(int)[:, None] + offsets, mode="clip")
+    sizes = np.sqrt(spans**2 @ counts) + TINY  # by candidate and alignment
+    plain = len(STRETCHES) * SLIP  # neither slipped nor stretched
+    shape = (1 / sizes[surest, plain]) @ spans[surest, SLIP : SLIP + round(SHAPE_S * GRID_HZ)]
+    filters = np.bincount(places.ravel(), np.tile(shape, len(places)), counts.size).reshape(counts.shape)
+    return np.asarray((spans @ filters / sizes).max(axis=1) / (math.sqrt(shape @ shape) + TINY))
+
+
+@cache
+def _alignments() -> tuple[Array, Array, Array]:
+    """Offsets from a beat, each alignment's places in a matrix of offset by alignment, and their counts."""
+    stretched = np.round(np.multiply.outer(STRETCHES, np.arange(SHAPE_S * GRID_HZ))).astype(int)
+    rows = (np.arange(2 * SLIP + 1)[:, None, None] + stretched).reshape(-1, stretched.shape[1])
+    places, shape = rows * len(rows) + np.arange(len(rows))[:, None], (rows.max() + 1, len(rows))
+    counts = np.bincount(places.ravel(), minlength=math.prod(shape)).reshape(shape)
+    return np.arange(shape[0]) - SLIP, places, counts.astype(float)
 
 
 def _share_between(acceleration: Array, ages_s: Array) -> float:

@@ -15,7 +15,7 @@ from vitalradar.pipeline.heart.counting import Count, Counts, count_beats
 from vitalradar.pipeline.heart.finder import MARKS_HZ
 from vitalradar.pipeline.heart.networks import PER_OCTAVE
 from vitalradar.pipeline.heart.views import ACCELERATION, ENVELOPES, GRID_HZ, PART_VIEWS, RIPPLES, SPEED, SWELL
-from vitalradar.pipeline.numerics import TINY
+from vitalradar.pipeline.numerics import TINY, mean_of, median
 from vitalradar.pipeline.readings import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
 
@@ -32,6 +32,7 @@ FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
 BACKGROUND_HZ = 1.5  # a line is held against this much of the spectrum, which holds the gap to the next
+BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
 MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
 
 
@@ -64,18 +65,22 @@ class Witness:
         self._speeds.push(halved[:, SPEED])
         context = [self._log_rate, halved[:, RIPPLES].any(), parts.size > 0, marks[:, 0].max()]
         context += [figure for count in self.counts for figure in _described(count)]
-        lags = np.hstack([*self._likeness(), *map(_counted, self.counts)])
+        lags = np.concatenate([self._likeness(), *map(_counted, self.counts)], axis=1)
         return Evidence(lags, self._lines(), np.array(context, np.float32))
 
-    def _likeness(self) -> list[Array]:
+    def _likeness(self) -> Array:
         """Autocorrelations of the last seconds, and of the rate's whole window."""
         rows = self._views.values[-FFT_SIZE:][::-1].T
-        spectra = fft.rfft(rows, FFT_SIZE) * fft.rfft(rows[:, :MARKS_HZ], FFT_SIZE).conj()
+        both = np.zeros((2, len(rows), FFT_SIZE), np.float32)
+        both[0, :, : rows.shape[1]], both[1, :, :MARKS_HZ] = rows, rows[:, :MARKS_HZ]
+        past, newest = fft.rfft(both)
+        spectra = past * newest.conj()
         self._products.push(fft.irfft(_pooled(spectra), FFT_SIZE)[None, :, :LAGS])
         products = self._products.values
-        energy = products[:, :, :1].mean(axis=0) + 1e-3 * MARKS_HZ  # far below unit size, a view is empty
-        sums = (products[-seconds:].sum(axis=0) / (seconds * energy) for seconds in (PROMPT_S, HEART_RATE_WINDOW_S))
-        return [np.clip(_lags_to_rates() @ likeness.T, -1, 1) for likeness in sums]
+        whole = products.sum(axis=0)
+        energy = whole[:, :1] / len(products) + 1e-3 * MARKS_HZ  # far below unit size, a view is empty
+        means = [products[-PROMPT_S:].sum(axis=0) / (PROMPT_S * energy), whole / (HEART_RATE_WINDOW_S * energy)]
+        return _limited(_lags_to_rates() @ np.concatenate(means).T)
 
     def _lines(self) -> Array:
         """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""
@@ -88,10 +93,14 @@ class Witness:
         width = round(BACKGROUND_HZ * LINES_FFT_SIZE / MARKS_HZ)
         # A mean of roots, so that one tone does not hide the lines beside it.
         background = ndimage.uniform_filter1d(np.sqrt(power), width, axis=1) ** 2
-        heights = np.log1p(power / (background + 1e-12)) - np.log(2)
+        heights = np.log1p(power / (background + 1e-12)) - math.log(2)
         of_parts = heights[5:].reshape(2, slices, power.shape[1]).sum(axis=1) / max(slices, 1)
-        level = np.log((power[4] + 1e-12) / (np.median(power[4, width // 2 : 3 * width]) + 1e-12))
-        return np.asarray(_lines_to_rates() @ np.vstack([heights[:5] / 3, of_parts / 2, level / 12]).T).clip(-1, 1)
+        level = np.log((power[4] + 1e-12) / (median(power[4, width // 2 : 3 * width]) + 1e-12))
+        return _limited(_lines_to_rates() @ np.concatenate([heights[:5] / 3, of_parts / 2, level[None] / 12]).T)
+
+
+def _limited(values: Array) -> Array:
+    return np.asarray(np.minimum(np.maximum(values, -1), 1))
 
 
 def _pairwise_mean(columns: Array) -> Array:
@@ -101,20 +110,23 @@ def _pairwise_mean(columns: Array) -> Array:
 def _pooled(spectra: Array) -> Array:
     """The rows of the chest's slices are added up, view by view."""
     own, parts = spectra[: MARKS + 1], spectra[MARKS + 1 :]
-    return np.vstack([own, parts.reshape(PART_VIEWS, len(parts) // PART_VIEWS, parts.shape[1]).sum(axis=1)])
+    return np.concatenate([own, parts.reshape(PART_VIEWS, len(parts) // PART_VIEWS, parts.shape[1]).sum(axis=1)])
 
 
 def _counted(count: Count) -> Array:
     """Bells at the counted rate: a narrow one, and as far as the count is sure, a narrow and a wide one."""
-    away = PER_OCTAVE * np.log2(60 * _axis_hz(*LAG_SHIFTS) / (count.per_minute or TINY))
-    bells = np.exp(-0.5 * (away[:, None] / [1, 1, 3]) ** 2) * [1, count.sureness, count.sureness]
-    return np.asarray(bells, np.float32)
+    bells = np.zeros((len(_axis_hz(*LAG_SHIFTS)), 3), np.float32)
+    if count.per_minute:
+        place = PER_OCTAVE * math.log2(count.per_minute / RATES_BPM[0]) - LAG_SHIFTS[0]
+        near = np.arange(max(0, int(place) - BELL_REACH), min(len(bells), int(place) + BELL_REACH))
+        bells[near] = np.exp(-0.5 * ((near - place)[:, None] / [1, 1, 3]) ** 2) * [1, count.sureness, count.sureness]
+    return bells
 
 
 def _described(count: Count) -> list[float]:
     """How sure it is, how uneven its intervals are, how unlike the next but one, and how long ago its last beat was."""
     logs = np.log(count.intervals_s)
-    uneven = [math.tanh(5 * np.abs(logs[n:] - logs[:-n]).mean()) if len(logs) > n else -1 for n in (1, 2)]
+    uneven = [math.tanh(5 * mean_of(np.abs(logs[n:] - logs[:-n]))) if len(logs) > n else -1 for n in (1, 2)]
     return [count.sureness, *uneven, math.tanh(count.ages_s[-1] / 3) if len(count.ages_s) else 1]
 
 

@@ -35,4 +35,4 @@ class BeatFinder:
         # Nothing says which way is towards the radar, so both are tried.
         frames = as_frames(np.array([levelled, levelled * OTHER_SIGN]))
         odds, self._past = networks.find_beats(np, self._weights, frames, self._past)
-        return np.asarray(special.expit(odds.mean(axis=0)).reshape(-1, len(DELAYS_S)))
+        return np.asarray(special.expit((odds[0] + odds[1]) / 2).reshape(-1, len(DELAYS_S)))

@@ -71,7 +71,7 @@ def update_belief(xp: ModuleType, weights: Weights, evidence: Tensor, before: Op
 def _overall(xp: ModuleType, odds: Tensor, memory: Tensor) -> Tensor:
     shares = xp.exp(odds - xp.amax(odds, axis=1, keepdims=True))
     believed = (shares / shares.sum(axis=1, keepdims=True))[:, None] @ memory
-    return xp.concatenate([believed[:, 0], memory.mean(axis=1)], axis=1)
+    return xp.concatenate([believed[:, 0], memory.sum(axis=1) / memory.shape[1]], axis=1)
 
 
 def _layer(weights: Weights, name: str, x: Tensor) -> Tensor:

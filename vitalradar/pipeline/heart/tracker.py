@@ -52,9 +52,10 @@ class HeartTracker:
         self._timer.push(motion.step, views := self._bands.process(motion))
         if motion.parts.size:
             views = np.hstack([views, self._parts.process(motion.parts)])
-        rows = np.vstack([np.zeros((self._lead, views.shape[1])) if self._pending is None else self._pending, views])
-        *seconds, self._pending = np.split(rows, range(GRID_HZ, len(rows) + 1, GRID_HZ))
-        for second in seconds:
+        before = np.zeros((self._lead, views.shape[1])) if self._pending is None else self._pending
+        self._pending = np.concatenate([before, views])
+        while len(self._pending) >= GRID_HZ:
+            second, self._pending = self._pending[:GRID_HZ], self._pending[GRID_HZ:]
             self._seconds += 1
             self._timer.mark(marks := self._finder.process(second), self._judged_s)
             self._belief.update(self._witness.read(second[:, :COLUMNS], second[:, COLUMNS:], marks))

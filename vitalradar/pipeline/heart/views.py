@@ -52,8 +52,10 @@ class BandViews:
     def process(self, motion: Motion) -> Array:
         waves, of_iq = self._of_step.process(motion.step), np.abs(self._of_iq.process(motion.raw_step))
         narrow, cloud = WAVES.stop - 1, motion.cloud[:, None]
-        ripples = self._ripples.process(of_iq[:, [narrow + 1, narrow]]) * cloud  # of the acceleration and the wide wave
-        sharp = np.where(cloud, self._fine_ripples.process(of_iq[:, :narrow]), waves[:, :narrow])
+        ripples, sharp = np.zeros((len(waves), 2)), waves[:, :narrow]
+        if cloud.any():
+            ripples = self._ripples.process(of_iq[:, [narrow + 1, narrow]]) * cloud  # acceleration and wide wave
+            sharp = np.where(cloud, self._fine_ripples.process(of_iq[:, :narrow]), sharp)
         levelled = self._gain_control.process(np.hstack([waves[:, :-1], ripples, sharp]))
         envelopes, log_power = self._envelopes.process(of_iq[:, narrow + 2 :] ** 2)
         loudness = self._loudness.process(log_power @ self._heard / self._heard.sum())
