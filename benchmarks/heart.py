@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from accuracy import replay
 
-from vitalradar.lab.scoring import RULES, compare, rate_figures
+from vitalradar.analysis.scoring import RULES, compare, rate_figures
 
 RADARS = ("cw-ecg", "phase-ecg", "phase-ecg-poor", "iq60-ecg", "phase77-ecg", "frames-rate")
 NOT_RADAR = ("icu-breath",)

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import signal
 
 from vitalradar import Pipeline
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Simulator
+from vitalradar.simulation.radar import SimulatedRadar
 
 NO_PULSE, NOBODY = {"arrests": "0-999999"}, {"absences": "0-999999"}
 SCENES = {

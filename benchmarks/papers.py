@@ -13,8 +13,6 @@ import numpy as np
 from scipy import signal
 
 from vitalradar import Stream, load_settings
-from vitalradar.lab.impulse import Impulse
-from vitalradar.lab.patient import Patient
 from vitalradar.pipeline.front.motion import Motion
 from vitalradar.pipeline.methods import METHODS
 from vitalradar.pipeline.papers.beat_methods import predictor
@@ -22,6 +20,8 @@ from vitalradar.pipeline.papers.fir_acf import separating_taps
 from vitalradar.pipeline.papers.pickers import SearchRangePicker
 from vitalradar.pipeline.readings import Frames, Setup
 from vitalradar.settings import FirAcf, Lattice, Simulator
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.patient import Patient
 from vitalradar.stages import HarmonicCanceller
 
 FRAME_HZ = 40

@@ -17,13 +17,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from vitalradar import Client, Driver, Gap, SourceError, load_settings
+from vitalradar.analysis.scoring import compare, figures
 from vitalradar.cli.logs import configure_logs
 from vitalradar.daemon.loop import Daemon
 from vitalradar.events import Rate
-from vitalradar.lab.patient import Patient
-from vitalradar.lab.scoring import compare, figures
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Simulator
+from vitalradar.simulation.patient import Patient
+from vitalradar.simulation.radar import SimulatedRadar
 
 FAULTS_PER_DAY = 100
 EACH_HOUR = {"movements": "600-610,1500-1506,2900-2915", "absences": "2000-2200", "pauses": "1000-1030"}

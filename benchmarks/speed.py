@@ -25,10 +25,10 @@ from vitalradar import Client, Driver, Pipeline, load_settings
 from vitalradar.cli.logs import configure_logs
 from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.pacing import paced
-from vitalradar.lab.emulators.scope import AXIS
-from vitalradar.lab.recordings import write_recording
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Simulator
+from vitalradar.simulation.emulators.scope import AXIS
+from vitalradar.simulation.radar import SimulatedRadar
+from vitalradar.simulation.recordings import write_recording
 from vitalradar.stages import HarmonicCanceller, LatticeDetector, RlsDetector
 
 COMMAND = [sys.executable, "-m", "vitalradar"]

@@ -21,8 +21,8 @@ from msgspec.structs import replace
 from vitalradar import Pipeline
 from vitalradar.daemon.publisher import Publisher
 from vitalradar.events import HeartRate, Stamper, Status
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Publish, Simulator
+from vitalradar.simulation.radar import SimulatedRadar
 
 SECONDS, SETTLING_S = 40, 8
 PAGE_POLL_S = 0.4

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.pipeline.front.motion import FrontEnd
 from vitalradar.pipeline.heart import views as columns
 from vitalradar.pipeline.heart.belief import RIGHT, Belief
 from vitalradar.pipeline.heart.evidence import RATES_BPM, Witness
 from vitalradar.pipeline.heart.finder import DELAYS_S, MARKS_HZ, BeatFinder
 from vitalradar.settings import Simulator
+from vitalradar.simulation.radar import SimulatedRadar
 
 SECONDS, SHOWN_S = 30, (18, 26)
 NAMES = {n: f"wave {low}-{high} Hz" for n, (low, high) in enumerate(columns.WAVE_BANDS_HZ)}

@@ -7,7 +7,7 @@ import time
 from vitalradar import load_settings
 from vitalradar.daemon.reader import Reader
 from vitalradar.drivers import open_driver
-from vitalradar.lab.emulators.server import Emulator
+from vitalradar.simulation.emulators.server import Emulator
 
 HEART, BREATH = 76, 18
 PATIENT = [f"simulator.heart_rate={HEART}", f"simulator.breath_rate={BREATH}", "simulator.breath_variability=0.01"]

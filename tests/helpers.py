@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from vitalradar import Pipeline, Stream, load_settings
-from vitalradar.lab.scoring import compare, figures
-from vitalradar.lab.simulator import SimulatedRadar
+from vitalradar.analysis.scoring import compare, figures
 from vitalradar.settings import Simulator
+from vitalradar.simulation.radar import SimulatedRadar
 
 COMMAND = [sys.executable, "-m", "vitalradar"]
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import alerts, of, play, reasons, scene, values, watch
 
 from vitalradar import Stream
-from vitalradar.lab.scoring import compare, figures
+from vitalradar.analysis.scoring import compare, figures
 from vitalradar.pipeline.breath.counting import turning_points
 
 

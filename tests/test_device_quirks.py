@@ -17,11 +17,11 @@ from helpers import cli, missing, of, play, values
 
 from vitalradar import Gap, Pipeline, Stream
 from vitalradar.alignment import Aligner, delayed
-from vitalradar.lab.emulators.ports import Terminal
-from vitalradar.lab.impulse import Impulse
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.samples import Lost
 from vitalradar.settings import Simulator
+from vitalradar.simulation.emulators.ports import Terminal
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.radar import SimulatedRadar
 
 VENDOR_PYTHON = Path(__file__).parents[1] / ".venv/acconeer/bin/python"
 VENDOR_CLIENT = """

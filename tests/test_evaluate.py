@@ -6,10 +6,10 @@ from helpers import cli, scene
 from scipy.io import savemat
 
 from vitalradar import InputError, Stream
+from vitalradar.analysis.ecg import r_peaks
+from vitalradar.analysis.reference import ReferenceOptions, read_reference
+from vitalradar.analysis.scoring import compare, figures, pool
 from vitalradar.events import Alert, Beat, HeartRate, Pause
-from vitalradar.lab.ecg import r_peaks
-from vitalradar.lab.reference import ReferenceOptions, read_reference
-from vitalradar.lab.scoring import compare, figures, pool
 
 BEATS = np.cumsum(np.random.default_rng(0).uniform(0.55, 1.1, 45))
 

@@ -12,7 +12,7 @@ from helpers import missing, needs, scene
 
 from vitalradar import Client
 from vitalradar.drivers.wire.sixport import LineDecoder
-from vitalradar.lab.emulators.ports import Terminal
+from vitalradar.simulation.emulators.ports import Terminal
 
 ROOT = Path(__file__).parents[1]
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import alerts, of, reasons, scene, values
 
 from vitalradar import Gap, InputError, Pipeline, Stream
-from vitalradar.lab.scoring import compare, figures
+from vitalradar.analysis.scoring import compare, figures
 from vitalradar.pipeline.blocks import Ticker
 from vitalradar.pipeline.filters import Regridder
 from vitalradar.samples import Lost

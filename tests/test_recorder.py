@@ -14,10 +14,10 @@ from mcap.reader import make_reader
 from structlog.testing import capture_logs
 
 from vitalradar import Client, Driver, Gap, InputError, Replay, load_settings
+from vitalradar.analysis import regression
 from vitalradar.daemon import archive, recorder
 from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.recording.session import Session
-from vitalradar.lab import regression
 from vitalradar.samples import Lost, RateCheck
 
 SCENE = scene(70, pauses="30-50")

@@ -7,7 +7,7 @@ import pytest
 from helpers import alerts, claims, of, play, reasons, scene, values
 
 from vitalradar import InputError, Pipeline, Stream, load_settings
-from vitalradar.lab.impulse import Impulse
+from vitalradar.simulation.impulse import Impulse
 
 RATE = 25.0
 BASEBAND = Impulse(bins=60)

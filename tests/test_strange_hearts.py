@@ -5,9 +5,9 @@ import pytest
 from helpers import alerts, claims, of, play, scene, values
 
 from vitalradar import Stream
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.pipeline.readings import is_uneven
 from vitalradar.settings import Simulator
+from vitalradar.simulation.radar import SimulatedRadar
 
 RHYTHMS = {
     "bigeminy": {"early_beats": 1},

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from training.chance import SCENE_S, Chance
-from vitalradar.lab.rhythm import Arrhythmia, filling
 from vitalradar.samples import Array
+from vitalradar.simulation.rhythm import Arrhythmia, filling
 
 
 class Kind(Enum):

@@ -9,11 +9,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from vitalradar.analysis.replay import Replay
     from vitalradar.clients.client import Client
     from vitalradar.config import load_settings
     from vitalradar.drivers import Driver
     from vitalradar.errors import InputError, SourceError
-    from vitalradar.lab.replay import Replay
     from vitalradar.pipeline.pipeline import Pipeline
     from vitalradar.samples import Gap, Stream
 
@@ -26,7 +26,7 @@ _HOMES = {
     "Gap": "samples",
     "InputError": "errors",
     "Pipeline": "pipeline.pipeline",
-    "Replay": "lab.replay",
+    "Replay": "analysis.replay",
     "Stream": "samples",
     "load_settings": "config",
 }

@@ -52,7 +52,7 @@ def emulate(device: str, port: str | None, faults: tuple[str, ...], pace: float,
     pulson or pulson-udp.
     """
     stop = stop_on_signals()
-    from vitalradar.lab.emulators.server import DEVICES, Emulator, Fault
+    from vitalradar.simulation.emulators.server import DEVICES, Emulator, Fault
 
     if device not in DEVICES:
         raise InputError(f"There is no device {excerpt(device)}. {suggest(device, DEVICES)}")

@@ -13,8 +13,8 @@ from vitalradar.cli.playing import with_progress
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
-    from vitalradar.lab.reference import ReferenceOptions
-    from vitalradar.lab.scoring import Comparison
+    from vitalradar.analysis.reference import ReferenceOptions
+    from vitalradar.analysis.scoring import Comparison
     from vitalradar.settings import Settings
 
 RATE_COLUMNS = {"seconds": "{}", "coverage": "{:.1%}", "mae": "{:.2f}", "wrong": "{:.1%}", "bias": "{:+.2f}"}
@@ -70,12 +70,12 @@ def evaluate(
     settings: Settings,
 ) -> None:
     """Measure the accuracy on recordings with a reference. --method all compares the methods."""
-    from vitalradar.lab.reference import ReferenceOptions
-    from vitalradar.lab.scoring import figures, pool
+    from vitalradar.analysis.reference import ReferenceOptions
+    from vitalradar.analysis.scoring import figures, pool
 
     if plot:
         try:
-            from vitalradar.lab import plots
+            from vitalradar.analysis import plots
         except ImportError:
             raise InputError("--plot needs matplotlib. Install it with: pip install matplotlib") from None
         plots.check_plot_path(plot)
@@ -119,9 +119,9 @@ def _methods(recordings: tuple[Path, ...], settings: Settings) -> dict[str, Sett
 
 
 def _compare(path: Path, truth: Path, options: ReferenceOptions, settings: Settings, subject: int) -> Comparison:
-    from vitalradar.lab.reference import read_reference
-    from vitalradar.lab.replay import Replay
-    from vitalradar.lab.scoring import compare
+    from vitalradar.analysis.reference import read_reference
+    from vitalradar.analysis.replay import Replay
+    from vitalradar.analysis.scoring import compare
 
     if subject >= settings.subjects.max:
         raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")

@@ -15,7 +15,7 @@ from vitalradar.cli.playing import Choice, with_choice, with_progress
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
-    from vitalradar.lab.series import Series
+    from vitalradar.analysis.series import Series
 
 
 @click.command()
@@ -31,7 +31,7 @@ def export(
 
     OUTPUT.csv gets the rates, and OUTPUT.edf the traces, pauses and alerts.
     """
-    from vitalradar.lab.export import write_csv, write_edf
+    from vitalradar.analysis.export import write_csv, write_edf
 
     if (write := {".csv": write_csv, ".edf": write_edf}.get(output.suffix.lower())) is None:
         raise InputError(f"Cannot tell a format from {output.name}. End it in .csv or .edf.")

@@ -26,14 +26,14 @@ from vitalradar.errors import InputError
 @with_settings(RECORDING_FLAGS, unbuilt=True)
 def inspect(file: Path, plot: str | None, force: bool, settings: dict[str, object], **choice: str | None) -> None:
     """Show what is understood of a recording, and whether it or its signal is at fault."""
-    from vitalradar.lab.inspection import Inspection
-    from vitalradar.lab.summary import as_text, signs
+    from vitalradar.analysis.inspection import Inspection
+    from vitalradar.analysis.summary import as_text, signs
 
     path, picture = None if plot is None else Path(plot or f"{file}.png"), None
     if path:
         try:
-            from vitalradar.lab.chest_plot import MAX_STRIPS, ChestPlot
-            from vitalradar.lab.plots import check_plot_path
+            from vitalradar.analysis.chest_plot import MAX_STRIPS, ChestPlot
+            from vitalradar.analysis.plots import check_plot_path
         except ImportError:
             raise InputError("--plot needs matplotlib. Install it with: pip install matplotlib") from None
         check_plot_path(path)

@@ -12,9 +12,9 @@ import click
 from vitalradar.cli.options import Command
 
 if TYPE_CHECKING:
+    from vitalradar.analysis.replay import Replay
+    from vitalradar.analysis.series import Series
     from vitalradar.events import Event
-    from vitalradar.lab.replay import Replay
-    from vitalradar.lab.series import Series
 
 WHEN = "03:00, 2026-12-21T03:00, a night's date, or seconds from the start"
 
@@ -25,10 +25,10 @@ class Choice(NamedTuple):
     end: str | None
 
     def open(self, files: Iterable[Path], settings: dict[str, object], *, waveforms: bool = False) -> Series:
+        from vitalradar.analysis.joining import in_order
+        from vitalradar.analysis.series import Series
+        from vitalradar.analysis.spans import parse_span
         from vitalradar.config import build_settings
-        from vitalradar.lab.joining import in_order
-        from vitalradar.lab.series import Series
-        from vitalradar.lab.spans import parse_span
 
         parts = in_order(files, build_settings(settings).source, self.bed)
         return Series(parts, settings, parse_span(self.start, self.end, parts), waveforms=waveforms)

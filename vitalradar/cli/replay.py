@@ -16,7 +16,7 @@ from vitalradar.cli.playing import Choice, with_choice, with_progress
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
-    from vitalradar.lab.regression import Job
+    from vitalradar.analysis.regression import Job
 
 
 @click.command()
@@ -47,9 +47,9 @@ def replay(
     FILE is .mcap, text, NumPy, MATLAB, HDF5, WAV or a radar's own file; `inspect` shows how it is read.
     Several files or a folder of one bed are joined; with --save-baseline or --check each stands alone.
     """
+    from vitalradar.analysis import regression
+    from vitalradar.analysis.summary import summarise
     from vitalradar.events import encode
-    from vitalradar.lab import regression
-    from vitalradar.lab.summary import summarise
 
     if sum(map(bool, (as_json or published, save_baseline, check))) > 1:
         raise InputError("--json, --save-baseline and --check exclude each other. Give one.")

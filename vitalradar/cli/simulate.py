@@ -51,8 +51,8 @@ def simulate(file: Path, seconds: int, kind: Kind | None, force: bool, settings:
 
     FILE ends in .csv, .tsv, .txt, .usvs, .npy or .mat.
     """
-    from vitalradar.lab.recordings import truth_path, write_recording
-    from vitalradar.lab.simulator import SimulatedRadar
+    from vitalradar.simulation.radar import SimulatedRadar
+    from vitalradar.simulation.recordings import truth_path, write_recording
 
     if file.exists() and not force:
         raise InputError(f"{file} exists. Choose another name, or give --force.")

@@ -12,7 +12,7 @@ from vitalradar.settings import Settings
 
 # Named and not imported, so that a driver's libraries load only when it is chosen.
 DRIVERS = {
-    "simulator": "vitalradar.lab.simulator:SimulatorDriver",
+    "simulator": "vitalradar.simulation.radar:SimulatorDriver",
     "replay": "vitalradar.drivers.replay:ReplayDriver",
     "sixport": "vitalradar.drivers.sixport:SixportDriver",
     "scope": "vitalradar.drivers.scope:ScopeDriver",

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from vitalradar.lab.lungs import Lungs
-from vitalradar.lab.rhythm import Arrhythmia, filling
-from vitalradar.lab.story import Story, span_at
 from vitalradar.samples import Array
 from vitalradar.settings import Simulator
+from vitalradar.simulation.lungs import Lungs
+from vitalradar.simulation.rhythm import Arrhythmia, filling
+from vitalradar.simulation.story import Story, span_at
 
 PULSE_MM = 0.25
 SOUND_MM = 0.008

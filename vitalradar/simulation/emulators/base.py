@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.samples import Array
+from vitalradar.simulation.radar import SimulatedRadar
 
 
 class Emulated:

@@ -9,10 +9,10 @@ import numpy as np
 
 from vitalradar.drivers.wire import xethru as wire
 from vitalradar.drivers.wire.xethru import Parameter
-from vitalradar.lab.emulators.base import Emulated, Feed
-from vitalradar.lab.impulse import Impulse
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Settings
+from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.radar import SimulatedRadar
 
 TRUE_RATE = 17.0494 / 17  # as in the vendor's example
 FIRST_COUNTER = (1 << 32) - 100  # so that it soon wraps

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from vitalradar.analysis.replay import Replay
 from vitalradar.drivers.recording.containers import SUFFIXES
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
 from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, Rate, decode, encode
-from vitalradar.lab.replay import Replay
 
 VERSION = 2
 # The types of event that a baseline of each version could not hold.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vitalradar.analysis.pause_scoring import NO_SPANS, match_pauses, pause_figures, reference_pauses
 from vitalradar.events import Alert, Beat, Event, Pause, Rate
-from vitalradar.lab.pause_scoring import NO_SPANS, match_pauses, pause_figures, reference_pauses
 from vitalradar.samples import Array
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from vitalradar.drivers.wire import acconeer as wire
-from vitalradar.lab.emulators.base import Emulated, Feed
-from vitalradar.lab.impulse import Impulse
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Settings
+from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.radar import SimulatedRadar
 
 POINT_M, COUNTS_PER_UNIT, TICKS_PER_S = 0.00250227400101721, 2000, 1_000_000
 FIRST_TICK = (1 << 32) - 3 * TICKS_PER_S  # so that it soon wraps

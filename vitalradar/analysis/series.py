@@ -6,17 +6,17 @@ import math
 from collections.abc import Iterator, Mapping
 from itertools import groupby, pairwise
 
+from vitalradar.analysis.joining import Part
+from vitalradar.analysis.replay import RUN, Replay
+from vitalradar.analysis.spans import Span
+from vitalradar.analysis.standing import Standing
 from vitalradar.drivers.recording.reader import Recording, open_recording
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import InputError
 from vitalradar.events import Event, Pause, Stamper, decode
-from vitalradar.lab.joining import Part
-from vitalradar.lab.recordings import truth_path
-from vitalradar.lab.replay import RUN, Replay
-from vitalradar.lab.spans import Span
-from vitalradar.lab.standing import Standing
 from vitalradar.nights.dates import MAX_DRIFT_S, steady_origin
 from vitalradar.nights.pauses import AFTER_S
+from vitalradar.simulation.recordings import truth_path
 
 # Files that end this long before the span are not read. It exceeds the memory of the breathing's usual depth.
 WARM_UP_S = 900

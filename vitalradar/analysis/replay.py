@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from vitalradar.analysis.standing import Standing
 from vitalradar.config import build_settings, flatten, with_preset
 from vitalradar.drivers.recording.reader import open_recording
 from vitalradar.drivers.recording.session import SAME_T_S, Session
 from vitalradar.events import Event, Stamper
-from vitalradar.lab.standing import Standing
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Item
 from vitalradar.settings import Settings

@@ -10,10 +10,10 @@ import numpy as np
 from vitalradar.alignment import delayed
 from vitalradar.drivers.scope import HALF_LIGHT_M_PER_S, RATE_HZ
 from vitalradar.drivers.wire.scpi import block
-from vitalradar.lab.emulators.base import Emulated, Feed
-from vitalradar.lab.impulse import Impulse
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.settings import Settings
+from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.radar import SimulatedRadar
 
 AXIS = Impulse(4e9, 0.3, 0.001, 2500, rf=True)
 FULL_SCALE_V = 5.0

@@ -8,11 +8,11 @@ import numpy as np
 
 from vitalradar.drivers.wire import pulson as wire
 from vitalradar.drivers.wire.pulson import Kind
-from vitalradar.lab.emulators.base import Emulated, Feed
-from vitalradar.lab.impulse import Impulse
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.samples import MAX_BINS
 from vitalradar.settings import Settings
+from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.radar import SimulatedRadar
 
 COUNTS_PER_UNIT = 100_000
 FIRST_MS = (1 << 32) - 3000  # so that the clock soon wraps

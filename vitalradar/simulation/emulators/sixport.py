@@ -7,9 +7,9 @@ import struct
 from vitalradar.drivers.sixport import Format
 from vitalradar.drivers.wire.sixport import CHECKSUMS
 from vitalradar.errors import InputError
-from vitalradar.lab.emulators.base import Emulated, Feed
-from vitalradar.lab.simulator import RATE_HZ, SimulatedRadar
 from vitalradar.settings import Settings
+from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.radar import RATE_HZ, SimulatedRadar
 
 
 class SixportEmulator(Emulated):

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from vitalradar.analysis.series import Series
 from vitalradar.events import REASONS, Alert, Beat, Breath, Event, Rate
-from vitalradar.lab.series import Series
 from vitalradar.nights.pauses import PauseLog
 
 MAX_LISTED_ALERTS = 20

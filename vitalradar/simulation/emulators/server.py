@@ -13,15 +13,15 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from vitalradar.errors import InputError, excerpt
-from vitalradar.lab.emulators.acconeer import AcconeerEmulator, TcpAcconeerEmulator
-from vitalradar.lab.emulators.base import Emulated
-from vitalradar.lab.emulators.mr60 import Mr60Emulator
-from vitalradar.lab.emulators.ports import Loopback, Port, Terminal
-from vitalradar.lab.emulators.pulson import PulsonEmulator, UdpPulsonEmulator
-from vitalradar.lab.emulators.scope import ScopeEmulator
-from vitalradar.lab.emulators.sixport import SixportEmulator
-from vitalradar.lab.emulators.xethru import ProfileXethruEmulator, XethruEmulator
 from vitalradar.settings import Settings
+from vitalradar.simulation.emulators.acconeer import AcconeerEmulator, TcpAcconeerEmulator
+from vitalradar.simulation.emulators.base import Emulated
+from vitalradar.simulation.emulators.mr60 import Mr60Emulator
+from vitalradar.simulation.emulators.ports import Loopback, Port, Terminal
+from vitalradar.simulation.emulators.pulson import PulsonEmulator, UdpPulsonEmulator
+from vitalradar.simulation.emulators.scope import ScopeEmulator
+from vitalradar.simulation.emulators.sixport import SixportEmulator
+from vitalradar.simulation.emulators.xethru import ProfileXethruEmulator, XethruEmulator
 
 DEVICES: dict[str, Callable[[Settings, float], Emulated]] = {
     "sixport": SixportEmulator,

@@ -11,11 +11,11 @@ import numpy as np
 from vitalradar.drivers import Driver
 from vitalradar.drivers.pacing import paced
 from vitalradar.errors import InputError, excerpt
-from vitalradar.lab.fan import BEHIND_CHEST_M, fan_echoes
-from vitalradar.lab.impulse import Impulse
-from vitalradar.lab.patient import Patient, Second
 from vitalradar.samples import Array, Item, Kind, Stream, mm_per_rad
 from vitalradar.settings import Settings, Simulator
+from vitalradar.simulation.fan import BEHIND_CHEST_M, fan_echoes
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.patient import Patient, Second
 
 RATE_HZ, FRAME_RATE_HZ = 500.0, 40.0
 CARRIER_HZ = 24e9

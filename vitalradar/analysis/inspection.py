@@ -8,11 +8,11 @@ from datetime import datetime
 
 import numpy as np
 
+from vitalradar.analysis.series import Series
 from vitalradar.drivers.recording.reader import Recording, peek
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import excerpt
 from vitalradar.events import REASONS, Event, Rate
-from vitalradar.lab.series import Series
 from vitalradar.samples import CHANNELS
 
 # Where these are the commonest reason, the samples themselves are at fault.

@@ -6,10 +6,10 @@ import struct
 from itertools import count
 
 from vitalradar.drivers.wire import mr60 as wire
-from vitalradar.lab.emulators.base import Emulated, Feed
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.samples import mm_per_rad
 from vitalradar.settings import Settings
+from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.radar import SimulatedRadar
 
 RATE_HZ = 15.6
 DISTANCE, HEART_RATE = 0x0A16, 0x0A15

@@ -7,8 +7,8 @@ import re
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
+from vitalradar.analysis.joining import Part
 from vitalradar.errors import InputError, excerpt
-from vitalradar.lab.joining import Part
 from vitalradar.nights.dates import bounds, night_of
 
 # A time of day this long before the recording's start still means that day, and a number this large is Unix time.

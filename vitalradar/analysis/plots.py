@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from vitalradar.analysis.scoring import RULES, Comparison, pool, rate_figures
 from vitalradar.errors import InputError
-from vitalradar.lab.scoring import RULES, Comparison, pool, rate_figures
 
 MAX_RECORDINGS = 12
 TITLES = {"heart_rate": "Heart rate", "breath_rate": "Breathing rate"}

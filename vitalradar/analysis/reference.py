@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from vitalradar.analysis.ecg import r_peaks
 from vitalradar.drivers.recording.columns import role_of, unit_of
 from vitalradar.drivers.recording.containers import array_names, read_table
 from vitalradar.drivers.recording.reader import HEAD_ROWS, naming
 from vitalradar.drivers.recording.timeline import SECONDS_PER_UNIT, YEAR_2000, Timeline
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt, suggest
-from vitalradar.lab.ecg import r_peaks
-from vitalradar.lab.recordings import TRUTH_VERSION
 from vitalradar.samples import Array, Gap, Stream
 from vitalradar.settings import Source
+from vitalradar.simulation.recordings import TRUTH_VERSION
 
 INTERVALS_S = {"beats": (0.2, 2.5), "breaths": (0.6, 25.0)}
 SPANS = ("pauses", "absences")

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.io import savemat
 
 from vitalradar.errors import InputError
-from vitalradar.lab.simulator import SimulatedRadar
 from vitalradar.samples import CHANNELS, Array, Stream
+from vitalradar.simulation.radar import SimulatedRadar
 
 TRUTH_VERSION = 1
 DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".usvs": " "}

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vitalradar.lab.story import Story, span_at
 from vitalradar.samples import Array
 from vitalradar.settings import Simulator
+from vitalradar.simulation.story import Story, span_at
 
 RESTING_DEPTH_MM = 4.0
 INHALE_SHARE, EXHALED_SHARE = 0.38, 0.92

@@ -1,0 +1,1 @@
+"""What is made of recordings: replay, inspection, evaluation, regression and exports."""

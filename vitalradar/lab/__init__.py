@@ -1,1 +1,0 @@
-"""The simulated patient, and measurement of accuracy."""

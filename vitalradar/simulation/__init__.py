@@ -1,0 +1,1 @@
+"""The simulated patient and radar, and the emulators of devices."""
