@@ -20,7 +20,7 @@ import numpy as np
 from vitalradar import Replay, load_settings
 from vitalradar.analysis.scoring import RULES, Comparison, compare, pool, rate_figures
 from vitalradar.cli.options import RECORDING_FLAGS
-from vitalradar.pipeline.methods import METHODS
+from vitalradar.pipeline.methods.registry import METHODS
 
 CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 1.01)
 

@@ -13,12 +13,12 @@ import numpy as np
 from scipy import signal
 
 from vitalradar import Stream, load_settings
-from vitalradar.pipeline.front.motion import Motion
-from vitalradar.pipeline.methods import METHODS
-from vitalradar.pipeline.papers.beat_methods import predictor
-from vitalradar.pipeline.papers.fir_acf import separating_taps
-from vitalradar.pipeline.papers.pickers import SearchRangePicker
-from vitalradar.pipeline.readings import Frames, Setup
+from vitalradar.pipeline.chest.motion import Motion
+from vitalradar.pipeline.detection.readings import Frames, Setup
+from vitalradar.pipeline.methods.beat_methods import predictor
+from vitalradar.pipeline.methods.fir_acf import separating_taps
+from vitalradar.pipeline.methods.pickers import SearchRangePicker
+from vitalradar.pipeline.methods.registry import METHODS
 from vitalradar.settings import FirAcf, Lattice, Simulator
 from vitalradar.simulation.impulse import Impulse
 from vitalradar.simulation.patient import Patient

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from vitalradar.pipeline.front.motion import FrontEnd
-from vitalradar.pipeline.heart import views as columns
-from vitalradar.pipeline.heart.belief import RIGHT, Belief
-from vitalradar.pipeline.heart.evidence import RATES_BPM, Witness
-from vitalradar.pipeline.heart.finder import DELAYS_S, MARKS_HZ, BeatFinder
+from vitalradar.pipeline.chest.motion import FrontEnd
+from vitalradar.pipeline.detection.heart import views as columns
+from vitalradar.pipeline.detection.heart.belief import RIGHT, Belief
+from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, Witness
+from vitalradar.pipeline.detection.heart.finder import DELAYS_S, MARKS_HZ, BeatFinder
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
 

@@ -12,16 +12,16 @@ from scipy.signal import sosfilt
 
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline import filters
-from vitalradar.pipeline.breath.chest import Chest
-from vitalradar.pipeline.front.motion import FrontEnd, Motion
-from vitalradar.pipeline.heart.paper_views import PaperViews
-from vitalradar.pipeline.heart.tracker import HeartTracker
-from vitalradar.pipeline.heart.views import BandViews, PartViews
-from vitalradar.pipeline.methods import METHODS
-from vitalradar.pipeline.papers.canceller import BreathingRemover
-from vitalradar.pipeline.papers.first_order import FirstOrderDetector
-from vitalradar.pipeline.papers.pickers import SearchRangePicker, ThresholdPicker
-from vitalradar.pipeline.readings import Setup
+from vitalradar.pipeline.chest.motion import FrontEnd, Motion
+from vitalradar.pipeline.detection.breath.chest import Chest
+from vitalradar.pipeline.detection.heart.paper_views import PaperViews
+from vitalradar.pipeline.detection.heart.tracker import HeartTracker
+from vitalradar.pipeline.detection.heart.views import BandViews, PartViews
+from vitalradar.pipeline.detection.readings import Setup
+from vitalradar.pipeline.methods.first_order import FirstOrderDetector
+from vitalradar.pipeline.methods.pickers import SearchRangePicker, ThresholdPicker
+from vitalradar.pipeline.methods.registry import METHODS
+from vitalradar.pipeline.stages.canceller import BreathingRemover
 from vitalradar.stages import Demodulator, HarmonicCanceller, LatticeDetector, RlsDetector
 
 RATE, SECONDS = 130.0, 18

@@ -117,8 +117,8 @@ def test_a_method_takes_one_file_and_one_line(tmp_path):
     page = (ROOT / "docs/development.md").read_text()
     file, line = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "text"))
     pipeline = shutil.copytree(ROOT / "vitalradar", tmp_path / "vitalradar") / "pipeline"
-    (pipeline / "papers/welch.py").write_text(file)
-    methods = pipeline / "methods.py"
+    (pipeline / "methods/welch.py").write_text(file)
+    methods = pipeline / "methods/registry.py"
     methods.write_text(methods.read_text().replace("METHODS = {\n", "METHODS = {\n" + line))
     t = np.arange(3000) / 100
     noise = np.random.default_rng(0).normal(0, 0.01, len(t))

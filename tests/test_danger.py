@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from vitalradar import Pipeline, Stream, load_settings
-from vitalradar.pipeline.alerts import Findings, PersonAlerts
-from vitalradar.pipeline.bed import TRANSITIONS
+from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
+from vitalradar.pipeline.judgement.bed import TRANSITIONS
 from vitalradar.settings import Alerts
 
 PAUSED = [("breathing_pause", True)]

@@ -4,8 +4,8 @@ from helpers import of, scene
 from scipy import signal
 
 from vitalradar import Stream
-from vitalradar.pipeline.front.ellipse import fit_ellipse
-from vitalradar.pipeline.front.motion import FrontEnd
+from vitalradar.pipeline.chest.ellipse import fit_ellipse
+from vitalradar.pipeline.chest.motion import FrontEnd
 from vitalradar.stages import sixport_to_iq
 
 MM_PER_RAD = 0.99403  # a quarter of the wavelength at 24 GHz, over pi

@@ -8,8 +8,8 @@ from helpers import alerts, of, reasons, scene, values
 
 from vitalradar import Gap, InputError, Pipeline, Stream
 from vitalradar.analysis.scoring import compare, figures
-from vitalradar.pipeline.blocks import Ticker
-from vitalradar.pipeline.filters import Regridder
+from vitalradar.pipeline.stages.blocks import Ticker
+from vitalradar.pipeline.stages.filters import Regridder
 from vitalradar.samples import Lost
 
 MONTH_S = 30 * 86_400

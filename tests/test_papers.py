@@ -6,15 +6,15 @@ from helpers import claims, of, play, reasons, scene, values
 from scipy import signal
 
 from vitalradar import InputError, Stream
-from vitalradar.pipeline.methods import METHODS
-from vitalradar.pipeline.papers.canceller import fundamental_hz
-from vitalradar.pipeline.papers.fir_acf import first_peak, separating_taps
-from vitalradar.pipeline.papers.first_order import FirstOrderDetector
-from vitalradar.pipeline.papers.mean_tracking import tracked_mean
-from vitalradar.pipeline.papers.music import music_rates_hz
-from vitalradar.pipeline.papers.pca import class_centres_hz
-from vitalradar.pipeline.papers.pickers import SearchRangePicker, ThresholdPicker
-from vitalradar.pipeline.papers.wavelet import SCALES_S, morlet_filter, scale_gains
+from vitalradar.pipeline.methods.fir_acf import first_peak, separating_taps
+from vitalradar.pipeline.methods.first_order import FirstOrderDetector
+from vitalradar.pipeline.methods.mean_tracking import tracked_mean
+from vitalradar.pipeline.methods.music import music_rates_hz
+from vitalradar.pipeline.methods.pca import class_centres_hz
+from vitalradar.pipeline.methods.pickers import SearchRangePicker, ThresholdPicker
+from vitalradar.pipeline.methods.registry import METHODS
+from vitalradar.pipeline.methods.wavelet import SCALES_S, morlet_filter, scale_gains
+from vitalradar.pipeline.stages.canceller import fundamental_hz
 from vitalradar.settings import FirAcf, Wavelet
 from vitalradar.stages import HarmonicCanceller, LatticeDetector, RlsDetector, centre_clip, pick_peaks
 

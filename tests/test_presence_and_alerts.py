@@ -3,7 +3,7 @@ import pytest
 from helpers import alerts, claims, of, play, reasons, scene, values
 
 from vitalradar import Stream
-from vitalradar.pipeline.alerts import Findings, PersonAlerts
+from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
 from vitalradar.settings import Alerts
 
 UNSCALED = Stream("displacement", 100.0)

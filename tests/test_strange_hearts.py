@@ -5,7 +5,7 @@ import pytest
 from helpers import alerts, claims, of, play, scene, values
 
 from vitalradar import Stream
-from vitalradar.pipeline.readings import is_uneven
+from vitalradar.pipeline.detection.readings import is_uneven
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
 

@@ -17,7 +17,7 @@ import click
 from training.belief import train_belief
 from training.finder import train_finder
 from training.population import make_evidence, make_scene
-from vitalradar.pipeline import heart
+from vitalradar.pipeline.detection import heart
 
 
 @click.command()
@@ -25,7 +25,7 @@ from vitalradar.pipeline import heart
 @click.option("--finder-steps", default=7000, show_default=True)
 @click.option("--belief-steps", default=4000, show_default=True)
 def main(scenes: int, finder_steps: int, belief_steps: int) -> None:
-    """Overwrites finder.npz and belief.npz in vitalradar/pipeline/heart."""
+    """Overwrites finder.npz and belief.npz in vitalradar/pipeline/detection/heart."""
     home = Path(heart.__file__).parent
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
         paths = list(workers.map(partial(make_scene, Path(folder)), range(scenes), chunksize=20))

@@ -9,8 +9,8 @@ import torch
 
 from training.fitting import Weights, coarse, fit, new_weights
 from training.population import EVIDENCE_LEVELS
-from vitalradar.pipeline.heart.evidence import RATES_BPM, TAPS, Evidence
-from vitalradar.pipeline.heart.networks import NEIGHBOURS, PER_OCTAVE, Opinion, read_evidence, update_belief
+from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, TAPS, Evidence
+from vitalradar.pipeline.detection.heart.networks import NEIGHBOURS, PER_OCTAVE, Opinion, read_evidence, update_belief
 from vitalradar.samples import Array
 
 VIEWS, EVIDENCE, MEMORY = 24, 40, 24

@@ -8,9 +8,16 @@ import numpy as np
 import torch
 
 from training.fitting import coarse, fit, new_weights
-from vitalradar.pipeline.heart.finder import DELAYS_S, FRAMES_HZ, MARK_SPREAD_S, MARKS_HZ, OTHER_SIGN, as_frames
-from vitalradar.pipeline.heart.networks import DILATIONS, find_beats
-from vitalradar.pipeline.heart.views import GRID_HZ, LEVELLED
+from vitalradar.pipeline.detection.heart.finder import (
+    DELAYS_S,
+    FRAMES_HZ,
+    MARK_SPREAD_S,
+    MARKS_HZ,
+    OTHER_SIGN,
+    as_frames,
+)
+from vitalradar.pipeline.detection.heart.networks import DILATIONS, find_beats
+from vitalradar.pipeline.detection.heart.views import GRID_HZ, LEVELLED
 from vitalradar.samples import Array
 
 WIDTH = 48

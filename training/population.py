@@ -9,10 +9,10 @@ import numpy as np
 from training.chance import SCENE_S
 from training.hearts import Kind
 from training.scenes import draw_scene
-from vitalradar.pipeline.heart.evidence import Evidence, Witness
-from vitalradar.pipeline.heart.finder import BeatFinder
-from vitalradar.pipeline.heart.views import GRID_HZ, SHARP, BandViews, PartViews
-from vitalradar.pipeline.readings import CEASED_AFTER_S, HEART_RATE_WINDOW_S
+from vitalradar.pipeline.detection.heart.evidence import Evidence, Witness
+from vitalradar.pipeline.detection.heart.finder import BeatFinder
+from vitalradar.pipeline.detection.heart.views import GRID_HZ, SHARP, BandViews, PartViews
+from vitalradar.pipeline.detection.readings import CEASED_AFTER_S, HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
 
 RARE = (Kind.SUDDEN,) * 4 + (Kind.FAST,) * 3 + (Kind.SINE,) * 2 + (Kind.SOUNDS,)

@@ -1,10 +1,10 @@
 """The single stages that are public. docs/python.md describes them."""
 
-from vitalradar.pipeline.front.demodulator import Demodulator, sixport_to_iq
-from vitalradar.pipeline.papers.acf import centre_clip, pick_peaks
-from vitalradar.pipeline.papers.canceller import HarmonicCanceller
-from vitalradar.pipeline.papers.lattice import LatticeDetector
-from vitalradar.pipeline.papers.rls import RlsDetector
+from vitalradar.pipeline.chest.demodulator import Demodulator, sixport_to_iq
+from vitalradar.pipeline.stages.canceller import HarmonicCanceller
+from vitalradar.pipeline.stages.clipping import centre_clip, pick_peaks
+from vitalradar.pipeline.stages.lattice import LatticeDetector
+from vitalradar.pipeline.stages.rls import RlsDetector
 
 __all__ = [
     "Demodulator",

@@ -16,7 +16,7 @@ import numpy as np
 from vitalradar.errors import InputError
 from vitalradar.events import Alert, BreathRate, Event, HeartRate, Pause, Presence, Waveform
 from vitalradar.nights.pauses import PauseLog
-from vitalradar.pipeline.traces import TRACE_HZ
+from vitalradar.pipeline.chest.traces import TRACE_HZ
 
 COLUMNS = ["t", "time", "subject", "range_m"]
 COLUMNS += [f"{sign}_{part}" for sign in ("heart", "breath") for part in ("rate", "confidence", "reason")]

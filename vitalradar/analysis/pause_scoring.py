@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vitalradar.pipeline.breath.counting import PAUSE_S
-from vitalradar.pipeline.breath.pauses import LONGEST_BREATH_S
+from vitalradar.pipeline.detection.breath.counting import PAUSE_S
+from vitalradar.pipeline.detection.breath.pauses import LONGEST_BREATH_S
 from vitalradar.samples import Array
 
 NO_SPANS = np.empty((0, 2))

@@ -105,7 +105,7 @@ def _methods(recordings: tuple[Path, ...], settings: Settings) -> dict[str, Sett
     from msgspec.structs import replace
 
     from vitalradar.drivers.recording.reader import open_recording
-    from vitalradar.pipeline.methods import METHODS, obstacle
+    from vitalradar.pipeline.methods.registry import METHODS, obstacle
 
     if settings.pipeline.method != "all":
         return {settings.pipeline.method: settings}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vitalradar.events import Aim, Event, Rate
-from vitalradar.pipeline.front.demodulator import sixport_to_iq
+from vitalradar.pipeline.chest.demodulator import sixport_to_iq
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Array
 

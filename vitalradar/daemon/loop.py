@@ -21,7 +21,7 @@ from vitalradar.daemon.recorder import Entry, Recorder
 from vitalradar.drivers import Driver, open_driver
 from vitalradar.errors import InputError
 from vitalradar.events import Aim, Alert, Event, Stamper, Status, Waveform, encode
-from vitalradar.pipeline.alerts import Latch
+from vitalradar.pipeline.judgement.alerts import Latch
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Item, Lost
 from vitalradar.settings import Settings

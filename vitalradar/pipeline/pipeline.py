@@ -8,13 +8,13 @@ from msgspec.structs import replace
 from vitalradar.alignment import Aligner
 from vitalradar.errors import InputError
 from vitalradar.events import Event, PresenceState, SubjectStatus
-from vitalradar.pipeline.alerts import Latch
-from vitalradar.pipeline.blocks import Ticker
-from vitalradar.pipeline.faults import FaultDetector
-from vitalradar.pipeline.front.ellipse import Ellipse
-from vitalradar.pipeline.gaps import GapBridge, Run
-from vitalradar.pipeline.methods import check_method
-from vitalradar.pipeline.room.room import Room
+from vitalradar.pipeline.acquisition.faults import FaultDetector
+from vitalradar.pipeline.acquisition.gaps import GapBridge, Run
+from vitalradar.pipeline.bins.room import Room
+from vitalradar.pipeline.chest.ellipse import Ellipse
+from vitalradar.pipeline.judgement.alerts import Latch
+from vitalradar.pipeline.methods.registry import check_method
+from vitalradar.pipeline.stages.blocks import Ticker
 from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Gap, Item, Lost, RateCheck, Stream
 from vitalradar.settings import Alerts, Settings
 

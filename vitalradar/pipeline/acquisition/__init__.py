@@ -1,0 +1,1 @@
+"""Gaps and faults of the raw samples."""

@@ -1,0 +1,119 @@
+"""Finds what is wrong with a second of raw samples: a dead, saturated or stuck receiver, or many small gaps."""
+
+from __future__ import annotations
+
+import heapq
+from collections import deque
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from vitalradar.pipeline.acquisition.gaps import MAX_BRIDGED_S
+from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.stages.blocks import History
+from vitalradar.samples import Array
+
+Level: TypeAlias = Literal["ok", "clipping", "saturated", "flat"]
+
+RECENT_S, RAIL_MEMORY_S = 5, 60
+# A sine spends this share of its time within a 400th of its swing from a crest, so less proves nothing.
+CLIPPING_SHARE, SATURATED_SHARE = 0.08, 0.5
+# A faint signal in a coarse converter also rests on its few levels.
+MIN_LEVELS = 30
+# A slow sensor may repeat a value while it finds its target again.
+FLAT_SAMPLES = 40
+# Some firmware holds or rounds its values. Once or twice in this time may be a fault, and more is its habit.
+HABIT_MEMORY_S, HABIT_TIMES = 120, 3
+# A source that by habit repeats this often and this long may do it for a whole pause in breathing.
+HABIT_SAMPLES, HABIT_S, HABITUALLY_FLAT_S = 2, 0.05, 60
+MIN_STALL_SAMPLES, STALL_HABITS = 4, 4
+# A stall ends in a jump. A quiet signal in a coarse converter leaves by the next level, and a clipped one at its pace.
+JUMP_LEVELS, JUMP_STEPS = 3.5, 10
+# Bridged gaps that are as frequent as this would pass for beats.
+BRIDGES_FOR_RHYTHM, BRIDGES_WITHIN_S = 4, 12.0
+
+
+class Faults(NamedTuple):
+    level: Level
+    interrupted: bool  # bridged gaps or a stall may feign or hide a beat
+
+
+class FaultDetector:
+    """Call `check` with each whole second. Only a faulty or coarse source repeats a value exactly."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._stall_samples = max(MIN_STALL_SAMPLES, int(MAX_BRIDGED_S * rate_hz) + 1)
+        self._tail: Array | None = None
+        self._resolution: Array | float = np.inf
+        # The longest run of repeats that ended in each second, and its value in the first channel.
+        self._runs: deque[tuple[int, float]] = deque([(0, 0.0)] * HABIT_TIMES, HABIT_MEMORY_S)
+        self._run = self._flat_samples = 0
+        self._extremes = History(1, RAIL_MEMORY_S)
+        self._rail_shares: deque[float] = deque(maxlen=RECENT_S)
+        self._bridges_s: deque[float] = deque(maxlen=BRIDGES_FOR_RHYTHM)
+        self._stalled_s = -np.inf
+
+    def note_bridge(self, t: float) -> None:
+        self._bridges_s.append(t)
+
+    def check(self, rows: Array, t: float) -> Faults:
+        own = rows[:, :: 1 + rows.shape[1] // 64].T  # some bins of a frame speak for all
+        channels = np.concatenate([own[:, :1] if self._tail is None else self._tail, own], axis=1)
+        changes = channels[:, 1:] - channels[:, :-1]
+        steps, new = np.abs(changes), slice(-len(rows), None)
+        self._resolution = np.minimum(self._resolution, steps.min(axis=1, initial=np.inf, where=steps > 0))
+        habit, at_rail = self._learn_habit(channels[0, -len(rows) - 1 :], steps[:, new].any(axis=0))
+        level = "flat" if self._is_flat(own, changes[:, new][:, 1:], habit) else self._level(own, steps[:, new][:, 1:])
+        stall_samples = max(
+            self._stall_samples, STALL_HABITS * habit * (not at_rail)
+        )  # a rail's corners pass for beats
+        self._tail = channels[:, -stall_samples - 1 :]
+        if level in ("ok", "clipping") and not steps.all() and self._stalls(steps, stall_samples):
+            self._stalled_s = t
+        frequent = len(self._bridges_s) == BRIDGES_FOR_RHYTHM and t - self._bridges_s[0] < BRIDGES_WITHIN_S
+        return Faults(level, frequent or t - self._stalled_s < HEART_RATE_WINDOW_S)
+
+    def _learn_habit(self, values: Array, moved: Array) -> tuple[int, bool]:
+        """How many repeats in a row are usual, and whether they keep coming at one value, where the source clips."""
+        if len(places := moved.nonzero()[0]):
+            lengths = places - np.concatenate([[-1 - self._run], places[:-1]]) - 1
+            longest = lengths.argmax()
+            self._runs.append((int(lengths[longest]), float(values[places[longest]].real)))
+        self._run = len(moved) - 1 - places[-1] if len(places) else self._run + len(moved)
+        repeats, held = zip(*heapq.nlargest(HABIT_TIMES, self._runs), strict=True)
+        return repeats[-1], len(set(held)) < HABIT_TIMES
+
+    def _is_flat(self, channels: Array, changes: Array, habit: int) -> bool:
+        """A straight line counts as flat: all that varies in it is rounding."""
+        count = channels.shape[1]
+        straight = np.abs(changes[:, 1:] - changes[:, :-1]).max(initial=0) <= 1e-14 * np.abs(channels).max()
+        self._flat_samples = self._flat_samples + count if straight and (count > 2 or not changes.any()) else 0
+        habitual = habit >= max(HABIT_SAMPLES, HABIT_S * count)
+        return bool(self._flat_samples >= (HABITUALLY_FLAT_S * count if habitual else FLAT_SAMPLES))
+
+    def _level(self, channels: Array, steps: Array) -> Level:
+        if len(channels) > 4 or np.iscomplexobj(channels):
+            return "ok"  # a frame's near bins may saturate without harm
+        self._extremes.push(np.array([[channels.min(axis=1), -channels.max(axis=1)]]))
+        railed = 0
+        if not steps.all():
+            low, high = self._extremes.values.min(axis=0) * [[1], [-1]]
+            at_rail = ((channels[:, 1:] == low[:, None]) | (channels[:, 1:] == high[:, None])) & (steps == 0)
+            railed = (at_rail.sum(axis=1) * (((high - low) > MIN_LEVELS * self._resolution) | (high == low))).max()
+        self._rail_shares.append(float(railed) / channels.shape[1])
+        share = sum(self._rail_shares) / RECENT_S
+        # Clipping bends the phase of I and Q. A displacement keeps the times of its breaths.
+        saturated = share > SATURATED_SHARE and len(channels) > 1
+        return "saturated" if saturated else "clipping" if share > CLIPPING_SHARE else "ok"
+
+    def _stalls(self, steps: Array, samples: int) -> bool:
+        """Whether the values stood still for so long, and then jumped: a gap that nobody has marked."""
+        if steps.shape[1] <= samples:
+            return False
+        moves, after = np.cumsum(moved := steps > 0, axis=1), steps[:, samples:]
+        stood: Array = moves[:, samples - 1 : -1] == (moves - moved)[:, :-samples]
+        jumped = stood & (after > JUMP_LEVELS * np.reshape(self._resolution, (-1, 1)))
+        if not jumped.any():
+            return False
+        abrupt = len(steps) <= 4 and (jumped & (after > JUMP_STEPS * steps.mean(axis=1, keepdims=True))).any()
+        return bool(abrupt or (stood.all(axis=0) & jumped.any(axis=0)).any())

@@ -1,0 +1,38 @@
+"""Notices two people in one echo, where nothing says whose signs it shows."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from vitalradar.pipeline.chest.ellipse import Ellipse
+from vitalradar.pipeline.detection.detectors import Report
+from vitalradar.pipeline.detection.readings import NOT_SEPARABLE, STARTING, Reading
+
+# One rigid chest keeps this close to its arc. A second mover of a tenth its echo does not.
+MAX_WOBBLE = 0.008
+# A real chest is often less rigid. Then a second breathing rate decides, which takes this long to show.
+SECOND_BREATHER, SHOWS_WITHIN_S = 25.0, 25
+
+
+class Company:
+    """Over one stretch of stillness."""
+
+    def __init__(self) -> None:
+        self._rivals: deque[float] = deque(maxlen=SHOWS_WITHIN_S)
+
+    def screen(self, report: Report, ellipse: Ellipse | None) -> Report:
+        """Call once a second."""
+        rigid = ellipse is not None and ellipse.thin and ellipse.wobble < MAX_WOBBLE
+        self._rivals.append(0.0 if rigid else report.rival)
+        if rigid:
+            return report
+        countless = report._replace(respiration=report.respiration._replace(breaths=[]))
+        if max(self._rivals) > SECOND_BREATHER:
+            return countless._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
+        if len(self._rivals) < SHOWS_WITHIN_S:
+            return countless._replace(heart=_not_yet(report.heart), breath=_not_yet(report.breath))
+        return report
+
+
+def _not_yet(reading: Reading) -> Reading:
+    return STARTING if reading.per_minute else reading

@@ -1,0 +1,1 @@
+"""Movement, vacancy, breathing and heart. They report, and decide nothing."""

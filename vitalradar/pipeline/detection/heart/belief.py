@@ -1,0 +1,52 @@
+"""A belief over all heart rates, and over there being none. Each second's evidence moves it on."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vitalradar.pipeline.detection.heart import networks
+from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, TAPS, Evidence
+from vitalradar.pipeline.stages.numerics import TINY
+
+# As log ratios. A rate is right within a tenth, less half a step of the grid.
+RIGHT, FAR_OFF = math.log(1.09), math.log(1.3)
+LOG_RATES = np.log(RATES_BPM)
+NEAR = (np.abs(LOG_RATES[:, None] - LOG_RATES) < RIGHT).astype(float)
+
+
+class Estimate(NamedTuple):
+    per_minute: float
+    right: float  # the chance that the true rate is near it
+    far_off: float  # that it is far off, or that there is none
+    none: float
+
+
+class Belief:
+    def __init__(self) -> None:
+        self._weights = networks.trained("belief")
+        memory = np.zeros((1, len(RATES_BPM), len(self._weights["verdict"])), np.float32)
+        self._opinion = networks.Opinion(memory, memory[..., 0])
+        self._chances = np.zeros(len(RATES_BPM))
+
+    def update(self, evidence: Evidence) -> None:
+        lags, lines, context = (kind[None] for kind in evidence)
+        read = networks.read_evidence(np, self._weights, lags, lines, context, TAPS)
+        self._opinion = networks.update_belief(np, self._weights, read, self._opinion)
+        odds = self._opinion.odds[0].astype(float)
+        shares = np.exp(odds - (most := max(odds.max(), 0)))
+        self._chances = shares / (shares.sum() + math.exp(-most))
+
+    def estimate(self, per_minute: float | None = None) -> Estimate:
+        """Of that rate, or else of the likeliest."""
+        chances = self._chances
+        if per_minute is None:
+            peak = NEAR[(NEAR @ chances + chances).argmax()] * chances**2 + TINY
+            per_minute = math.exp(peak @ LOG_RATES / peak.sum())
+        right, around = self.chance_around(per_minute, RIGHT), self.chance_around(per_minute)
+        return Estimate(per_minute, right, 1 - around, 1 - float(chances.sum()))
+
+    def chance_around(self, per_minute: float, reach: float = FAR_OFF) -> float:
+        return float(self._chances @ (np.abs(LOG_RATES - math.log(per_minute)) < reach))

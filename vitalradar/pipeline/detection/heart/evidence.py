@@ -1,0 +1,167 @@
+"""What the views say about each rate: how they resemble their own past, their spectral lines, and the count."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from vitalradar.pipeline.detection.heart.counting import Count, Counts, count_beats
+from vitalradar.pipeline.detection.heart.finder import MARKS_HZ
+from vitalradar.pipeline.detection.heart.networks import PER_OCTAVE
+from vitalradar.pipeline.detection.heart.views import (
+    ACCELERATION,
+    ENVELOPES,
+    GRID_HZ,
+    PART_VIEWS,
+    RIPPLES,
+    SPEED,
+    SWELL,
+)
+from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.stages.blocks import History
+from vitalradar.pipeline.stages.filters import MovingMean
+from vitalradar.pipeline.stages.numerics import TINY, mean_of, median
+from vitalradar.samples import Array
+
+RATES_BPM = 26.5 * 2 ** (np.arange(116) / PER_OCTAVE)
+# On a log axis, a multiple of every rate is one shift. The fractions tell a rate from its half and its double.
+LAG_SHIFTS, LINE_SHIFTS = (
+    [round(PER_OCTAVE * math.log2(multiple)) for multiple in multiples]
+    for multiples in ((1 / 4, 1 / 3, 1 / 2, 2 / 3, 1, 2, 3), (1 / 3, 1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6))
+)
+TAPS = [[shift - shifts[0] for shift in shifts] for shifts in (LAG_SHIFTS, LINE_SHIFTS)]
+
+PROMPT_S, SPECTRUM_S = 2, 10
+FFT_SIZE = 288
+LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
+LINES_FFT_SIZE = 1024
+BACKGROUND_HZ = 1.5  # a line is held against this much of the spectrum, which holds the gap to the next
+BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
+MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
+
+
+class Evidence(NamedTuple):
+    """All between -1 and 1, or nearly. The rows of the first two are rates, and run on beyond `RATES_BPM`."""
+
+    lags: Array
+    lines: Array
+    context: Array
+
+
+class Witness:
+    """Call `read` with each second. `counts` are those of the last."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._log_rate = math.log(rate_hz / MARKS_HZ) / 2
+        self._views, self._speeds = History(MARKS_HZ, SPECTRUM_S), History(MARKS_HZ, SPECTRUM_S)
+        self._products = History(1, HEART_RATE_WINDOW_S)
+        self._marks, self._acceleration = History(MARKS_HZ, SPECTRUM_S), History(GRID_HZ, SPECTRUM_S)
+        self.counts = Counts(*[Count(np.empty(0), 0.0)] * 2)
+        self._usual_mark = MovingMean(MARKS_HZ, 4.0)
+
+    def read(self, views: Array, parts: Array, marks: Array) -> Evidence:
+        self._marks.push(marks)
+        self._acceleration.push(views[:, ACCELERATION])
+        self.counts = count_beats(self._marks.values, self._acceleration.values)
+        halved, parts = (_pairwise_mean(columns) for columns in (views, parts))
+        beats = marks[:, 0] - self._usual_mark.process(marks[:, 0])
+        self._views.push(np.column_stack([halved[:, :MARKS], beats, parts]).astype(np.float32))
+        self._speeds.push(halved[:, SPEED])
+        context = [self._log_rate, halved[:, RIPPLES].any(), parts.size > 0, marks[:, 0].max()]
+        context += [figure for count in self.counts for figure in _described(count)]
+        lags = np.concatenate([self._likeness(), *map(_counted, self.counts)], axis=1)
+        return Evidence(lags, self._lines(), np.array(context, np.float32))
+
+    def _likeness(self) -> Array:
+        """Autocorrelations of the last seconds, and of the rate's whole window."""
+        rows = self._views.values[-FFT_SIZE:][::-1].T
+        both = np.zeros((2, len(rows), FFT_SIZE), np.float32)
+        both[0, :, : rows.shape[1]], both[1, :, :MARKS_HZ] = rows, rows[:, :MARKS_HZ]
+        past, newest = fft.rfft(both)
+        spectra = past * newest.conj()
+        self._products.push(fft.irfft(_pooled(spectra), FFT_SIZE)[None, :, :LAGS])
+        products = self._products.values
+        whole = products.sum(axis=0)
+        energy = whole[:, :1] / len(products) + 1e-3 * MARKS_HZ  # far below unit size, a view is empty
+        means = [products[-PROMPT_S:].sum(axis=0) / (PROMPT_S * energy), whole / (HEART_RATE_WINDOW_S * energy)]
+        return _limited(_lags_to_rates() @ np.concatenate(means).T)
+
+    def _lines(self) -> Array:
+        """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""
+        views, speeds = self._views.values, self._speeds.values
+        slices = (views.shape[1] - MARKS - 1) // PART_VIEWS
+        own = [views[:, ACCELERATION], views[:, RIPPLES.start], views[:, ENVELOPES].sum(axis=1), views[:, MARKS]]
+        speeds = speeds / (np.abs(speeds).max() + TINY)
+        rows = np.vstack([*own, speeds.astype(np.float32), views[:, MARKS + 1 + slices :].T])
+        power = np.abs(fft.rfft(rows * _taper(len(speeds)), LINES_FFT_SIZE)[:, : _lines_to_rates().shape[1]]) ** 2
+        width = round(BACKGROUND_HZ * LINES_FFT_SIZE / MARKS_HZ)
+        # A mean of roots, so that one tone does not hide the lines beside it.
+        background = ndimage.uniform_filter1d(np.sqrt(power), width, axis=1) ** 2
+        heights = np.log1p(power / (background + 1e-12)) - math.log(2)
+        of_parts = heights[5:].reshape(2, slices, power.shape[1]).sum(axis=1) / max(slices, 1)
+        level = np.log((power[4] + 1e-12) / (median(power[4, width // 2 : 3 * width]) + 1e-12))
+        return _limited(_lines_to_rates() @ np.concatenate([heights[:5] / 3, of_parts / 2, level[None] / 12]).T)
+
+
+def _limited(values: Array) -> Array:
+    return np.asarray(np.minimum(np.maximum(values, -1), 1))
+
+
+def _pairwise_mean(columns: Array) -> Array:
+    return np.asarray((columns[:: GRID_HZ // MARKS_HZ] + columns[1 :: GRID_HZ // MARKS_HZ]) / 2)
+
+
+def _pooled(spectra: Array) -> Array:
+    """The rows of the chest's slices are added up, view by view."""
+    own, parts = spectra[: MARKS + 1], spectra[MARKS + 1 :]
+    return np.concatenate([own, parts.reshape(PART_VIEWS, len(parts) // PART_VIEWS, parts.shape[1]).sum(axis=1)])
+
+
+def _counted(count: Count) -> Array:
+    """Bells at the counted rate: a narrow one, and as far as the count is sure, a narrow and a wide one."""
+    bells = np.zeros((len(_axis_hz(*LAG_SHIFTS)), 3), np.float32)
+    if count.per_minute:
+        place = PER_OCTAVE * math.log2(count.per_minute / RATES_BPM[0]) - LAG_SHIFTS[0]
+        near = np.arange(max(0, int(place) - BELL_REACH), min(len(bells), int(place) + BELL_REACH))
+        bells[near] = np.exp(-0.5 * ((near - place)[:, None] / [1, 1, 3]) ** 2) * [1, count.sureness, count.sureness]
+    return bells
+
+
+def _described(count: Count) -> list[float]:
+    """How sure it is, how uneven its intervals are, how unlike the next but one, and how long ago its last beat was."""
+    logs = np.log(count.intervals_s)
+    uneven = [math.tanh(5 * mean_of(np.abs(logs[n:] - logs[:-n]))) if len(logs) > n else -1 for n in (1, 2)]
+    return [count.sureness, *uneven, math.tanh(count.ages_s[-1] / 3) if len(count.ages_s) else 1]
+
+
+@cache
+def _axis_hz(*shifts: int) -> Array:
+    return np.asarray(RATES_BPM[0] / 60 * 2 ** (np.arange(shifts[0], len(RATES_BPM) + shifts[-1]) / PER_OCTAVE))
+
+
+@cache
+def _lags_to_rates() -> Array:
+    return _resampler(MARKS_HZ / _axis_hz(*LAG_SHIFTS), LAGS)
+
+
+@cache
+def _lines_to_rates() -> Array:
+    places = _axis_hz(*LINE_SHIFTS) * LINES_FFT_SIZE / MARKS_HZ
+    return _resampler(places, min(math.ceil(places[-1]), LINES_FFT_SIZE // 2))
+
+
+def _resampler(places: Array, length: int) -> Array:
+    """A matrix from an even axis to those places on a log axis. Each is the mean over its own width."""
+    within = places[:, None] * 2 ** (np.linspace(-0.5, 0.5, 9) / PER_OCTAVE)
+    away = within[..., None] - np.arange(length)
+    return np.asarray((np.sinc(away) * np.sinc(away / 4) * (np.abs(away) < 4)).mean(axis=1), np.float32)
+
+
+@cache
+def _taper(length: int) -> Array:
+    """It leans towards the newest samples."""
+    return np.asarray(np.sin(np.pi * np.linspace(0, 1, length) ** 1.4) ** 2, np.float32)

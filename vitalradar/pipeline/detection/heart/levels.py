@@ -1,0 +1,89 @@
+"""Stages that bring a signal of any scale to about unit size."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vitalradar.pipeline.stages.filters import Filter, FilterBank, MovingMean, fitting
+from vitalradar.pipeline.stages.numerics import TINY
+from vitalradar.samples import Array
+
+# Limiting at twice the usual size keeps one jolt from outweighing many beats.
+SOFT_LIMIT = 2.0
+
+
+class GainControl:
+    """Within about one beat, so that a movement weighs no more than the stillness beside it."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._power = MovingMean(rate_hz, 0.5)
+
+    def process(self, block: Array) -> Array:
+        size = np.sqrt(np.maximum(self._power.process(block**2), TINY))
+        return np.asarray(np.tanh(block / size / SOFT_LIMIT))
+
+
+class SlowGainControl:
+    """Over several beats, so that a weak beat stays weak and a pause stays quiet. Roots keep a jolt from ruling it."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._root = MovingMean(rate_hz, 4.0)
+
+    def process(self, block: Array) -> Array:
+        size = self._root.process(np.sqrt(np.abs(block))) ** 2
+        return np.asarray(np.arcsinh(_relative(block, size) / SOFT_LIMIT) / SOFT_LIMIT)
+
+
+def unlimited(view: Array) -> Array:
+    """Undoes the limiting of `SlowGainControl`."""
+    return np.sinh(SOFT_LIMIT * view)
+
+
+class Ripples:
+    """Magnitudes to their ripple, for I and Q that draw no arc.
+
+    There a velocity's sign flips as the chest drifts through the wavelength, but its magnitude times a beat as sharply.
+    """
+
+    def __init__(self, rate_hz: float, band: Array) -> None:
+        self._mean, self._band = MovingMean(rate_hz, 0.75), Filter(band)
+
+    def process(self, magnitudes: Array) -> Array:
+        return self._band.process(_relative(magnitudes, self._mean.process(magnitudes)))
+
+
+class FineRipples:
+    """The same for narrow bands, a column each. Their magnitude ripples at twice their frequency."""
+
+    def __init__(self, rate_hz: float, bands_hz: tuple[tuple[float, float], ...]) -> None:
+        self._means = [MovingMean(rate_hz, 1.5 / low) for low, _ in bands_hz]
+        self._filters = FilterBank([fitting((1.3 * low, 2 * high), rate_hz, 1) for low, high in bands_hz])
+
+    def process(self, magnitudes: Array) -> Array:
+        means = np.transpose([mean.process(band) for mean, band in zip(self._means, magnitudes.T, strict=True)])
+        return self._filters.process(_relative(magnitudes, means))
+
+
+class Envelopes:
+    """Power to its short-lived rises, on a log scale so that gain does not matter."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._smoothers = [MovingMean(rate_hz, seconds) for seconds in (0.02, 0.015)]
+        self._baseline = MovingMean(rate_hz, 0.6)
+        self._bias = MovingMean(rate_hz, 2.0)
+        self._slow = MovingMean(rate_hz, 0.2)
+
+    def process(self, power: Array) -> tuple[Array, Array]:
+        """The envelopes, and the log power that they come from."""
+        for smoother in self._smoothers:
+            power = smoother.process(power)
+        log_power = np.log(np.maximum(power, TINY))
+        rise = np.tanh((log_power - self._baseline.process(log_power)) / SOFT_LIMIT)
+        rise -= self._bias.process(rise)
+        # Rustling and breath noise swell slowly; a beat sets in at once.
+        return rise - 0.7 * self._slow.process(rise), log_power
+
+
+def _relative(values: Array, sizes: Array) -> Array:
+    """Bounded, since a mean that follows a huge burst may round to nothing."""
+    return np.asarray(values / np.maximum(sizes, np.abs(values) / 100 + TINY))

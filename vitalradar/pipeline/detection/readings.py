@@ -1,0 +1,74 @@
+"""What the estimating stages answer once a second."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from vitalradar.pipeline.chest.motion import Motion
+from vitalradar.pipeline.stages.numerics import steps_of
+from vitalradar.samples import Array, Stream
+from vitalradar.settings import Settings
+
+HEART_RATE_WINDOW_S = 8  # a rate is the mean of the intervals within it
+CEASED_AFTER_S = 3.5  # without a beat for so long, there is no rate to give
+# Breathing changes a healthy heart's interval by less than a fifth from one beat to the next.
+UNEVEN_CHANGE = 0.2
+
+
+class FoundBeat(NamedTuple):
+    at_s: float  # from the stage's first sample
+    interval_s: float | None
+    precise: bool  # timed well enough for heart rate variability
+
+
+@dataclass(frozen=True)
+class Reading:
+    per_minute: float | None = None
+    confidence: float = 0.0
+    reason: str | None = None
+    beats: tuple[FoundBeat, ...] = ()
+
+
+STARTING = Reading(reason="starting")
+WEAK = Reading(reason="weak_signal")
+NOT_SEPARABLE = Reading(reason="not_separable")
+TOO_SLOW = Reading(reason="sample_rate_too_low")
+SEAMED = Reading(reason="gap")
+
+
+class Frames(NamedTuple):
+    rows: Array
+    own: slice  # the bins of this person's echo
+
+
+class Setup(NamedTuple):
+    """What a published method is built from."""
+
+    rate_hz: float  # of the motion
+    stream: Stream
+    settings: Settings
+
+
+class Method(Protocol):
+    def push(self, motion: Motion, frames: Frames | None) -> None: ...
+
+    def read(self) -> tuple[Reading, Reading | None]:
+        """Called once a second. The heart, and the breathing if the method measures that too."""
+
+
+def confidence_of(surplus: float, scale: float) -> float:
+    """A half where the evidence just suffices, and towards one as it grows beyond that."""
+    return float(0.5 + 0.5 * surplus / (surplus + scale))
+
+
+def jumps(intervals_s: Array) -> Array:
+    """For each interval but the first, whether it is far from the one before."""
+    return np.asarray(np.abs(steps_of(np.log(intervals_s))) > UNEVEN_CHANGE)
+
+
+def is_uneven(intervals_s: Array) -> bool:
+    """One jump is a change of rate. An early or a dropped beat makes two at least."""
+    return bool(jumps(intervals_s).sum() > 1)

@@ -1,0 +1,1 @@
+"""The bed's state, and the events and alerts that follow from it."""

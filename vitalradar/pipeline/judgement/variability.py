@@ -1,0 +1,54 @@
+"""Whether the beats are irregular, and if not, their variability."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from vitalradar.events import Hrv
+from vitalradar.pipeline.detection.readings import FoundBeat, is_uneven, jumps
+from vitalradar.pipeline.stages.numerics import steps_of
+from vitalradar.samples import Array
+
+EVERY_S = 30
+WINDOW_S = 60.0
+MIN_INTERVALS = 20
+# If many are left out, the rest are no fair sample.
+MIN_TRUSTED_SHARE = 0.7
+RHYTHM_S, MIN_RHYTHM_INTERVALS = 15.0, 5
+
+
+class Variability:
+    def __init__(self) -> None:
+        self._beats: deque[FoundBeat] = deque()
+
+    def add(self, beat: FoundBeat) -> None:
+        self._beats.append(beat)
+
+    def is_irregular(self, t: float) -> bool | None:
+        """None if too few beats were seen to tell, or after one jump, which may also be a change of rate."""
+        intervals_s = self._intervals_s(t - RHYTHM_S)
+        if is_uneven(intervals_s):
+            return True
+        enough = np.isfinite(steps_of(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS
+        return False if enough and not jumps(intervals_s).any() else None
+
+    def read(self, t: float, *, measuring: bool) -> Hrv:
+        while self._beats and self._beats[0].at_s < t - WINDOW_S:
+            self._beats.popleft()
+        intervals_ms = 1000 * self._intervals_s(t - WINDOW_S)
+        # Variability is that of the sinus node, so the intervals around an early or a dropped beat are left out.
+        odd = jumps(intervals_ms).nonzero()[0]
+        intervals_ms[[not beat.precise for beat in self._beats]] = intervals_ms[odd] = intervals_ms[odd + 1] = np.nan
+        trusted = intervals_ms[np.isfinite(intervals_ms)]
+        changes = np.diff(intervals_ms)
+        changes = changes[np.isfinite(changes)]
+        enough = len(trusted) >= max(MIN_INTERVALS, MIN_TRUSTED_SHARE * len(intervals_ms))
+        if self.is_irregular(t) or not (measuring and enough and len(changes) >= MIN_INTERVALS / 2):
+            return Hrv(t=t, rmssd_ms=None, sdnn_ms=None, intervals=len(trusted))
+        rmssd_ms, sdnn_ms = float(np.sqrt(np.mean(changes**2))), float(np.std(trusted, ddof=1))
+        return Hrv(t=t, rmssd_ms=round(rmssd_ms, 1), sdnn_ms=round(sdnn_ms, 1), intervals=len(trusted))
+
+    def _intervals_s(self, from_s: float) -> Array:
+        return np.array([beat.interval_s or np.nan for beat in self._beats if beat.at_s >= from_s])

@@ -1,0 +1,1 @@
+"""The published methods, each as its paper gives it, and their registry."""

@@ -1,1 +1,0 @@
-"""The published stages and methods, each as its paper gives it."""

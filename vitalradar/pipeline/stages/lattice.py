@@ -1,0 +1,54 @@
+"""Byrne's normalised least-squares lattice beat detector (eq. 42 to 47, 61)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from vitalradar.pipeline.stages.filters import Filter
+from vitalradar.pipeline.stages.numerics import TINY
+from vitalradar.samples import Array
+
+# F and G divide by the root of 1 − x², which reaches zero on a perfectly predictable input.
+LIMIT = 1 - 1e-12
+
+
+class LatticeDetector:
+    """Gives the normalised prediction error times the change of the likelihood variable.
+
+    `memory_s` of 0.387 is the paper's q of 0.98 at 128 Hz; its 0.91 after exercise is 0.083.
+    """
+
+    def __init__(self, rate_hz: float, *, order: int = 1, memory_s: float = 0.387) -> None:
+        self.forgetting = math.exp(-1 / (rate_hz * memory_s))
+        self.reflections = [0.0] * order
+        self._backward = [0.0] * order
+        self._power = Filter(np.array([[1, 0, 0, 1, -self.forgetting, 0]]))
+        self._likelihood = 0.0
+
+    def process(self, block: Array) -> Array:
+        """Section by section. Only the reflection needs a loop, since all else in one follows from its input."""
+        if not len(block):
+            return np.zeros(0)
+        error = backward = block / np.sqrt(np.maximum(self._power.process(np.square(block, dtype=float)), TINY))
+        expected = np.ones(len(block))
+        for m in range(len(self.reflections)):
+            error, backward = _limited(error), _limited(backward)
+            expected *= 1 - backward**2
+            old, self._backward[m] = np.append(self._backward[m], backward[:-1]), backward[-1]
+            error_rest, old_rest = np.sqrt(1 - error**2), np.sqrt(1 - old**2)
+            reflection, steps = (
+                self.reflections[m],
+                zip((error_rest * old_rest).tolist(), (error * old).tolist(), strict=True),
+            )
+            k = _limited(np.array([reflection := reflection * kept + new for kept, new in steps]))
+            self.reflections[m], k_rest = float(k[-1]), np.sqrt(1 - k**2)
+            error, backward = (error - k * old) / (k_rest * old_rest), (old - k * error) / (k_rest * error_rest)
+        likelihood = np.append(self._likelihood, 1 - expected)
+        self._likelihood = likelihood[-1]
+        return np.asarray(np.diff(likelihood) * error)
+
+
+def _limited(values: Array) -> Array:
+    return np.asarray(np.minimum(np.maximum(values, -LIMIT), LIMIT))
