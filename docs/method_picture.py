@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from vitalradar.pipeline.chest.motion import FrontEnd
 from vitalradar.pipeline.detection.heart import views as columns
 from vitalradar.pipeline.detection.heart.belief import RIGHT, Belief
-from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, Witness
+from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import DELAYS_S, MARKS_HZ, BeatFinder
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
@@ -22,7 +22,7 @@ rows, truths = zip(*(radar.next_second() for _ in range(SECONDS)), strict=True)
 front = FrontEnd(radar.stream)
 motion = front.process(np.concatenate(rows))
 views = columns.BandViews(front.rate_hz).process(motion)
-marks, witness, belief, chances = BeatFinder().process(views), Witness(front.rate_hz), Belief(), []
+marks, witness, belief, chances = BeatFinder().process(views), FeatureExtractor(front.rate_hz), Belief(), []
 for second in zip(*(np.split(each, SECONDS) for each in (views, views[:, :0], marks)), strict=True):
     belief.update(witness.read(*second))
     chances.append([belief.chance_around(rate, RIGHT / 8) for rate in RATES_BPM])

@@ -14,7 +14,7 @@ from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline import filters
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.detection.breath.chest import Chest
-from vitalradar.pipeline.detection.heart.paper_views import PaperViews
+from vitalradar.pipeline.detection.heart.adaptive_views import AdaptiveViews
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.heart.views import BandViews, PartViews
 from vitalradar.pipeline.detection.readings import Setup
@@ -61,7 +61,7 @@ STAGES = {
     "range picker": (lambda: SearchRangePicker(RATE), SPIKES),
     "band views": (lambda: BandViews(RATE), MOTION),
     "part views": (lambda: PartViews(RATE), np.outer(IQ.rows @ [1, 1j] - (2200 + 1850j), [1, 0.3j])),
-    "paper views": (lambda: PaperViews(RATE), MOTION.step),
+    "paper views": (lambda: AdaptiveViews(RATE), MOTION.step),
     "filter bank": (lambda: filters.FilterBank([filters.butterworth(RATE, 1, 9, n) for n in (1, 4)]), IQ.rows),
 }
 

@@ -161,10 +161,10 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     timer = tracker._timer
     timer._catch_up()
     timer._views.count += 100 * MONTH_S
-    timer._of_papers.count += 100 * MONTH_S
+    timer._adaptive_views.count += 100 * MONTH_S
     timer._marked_s += MONTH_S
     timer._held += 100 * MONTH_S
-    timer._stride.times += 100 * MONTH_S
+    timer._follower.start += 100 * MONTH_S
     tracker._samples += round(tracker._rate_hz * MONTH_S)
     tracker._seconds += MONTH_S
     tracker._announcer._last_s += MONTH_S

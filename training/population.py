@@ -9,7 +9,7 @@ import numpy as np
 from training.chance import SCENE_S
 from training.hearts import Kind
 from training.scenes import draw_scene
-from vitalradar.pipeline.detection.heart.evidence import Evidence, Witness
+from vitalradar.pipeline.detection.heart.evidence import Evidence, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder
 from vitalradar.pipeline.detection.heart.views import GRID_HZ, SHARP, BandViews, PartViews
 from vitalradar.pipeline.detection.readings import CEASED_AFTER_S, HEART_RATE_WINDOW_S
@@ -44,7 +44,7 @@ def make_evidence(path: Path) -> Path:
 
 def evidence_of(views: Array, parts: Array, rate_hz: float) -> dict[str, Array]:
     given = (np.split(rows, len(views) // GRID_HZ) for rows in (views, parts, BeatFinder().process(views)))
-    seconds = list(map(Witness(rate_hz).read, *given))
+    seconds = list(map(FeatureExtractor(rate_hz).read, *given))
     levels = (np.round(EVIDENCE_LEVELS * np.array(kind)).astype(np.int8) for kind in zip(*seconds, strict=True))
     return dict(zip(Evidence._fields, levels, strict=True))
 

@@ -195,6 +195,6 @@ class Pipeline:
         if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
             events = self._room.miss_second(t, fault or "wrong_rate")
         else:
-            events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", seamed=interrupted)
+            events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", interrupted=interrupted)
         self._begin_second()
         return [*events, *self._sensor_lost.update(t, fault is not None)]

@@ -59,10 +59,10 @@ class Room:
         self._echoes.interrupt()
         return [event for subject in self._all for event in subject.miss(t, reason)]
 
-    def end_second(self, t: float, rows: Array, end_s: float, *, clipping: bool, seamed: bool) -> list[Event]:
+    def end_second(self, t: float, rows: Array, end_s: float, *, clipping: bool, interrupted: bool) -> list[Event]:
         """`rows` are all that were taken in this second, and they end at `end_s`."""
         for subject in self._all:
-            subject.measure(rows, end_s, seamed=seamed)
+            subject.measure(rows, end_s, interrupted=interrupted)
         if self._stream.kind != "frames":
             return self._all[0].conclude(t, clipping=clipping)
         self._echoes.push(rows)

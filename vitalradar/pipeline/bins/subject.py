@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import structs
 
 from vitalradar.events import Event, SubjectStatus
-from vitalradar.pipeline.bins.company import Company
 from vitalradar.pipeline.bins.echoes import Echo
+from vitalradar.pipeline.bins.interference import InterferenceCheck
 from vitalradar.pipeline.chest.ellipse import Ellipse
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.chest.traces import Traces
@@ -32,7 +32,7 @@ class Subject:
         self._traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
         self._motion: list[Motion] = []
         self._several = settings.subjects.max > 1
-        self._company = Company()
+        self._interference = InterferenceCheck()
         self.number = number
         self._detectors = Detectors(Setup(self._front.rate_hz, stream, settings), now_s)
         self.person = Person(settings)
@@ -58,7 +58,7 @@ class Subject:
     def aim(self, echo: Echo, t: float) -> None:
         self.echo, self.unmeasured_s = echo, 0
         self._front = FrontEnd(replace(self._stream, carrier_hz=echo.carrier_hz))
-        self._company = Company()
+        self._interference = InterferenceCheck()
         self._detectors.relocate(t)
 
     def restart(self) -> None:
@@ -74,15 +74,15 @@ class Subject:
         self._motion.append(motion := self._front.process(rows, parts))
         return [] if traced_t is None else self.label([*self._traces.process(motion.step, mm_per_step, traced_t)])
 
-    def measure(self, rows: Array, end_s: float, *, seamed: bool) -> None:
+    def measure(self, rows: Array, end_s: float, *, interrupted: bool) -> None:
         frames = Frames(rows, self.echo.bins) if self.echo else None
-        second = Second(Motion.join(self._motion), self._front.echoed, frames, end_s, seamed)
+        second = Second(Motion.join(self._motion), self._front.echoed, frames, end_s, interrupted)
         self.report = self._detectors.measure(second, self.person.state)
         self._motion = []
         if self.report is None:
-            self._company = Company()
+            self._interference = InterferenceCheck()
         elif self._several:
-            self.report = self._company.screen(self.report, self._front.ellipse)
+            self.report = self._interference.screen(self.report, self._front.ellipse)
 
     def conclude(self, t: float, *, clipping: bool) -> list[Event]:
         if self.report is None:
@@ -95,7 +95,7 @@ class Subject:
         return self.label(events)
 
     def miss(self, t: float, reason: str) -> list[Event]:
-        self._motion, self._company = [], Company()
+        self._motion, self._interference = [], InterferenceCheck()
         self._detectors.miss_second(t)
         return self.label(self.person.hide(t, reason, turned=self._detectors.turned))
 

@@ -26,7 +26,7 @@ class Second(NamedTuple):
     echoed: Echoed
     frames: Frames | None
     end_s: float  # of the last step
-    seamed: bool  # bridged gaps or stalls may feign or hide a beat
+    interrupted: bool  # bridged gaps or stalls may feign or hide a beat
 
 
 class Report(NamedTuple):
@@ -98,7 +98,7 @@ class Detectors:
         self._heart.push(motion, end_s)
         sceptical = state is State.EMPTY or (state is State.TURNED and breathing.chest.seconds > DOUBTED_AFTER_S)
         breathing.push(motion, end_s, sceptical=sceptical)
-        heart = self._heart.read(motion, second.frames, sceptical=sceptical, seamed=second.seamed)
+        heart = self._heart.read(motion, second.frames, sceptical=sceptical, interrupted=second.interrupted)
         respiration, trace = breathing.read(end_s, heart.per_minute)
         self._resting, heartbeat = respiration.resting, heart.per_minute is not None
 

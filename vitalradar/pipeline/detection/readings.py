@@ -36,7 +36,7 @@ STARTING = Reading(reason="starting")
 WEAK = Reading(reason="weak_signal")
 NOT_SEPARABLE = Reading(reason="not_separable")
 TOO_SLOW = Reading(reason="sample_rate_too_low")
-SEAMED = Reading(reason="gap")
+INTERRUPTED = Reading(reason="gap")
 
 
 class Frames(NamedTuple):

@@ -8,7 +8,7 @@ from vitalradar.events import Beat, BreathRate, Event, HeartRate, Presence, Pres
 from vitalradar.pipeline import variability
 from vitalradar.pipeline.detection.breath.announcer import BreathAnnouncer
 from vitalradar.pipeline.detection.detectors import Report
-from vitalradar.pipeline.detection.readings import NOT_SEPARABLE, SEAMED, STARTING, TOO_SLOW, WEAK, Reading
+from vitalradar.pipeline.detection.readings import INTERRUPTED, NOT_SEPARABLE, STARTING, TOO_SLOW, WEAK, Reading
 from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
 from vitalradar.pipeline.judgement.bed import Sign, State, next_state
 from vitalradar.settings import Settings
@@ -104,7 +104,7 @@ class Person:
         if self.state is State.EMPTY:
             return Reading(reason="nobody_there")
         sure = self.state.watched or self.state is State.SIGHTED
-        return reading if sure or reading in (WEAK, NOT_SEPARABLE, SEAMED) else STARTING
+        return reading if sure or reading in (WEAK, NOT_SEPARABLE, INTERRUPTED) else STARTING
 
     def _beats(self, t: float, heart: Reading) -> list[Event]:
         events: list[Event] = []

@@ -16,8 +16,8 @@ MIN_BREATHS = 2.8
 MAX_HIDDEN_SHARE = 0.2
 
 # Evidence is a log likelihood ratio. docs/method.md explains the three levels.
-TO_SPEAK = 20.0
-TO_SPEAK_SCEPTICALLY = 27.0
+TO_BEGIN = 20.0
+TO_BEGIN_SCEPTICALLY = 27.0
 TO_GO_ON = 9.0
 MIN_LEAD = 1.5
 # Without an arc a line's shape is unknown, and above this rate it may as well be the heart.
@@ -51,7 +51,7 @@ class Spectrum:
         if line is not None:
             goes_on = followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
             surplus = line.evidence - max(TO_GO_ON, MIN_LEAD * line.rival)
-            proven = goes_on or line.evidence >= (TO_SPEAK_SCEPTICALLY if sceptical else TO_SPEAK)
+            proven = goes_on or line.evidence >= (TO_BEGIN_SCEPTICALLY if sceptical else TO_BEGIN)
             if surplus < 0 or not proven or line.hz * seconds < MIN_BREATHS:
                 self._line = None
             elif seconds >= MIN_WINDOW_S:

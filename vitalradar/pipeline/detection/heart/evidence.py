@@ -52,7 +52,7 @@ class Evidence(NamedTuple):
     context: Array
 
 
-class Witness:
+class FeatureExtractor:
     """Call `read` with each second. `counts` are those of the last."""
 
     def __init__(self, rate_hz: float) -> None:

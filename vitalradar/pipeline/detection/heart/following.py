@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vitalradar.pipeline.detection.heart.paper_views import PAPER_VIEWS
+from vitalradar.pipeline.detection.heart.adaptive_views import ADAPTIVE_VIEWS
 from vitalradar.pipeline.detection.heart.run import CLEAR, Run, expected_rhythm
 from vitalradar.pipeline.detection.heart.sequence import best_sequence
 from vitalradar.pipeline.detection.heart.views import GRID_HZ
@@ -22,9 +22,9 @@ class Follower:
 
     def __init__(self, run: Run, start: int) -> None:
         self.run, self.start = run, start
-        # The papers' views cost the most, so they join in only when the template is learnt.
-        self._filter = run.match.filter[:, PAPER_VIEWS:].astype(float)
-        self._expected = run.match.expected[:, PAPER_VIEWS:].sum(axis=1)
+        # The adaptive views cost the most, so they join in only when the template is learnt.
+        self._filter = run.match.filter[:, ADAPTIVE_VIEWS:].astype(float)
+        self._expected = run.match.expected[:, ADAPTIVE_VIEWS:].sum(axis=1)
         whole = self._expected[-1] > 0.75 * run.match.expected[-1].sum()
         self._left_s = (CLEAR_RENEWED_S if run.match.clarity > 2 * CLEAR else RENEWED_S) * whole
 

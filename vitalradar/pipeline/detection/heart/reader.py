@@ -9,7 +9,7 @@ import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
-from vitalradar.pipeline.detection.readings import SEAMED, TOO_SLOW, Frames, Method, Reading, Setup
+from vitalradar.pipeline.detection.readings import INTERRUPTED, TOO_SLOW, Frames, Method, Reading, Setup
 from vitalradar.pipeline.methods.registry import METHODS, MIN_HEART_RATE_HZ
 from vitalradar.samples import Array
 
@@ -52,16 +52,18 @@ class HeartReader:
         if self._tracker:
             self._tracker.hide()
 
-    def read(self, motion: Motion, frames: Frames | None, *, sceptical: bool, seamed: bool) -> Heart:
+    def read(self, motion: Motion, frames: Frames | None, *, sceptical: bool, interrupted: bool) -> Heart:
         fused, beats_s = TOO_SLOW, np.empty(0)
         if self._tracker is not None:
-            fused = SEAMED if seamed else _shifted(self._tracker.read(sceptical=sceptical), self._start_s)
+            fused = INTERRUPTED if interrupted else _shifted(self._tracker.read(sceptical=sceptical), self._start_s)
             beats_s = self._start_s + self._tracker.beats_s
         if self._paper is None:
             return Heart(fused, None, fused.per_minute, beats_s)
         self._paper.push(motion, frames)
         reading, breath = self._paper.read()
-        return Heart(fused if fused is SEAMED else _shifted(reading, self._paper_s), breath, fused.per_minute, beats_s)
+        return Heart(
+            fused if fused is INTERRUPTED else _shifted(reading, self._paper_s), breath, fused.per_minute, beats_s
+        )
 
     def _begin_paper(self, at_s: float) -> None:
         self._paper: Method | None = METHODS[self._setup.settings.pipeline.method].build(self._setup)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from vitalradar.pipeline.detection.heart.belief import FAR_OFF, Belief, Estimate
 from vitalradar.pipeline.detection.heart.counting import Counts
 from vitalradar.pipeline.detection.heart.finder import MARK_SPREAD_S
+from vitalradar.pipeline.detection.heart.gate import Gate, is_firm
 from vitalradar.pipeline.detection.heart.rate import Timed, agree
-from vitalradar.pipeline.detection.heart.speaking import Speaker, is_firm
 from vitalradar.pipeline.detection.heart.timing import BeatTimer
 from vitalradar.pipeline.detection.readings import CEASED_AFTER_S, is_uneven
 
@@ -21,7 +21,7 @@ CONCEIVABLE = 0.15
 class Sources(NamedTuple):
     belief: Belief
     counts: Counts
-    speaker: Speaker
+    gate: Gate
     whole: bool  # no second of the rate's window was hidden
 
 
@@ -33,7 +33,7 @@ class Account(NamedTuple):
 
 def by_count(sources: Sources, now_s: float) -> Account | None:
     """For uneven beats, which differ in shape and crowd each other, so that no template fits them all."""
-    belief, counts, speaker, whole = sources
+    belief, counts, gate, whole = sources
     believed = belief.estimate()
     for count in (counts.alike, counts.marked) if whole else ():
         if (per_minute := count.per_minute) is None or count.sureness < SURE_COUNT:
@@ -41,7 +41,7 @@ def by_count(sources: Sources, now_s: float) -> Account | None:
         if count.ages_s[-1] > CEASED_AFTER_S:
             return _denied(believed)
         # A count that halves or doubles the rate does so at a jump, and a heart that speeds up does not.
-        goes_on = count.sureness > PLAIN_COUNT and speaker.goes_on(per_minute)
+        goes_on = count.sureness > PLAIN_COUNT and gate.goes_on(per_minute)
         vouched = goes_on and belief.chance_around(per_minute) > CONCEIVABLE
         uneven = is_uneven(count.intervals_s) and agree(per_minute, believed.per_minute, FAR_OFF)
         if uneven or (vouched and not (agree(per_minute, believed.per_minute) and is_firm(believed))):
@@ -54,7 +54,7 @@ def by_count(sources: Sources, now_s: float) -> Account | None:
 
 def by_template(sources: Sources, timer: BeatTimer, now_s: float) -> Account:
     believed = sources.belief.estimate()
-    beats = timer.read(believed.per_minute) if sources.speaker.may_speak(believed) else None
+    beats = timer.read(believed.per_minute) if sources.gate.may_open(believed) else None
     if beats and now_s - beats.at_s[-1] > CEASED_AFTER_S:
         # They have ceased, unless the finder still marks them, and only their shape has changed.
         marked = sources.counts.marked.ages_s.min(initial=math.inf) < CEASED_AFTER_S / 2

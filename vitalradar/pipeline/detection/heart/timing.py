@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from vitalradar.pipeline.detection.heart.adaptive_views import ADAPTIVE_VIEWS, AdaptiveViews
 from vitalradar.pipeline.detection.heart.counting import as_line
 from vitalradar.pipeline.detection.heart.finder import DELAYS_S, MARKS_HZ
 from vitalradar.pipeline.detection.heart.following import Follower
-from vitalradar.pipeline.detection.heart.paper_views import PAPER_VIEWS, PaperViews
 from vitalradar.pipeline.detection.heart.rate import Timed, agree
 from vitalradar.pipeline.detection.heart.run import Run, refine
 from vitalradar.pipeline.detection.heart.sequence import MIN_SPREAD, Rhythm, best_sequence, sharpness
@@ -31,9 +31,9 @@ class BeatTimer:
     """Its places are samples of the views' grid, from the first."""
 
     def __init__(self, rate_hz: float) -> None:
-        self._views, self._of_papers = History(GRID_HZ, WINDOW_S), History(GRID_HZ, WINDOW_S)
+        self._views, self._adaptive_views = History(GRID_HZ, WINDOW_S), History(GRID_HZ, WINDOW_S)
         self._marks, self._marked_s = History(MARKS_HZ, WINDOW_S), 0.0
-        self._papers = PaperViews(rate_hz)
+        self._adaptive = AdaptiveViews(rate_hz)
         self._waiting: list[Array] = []
         self._held: Array = np.empty(0, int)  # the beats of the last run
         self._follower: Follower | None = None
@@ -42,7 +42,7 @@ class BeatTimer:
     def push(self, steps: Array, views: Array) -> None:
         self._views.push(views[:, [*TIMING, LOUDNESS]])
         self._waiting.append(steps)
-        if self._views.count - self._of_papers.count > WINDOW_S * GRID_HZ:
+        if self._views.count - self._adaptive_views.count > WINDOW_S * GRID_HZ:
             self._catch_up()
 
     def mark(self, marks: Array, end_s: float) -> None:
@@ -102,14 +102,14 @@ class BeatTimer:
     def _window(self, seconds: float) -> Window:
         self._catch_up()
         views = self._views.last(seconds)
-        behind = self._views.count - self._of_papers.count  # a sample or two, since they come by a lower rate
-        papers = np.concatenate([self._of_papers.values, np.zeros((behind, PAPER_VIEWS))])
+        behind = self._views.count - self._adaptive_views.count  # a sample or two, since they come by a lower rate
+        papers = np.concatenate([self._adaptive_views.values, np.zeros((behind, ADAPTIVE_VIEWS))])
         return Window(np.hstack([papers[-len(views) :], views]))
 
     def _catch_up(self) -> None:
-        """The papers' stages cost as much for one second as for five, so they run only when they are needed."""
+        """The adaptive stages cost as much for one second as for five, so they run only when they are needed."""
         if self._waiting:
-            self._of_papers.push(self._papers.process(np.concatenate(self._waiting)))
+            self._adaptive_views.push(self._adaptive.process(np.concatenate(self._waiting)))
             self._waiting = []
 
 

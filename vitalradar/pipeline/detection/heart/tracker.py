@@ -9,10 +9,10 @@ import numpy as np
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.announcer import Announcer
 from vitalradar.pipeline.detection.heart.belief import Belief
-from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, Witness
+from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder
+from vitalradar.pipeline.detection.heart.gate import Gate
 from vitalradar.pipeline.detection.heart.reconciling import Sources, by_count, by_template
-from vitalradar.pipeline.detection.heart.speaking import Speaker
 from vitalradar.pipeline.detection.heart.timing import BeatTimer
 from vitalradar.pipeline.detection.heart.views import COLUMNS, GRID_HZ, BandViews, PartViews
 from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S, STARTING, WEAK, Reading
@@ -27,8 +27,8 @@ class HeartTracker:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._bands, self._parts = BandViews(rate_hz), PartViews(rate_hz)
-        self._finder, self._witness, self._belief = BeatFinder(), Witness(rate_hz), Belief()
-        self._speaker, self._timer, self._announcer = Speaker(), BeatTimer(rate_hz), Announcer()
+        self._finder, self._features, self._belief = BeatFinder(), FeatureExtractor(rate_hz), Belief()
+        self._gate, self._timer, self._announcer = Gate(), BeatTimer(rate_hz), Announcer()
         # The grid lags by up to a sample, so it gets a head start, and each second of motion fills a whole one.
         self._lead = math.ceil(GRID_HZ / rate_hz)
         self._pending: Array | None = None
@@ -58,7 +58,7 @@ class HeartTracker:
             second, self._pending = self._pending[:GRID_HZ], self._pending[GRID_HZ:]
             self._seconds += 1
             self._timer.mark(marks := self._finder.process(second), self._judged_s)
-            self._belief.update(self._witness.read(second[:, :COLUMNS], second[:, COLUMNS:], marks))
+            self._belief.update(self._features.read(second[:, :COLUMNS], second[:, COLUMNS:], marks))
 
     def hide(self) -> None:
         """No beat was to be seen up to here. The belief and the template go on."""
@@ -69,9 +69,9 @@ class HeartTracker:
         if self._seconds < (SPECTRUM_S if sceptical else MIN_SEEN_S):
             return STARTING
         whole = not self._seen_from_s or self.now_s - self._seen_from_s >= HEART_RATE_WINDOW_S
-        sources = Sources(self._belief, self._witness.counts, self._speaker, whole)
+        sources = Sources(self._belief, self._features.counts, self._gate, whole)
         estimate, beats, vouched = by_count(sources, self._judged_s) or by_template(sources, self._timer, self.now_s)
-        confidence = self._speaker.judge(estimate, sceptical=sceptical, vouched=vouched)
+        confidence = self._gate.judge(estimate, sceptical=sceptical, vouched=vouched)
         self.beats_s = beats.at_s if beats and confidence else np.empty(0)
         if not confidence:
             return STARTING if self.now_s < STARTING_S else WEAK

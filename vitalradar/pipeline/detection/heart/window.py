@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from vitalradar.pipeline.detection.heart.paper_views import PAPER_VIEWS
+from vitalradar.pipeline.detection.heart.adaptive_views import ADAPTIVE_VIEWS
 from vitalradar.pipeline.detection.heart.views import GRID_HZ
 from vitalradar.pipeline.stages.numerics import TINY
 from vitalradar.samples import Array
@@ -32,7 +32,7 @@ class Window:
         self.fft_size = fft.next_fast_len(self.length + MARGIN, real=True)
         spectra = fft.rfft(views.T.astype(np.float32), self.fft_size)
         usable = ~self._holds_tone(np.abs(spectra) ** 2)
-        usable[:PAPER_VIEWS] &= usable.all()  # the detectors fold a tone down among the heart rates
+        usable[:ADAPTIVE_VIEWS] &= usable.all()  # the detectors fold a tone down among the heart rates
         self.spectra = spectra * usable[:, None]
         self.power = np.abs(self.spectra) ** 2
         self._padded = np.zeros((self.length + 2 * MARGIN, views.shape[1]), np.float32)

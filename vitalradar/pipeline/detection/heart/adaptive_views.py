@@ -15,10 +15,10 @@ from vitalradar.samples import Array
 from vitalradar.settings import Canceller
 
 DETECTOR_RATE_HZ = 50.0
-PAPER_VIEWS = 3
+ADAPTIVE_VIEWS = 3
 
 
-class PaperViews:
+class AdaptiveViews:
     """The canceller's residual as Will would clip it, and both adaptive detectors run on it."""
 
     def __init__(self, rate_hz: float) -> None:

@@ -18,7 +18,7 @@ def is_firm(estimate: Estimate, levels: tuple[float, float] = TO_BEGIN) -> bool:
     return estimate.right > levels[0] and estimate.far_off < levels[1]
 
 
-class Speaker:
+class Gate:
     def __init__(self) -> None:
         self._last: float | None = None  # forgotten once it has left the rate's window
         self._silent_s = self._certain_s = 0
@@ -26,7 +26,7 @@ class Speaker:
     def goes_on(self, per_minute: float) -> bool:
         return not self._silent_s and agree(per_minute, self._last, FAR_OFF)
 
-    def may_speak(self, estimate: Estimate) -> bool:
+    def may_open(self, estimate: Estimate) -> bool:
         """Whether it is worth looking for beats."""
         return self._last is not None or is_firm(estimate)
 

@@ -14,7 +14,7 @@ MAX_WOBBLE = 0.008
 SECOND_BREATHER, SHOWS_WITHIN_S = 25.0, 25
 
 
-class Company:
+class InterferenceCheck:
     """Over one stretch of stillness."""
 
     def __init__(self) -> None:
