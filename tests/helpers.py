@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from vitalradar.analysis.scoring import compare, figures
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
 
+ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "vitalradar"]
 
 

@@ -1,12 +1,11 @@
-from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
 from vitalradar import InputError, load_settings
 from vitalradar.config import setting_types
 from vitalradar.drivers import DRIVERS
 
-ROOT = Path(__file__).parents[1]
 TEXT = 'bed = "Süd 3"\n[source]\ndriver = "replay"\npath = "night.csv"\ncolumns = ["i", "q"]\n[alerts]\npause_s = 15\n'
 
 

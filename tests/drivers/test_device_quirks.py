@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import usb_scope
 from emulating import BREATH, emulating, read
-from helpers import cli, missing, of, play, values
+from helpers import ROOT, cli, missing, of, play, values
 
 from vitalradar import Gap, Pipeline, Stream
 from vitalradar.alignment import Aligner, delayed
@@ -23,7 +23,7 @@ from vitalradar.simulation.emulators.ports import Terminal
 from vitalradar.simulation.impulse import Impulse
 from vitalradar.simulation.radar import SimulatedRadar
 
-VENDOR_PYTHON = Path(__file__).parents[1] / ".venv/acconeer/bin/python"
+VENDOR_PYTHON = ROOT / ".venv/acconeer/bin/python"
 VENDOR_CLIENT = """
 import json, sys
 from acconeer.exptool import a121

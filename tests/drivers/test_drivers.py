@@ -15,7 +15,7 @@ import pytest
 import pyvisa
 import usb_scope
 from emulating import BREATH, HEART, emulating
-from helpers import COMMAND, cli
+from helpers import COMMAND, ROOT, cli
 
 from vitalradar import Client, InputError, SourceError, load_settings
 from vitalradar.drivers import open_driver
@@ -213,9 +213,7 @@ def test_a_driver_is_imported_only_when_chosen():
 
 
 def test_an_outside_driver_plugs_in_by_entry_point(tmp_path):
-    example = re.search(
-        r"```python\n([^`]*\(Driver\)[^`]*)```", (Path(__file__).parents[1] / "docs/python.md").read_text()
-    )
+    example = re.search(r"```python\n([^`]*\(Driver\)[^`]*)```", (ROOT / "docs/python.md").read_text())
     (tmp_path / "sine_radar.py").write_text(example[1])
     (info := tmp_path / "sine_radar-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: sine-radar\nVersion: 1\n")

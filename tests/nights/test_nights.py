@@ -7,14 +7,13 @@ import shutil
 import threading
 import time
 from datetime import date, datetime
-from pathlib import Path
 from unittest import mock
 from zoneinfo import ZoneInfo
 
 import edfio
 import numpy as np
 import pytest
-from helpers import cli, scene
+from helpers import ROOT, cli, scene
 from mcap.reader import make_reader
 
 from vitalradar import Driver, load_settings
@@ -24,7 +23,7 @@ from vitalradar.events import BreathRate, Presence
 from vitalradar.nights.collecting import nights_of
 from vitalradar.nights.figures import figures
 
-RELEASED = Path(__file__).parent / "released"
+RELEASED = ROOT / "tests/released"
 ZONE = "Europe/Berlin"
 LOCAL = {"env": os.environ | {"TZ": ZONE}}
 SCENE = scene(150, rate_hz=25, pauses="45-85")

@@ -8,13 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import missing, needs, scene
+from helpers import ROOT, missing, needs, scene
 
 from vitalradar import Client
 from vitalradar.drivers.wire.sixport import LineDecoder
 from vitalradar.simulation.emulators.ports import Terminal
-
-ROOT = Path(__file__).parents[1]
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +21,7 @@ def board(tmp_path_factory):
     if not (Path("/usr/include/simavr").is_dir() and Path("/usr/share/arduino").is_dir()):
         missing("libsimavr-dev and arduino-core-avr are not installed")
     folder = tmp_path_factory.mktemp("firmware")
-    source = Path(__file__).parent / "firmware/board.c"
+    source = Path(__file__).parent / "board.c"
     subprocess.run([needs("cc"), "-I/usr/include/simavr", source, "-lsimavr", "-o", folder / "board"], check=True)
 
     def run(millivolts):

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 import structlog
 import zmq
-from helpers import cli, free_port, needs, scene
+from helpers import ROOT, cli, free_port, needs, scene
 
 from vitalradar import Client, Driver, InputError, load_settings
 from vitalradar.cli import logs
@@ -24,7 +24,6 @@ from vitalradar.keys import read_public, write_keys
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.settings import Publish
 
-ROOT = Path(__file__).parents[1]
 SIMULATOR = ("source.driver=simulator", "source.speed=5")
 
 

@@ -2,11 +2,10 @@
 
 import itertools
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import alerts, of, play, reasons, scene, values, watch
+from helpers import ROOT, alerts, of, play, reasons, scene, values, watch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -203,7 +202,7 @@ def test_a_stated_limit_overrides_the_preset():
 
 
 def test_the_manual_has_the_state_machines_table():
-    manual = (Path(__file__).parents[1] / "docs/alerts.md").read_text()
+    manual = (ROOT / "docs/alerts.md").read_text()
     rows = re.findall(r"^\| ((?:`\w+`(?:, )?)+) \| `(\w+)` \| `(\w+)` \|$", manual, re.MULTILINE)
     listed = [(source, sign, target) for sources, sign, target in rows for source in re.findall(r"\w+", sources)]
     assert listed == list(TRANSITIONS)

@@ -6,13 +6,10 @@ import select
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli
-
-ROOT = Path(__file__).parents[1]
+from helpers import ROOT, cli
 
 
 def read_terminal(terminal, pattern):

@@ -5,12 +5,11 @@ import re
 import signal
 import threading
 import time
-from pathlib import Path
 
 import jsonschema
 import pytest
 import zmq
-from helpers import cli, scene
+from helpers import ROOT, cli, scene
 
 from vitalradar import Client, Driver, InputError, load_settings
 from vitalradar.daemon.loop import Daemon
@@ -18,7 +17,7 @@ from vitalradar.daemon.publisher import Publisher
 from vitalradar.events import Alert, HeartRate, Presence, Stamper, Status, encode, json_schema, topic
 from vitalradar.settings import Publish
 
-SCHEMA = json.loads((Path(__file__).parents[1] / "docs/events.schema.json").read_text())
+SCHEMA = json.loads((ROOT / "docs/events.schema.json").read_text())
 ANY_PORT = "tcp://127.0.0.1:*"
 
 

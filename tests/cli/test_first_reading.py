@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 from types import SimpleNamespace
 
 import edfio
@@ -13,7 +12,7 @@ import pytest
 from browsing import texts, until
 from click.testing import CliRunner
 from emulating import emulating
-from helpers import cli, scene
+from helpers import ROOT, cli, scene
 
 from vitalradar import Pipeline, load_settings
 from vitalradar.cli.init import init
@@ -21,8 +20,6 @@ from vitalradar.daemon import doctor
 from vitalradar.daemon.aiming import Aiming
 from vitalradar.daemon.examples import RADARS
 from vitalradar.drivers import finding
-
-ROOT = Path(__file__).parents[1]
 
 
 def written(path, *flags):
