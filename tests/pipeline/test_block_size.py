@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy.signal import sosfilt
 
 from vitalradar import Pipeline, Stream, load_settings
-from vitalradar.pipeline import filters
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.detection.breath.chest import Chest
 from vitalradar.pipeline.detection.heart.adaptive_views import AdaptiveViews
@@ -21,6 +20,7 @@ from vitalradar.pipeline.detection.readings import Setup
 from vitalradar.pipeline.methods.first_order import FirstOrderDetector
 from vitalradar.pipeline.methods.pickers import SearchRangePicker, ThresholdPicker
 from vitalradar.pipeline.methods.registry import METHODS
+from vitalradar.pipeline.stages import filters
 from vitalradar.pipeline.stages.canceller import BreathingRemover
 from vitalradar.stages import Demodulator, HarmonicCanceller, LatticeDetector, RlsDetector
 

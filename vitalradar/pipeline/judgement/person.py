@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from vitalradar.events import Beat, BreathRate, Event, HeartRate, Presence, PresenceState
-from vitalradar.pipeline import variability
 from vitalradar.pipeline.detection.breath.announcer import BreathAnnouncer
 from vitalradar.pipeline.detection.detectors import Report
 from vitalradar.pipeline.detection.readings import INTERRUPTED, NOT_SEPARABLE, STARTING, TOO_SLOW, WEAK, Reading
+from vitalradar.pipeline.judgement import variability
 from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
 from vitalradar.pipeline.judgement.bed import Sign, State, next_state
 from vitalradar.settings import Settings
