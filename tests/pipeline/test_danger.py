@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from helpers import ROOT, alerts, of, play, reasons, scene, values, watch
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -122,6 +122,7 @@ spans = st.lists(st.tuples(st.integers(30, 150), st.integers(1, 25)), max_size=4
     twitching=st.booleans(),
     turned_depth=st.floats(0.25, 3),
 )
+@example(seed=54, source="slow", stop_s=30, turns=[(30, 1), (35, 11)], gaps=[], twitching=True, turned_depth=1.0)
 @settings(max_examples=14)
 def test_in_any_story_a_long_stop_ends_in_an_alert(seed, source, stop_s, turns, gaps, twitching, turned_depth):
     end_s = max([stop_s, *(start + length for start, length in turns + gaps)]) + 45

@@ -90,6 +90,7 @@ class Detectors:
             if self._heart:
                 self._heart.push(motion, end_s)
                 self._heart.hide()
+            self._vacancy.note_twitch()
             self._breathing.chest.hide(2, 0)  # it may have begun in the second before
             return None
 

@@ -37,6 +37,11 @@ class Vacancy:
         """The search begins anew."""
         self._decimator = Decimator(self._rate_hz, RATE_HZ)
         self._steps = History(self._decimator.rate_hz, SEARCH_S)
+        self._twitched = False
+
+    def note_twitch(self) -> None:
+        """Where no arc can tell, a twitch well after the turn shows that somebody is still there."""
+        self._twitched |= self._steps.seconds >= DRIFT_S and bool(self._ripple) and not self._arc
 
     def remember(self, trace: Trace, echoed: Echoed) -> None:
         """Call while somebody is surely there."""
@@ -49,6 +54,8 @@ class Vacancy:
     def judge(self, motion: Motion, trace: Trace, echoed: Echoed) -> bool | None:
         """Call with each still second of a search. None until it can be told whether the bed is vacant."""
         self._steps.push(self._decimator.process(motion.raw_step))
+        if self._twitched:
+            return False
         if self._arc and not self.is_off_arc(echoed):
             return False if self._steps.seconds >= DRIFT_S else None
         if not self._steps.full:
