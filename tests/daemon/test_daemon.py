@@ -68,7 +68,7 @@ def test_all_events_and_a_clean_exit(daemon, subscribe, number):
     for event in events:
         validator.validate(event)
     kinds = {"heart_rate", "breath_rate", "beat", "breath", "pause", "hrv", "presence", "alert", "waveform", "status"}
-    assert {event["type"] for event in events} == kinds
+    assert {event["type"] for event in events} == kinds | {"aim"}
     assert events[-1]["simulated"]
     assert events[-1]["alerts"] == ["breathing_pause"]
     assert events[-1]["time"] == pytest.approx(time.time(), abs=60)
