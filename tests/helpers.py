@@ -6,6 +6,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import forking
 import numpy as np
 import pytest
 
@@ -18,7 +19,10 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "vitalradar"]
 
 
-def cli(*arguments, **options):
+def cli(*arguments, fresh=False, **options):
+    """`fresh` starts a new interpreter, for a test of what that imports."""
+    if not fresh:
+        return forking.run(list(map(str, arguments)), **options)
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
 
 

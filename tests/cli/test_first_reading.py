@@ -83,7 +83,9 @@ def test_init_works_from_a_wheel(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
     data = {path.relative_to(ROOT) for path in (ROOT / "vitalradar").rglob("*.*") if path.suffix != ".pyc"}
     assert [path for path in data if not (site / path).exists()] == []
-    assert cli("init", "--driver=simulator", cwd=site).returncode == 0  # the current folder comes first in the path
+    assert (
+        cli("init", "--driver=simulator", cwd=site, fresh=True).returncode == 0
+    )  # the current folder comes first in the path
     assert load_settings(site / "vitalradar.toml").source.driver == "simulator"
 
 

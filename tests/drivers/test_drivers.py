@@ -218,7 +218,7 @@ def test_an_outside_driver_plugs_in_by_entry_point(tmp_path):
     (info := tmp_path / "sine_radar-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: sine-radar\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[vitalradar.drivers]\nsine = sine_radar:SineDriver\n")
-    done = cli("doctor", "--set=source.driver=sine", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    done = cli("doctor", "--set=source.driver=sine", fresh=True, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert re.search(r"ok +Breathing +15 /min", done.stdout), done.stderr
 
 
