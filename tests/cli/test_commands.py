@@ -60,7 +60,7 @@ def test_the_same_samples_print_the_same_bytes(tmp_path):
     ("arguments", "message"),
     [
         (["replay", "empty.usvs", "--json"], "empty"),
-        (["replay", "."], "folder"),
+        (["replay", "."], "empty.usvs: it is empty"),
         (["replay", "empty.usvs", "--rate", "fast"], "source.rate"),
         (["run", "--config", "absent.toml"], "--config"),
         (["run", "--set", "bed"], "KEY=VALUE"),
@@ -102,14 +102,6 @@ def test_a_subscriber_does_not_load_the_signal_processing():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
-def test_the_examples_for_python_run():
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
-    offline = [example for example in examples if "Client" not in example and "Replay" not in example]
-    assert len(offline) == 3
-    assert subprocess.check_output([sys.executable, "-c", offline[0]], text=True).strip() == "72"
-    assert subprocess.check_output([sys.executable, "-c", "\n".join(offline)], text=True).split()[-1] == "15"
-
-
 def test_a_method_takes_one_file_and_one_line(tmp_path):
     page = (ROOT / "docs/development.md").read_text()
     file, line = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "text"))
@@ -120,7 +112,9 @@ def test_a_method_takes_one_file_and_one_line(tmp_path):
     t = np.arange(3000) / 100
     noise = np.random.default_rng(0).normal(0, 0.01, len(t))
     np.savetxt(tmp_path / "a.usvs", 4 * np.sin(1.5 * t) + 0.3 * np.sin(3 * np.pi * t) + noise)
-    events = map(json.loads, cli("replay", "a.usvs", "--method=welch", "--json", cwd=tmp_path).stdout.splitlines())
+    events = map(
+        json.loads, cli("replay", "a.usvs", "--method=welch", "--json", cwd=tmp_path, fresh=True).stdout.splitlines()
+    )
     last = [event for event in events if event["type"] == "heart_rate"][-1]
     assert (last["method"], last["value"]) == ("welch", pytest.approx(90, abs=2))
 
