@@ -1,7 +1,7 @@
-"""The product's speed beside its peers', in one run. All signals are simulated.
+"""The product's speed beside its peers', in one run. All signals but those of `real` are simulated.
 
     pip install '.[benchmarks]'
-    python benchmarks/speed.py [pipeline empty text uwb canceller detectors live length]
+    python benchmarks/speed.py [faint real clear live memory uwb canceller detectors]
 
 Times are processor time on one core.
 """
@@ -10,29 +10,34 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import json
 import re
 import subprocess
 import sys
 import threading
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from vitalradar import Client, Driver, Pipeline, load_settings
+from vitalradar import Client, Driver, Gap, Pipeline, load_settings
 from vitalradar.cli.logs import configure_logs
 from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.pacing import paced
+from vitalradar.drivers.recording.reader import Recording
 from vitalradar.settings import Simulator
 from vitalradar.simulation.emulators.scope import AXIS
 from vitalradar.simulation.radar import SimulatedRadar
 from vitalradar.simulation.recordings import write_recording
 from vitalradar.stages import HarmonicCanceller, LatticeDetector, RlsDetector
 
-COMMAND = [sys.executable, "-m", "vitalradar"]
-LIVE_S = 300
+DATA = Path(__file__).resolve().parents[2] / "shared/data"
+FAINT_MM = 0.15  # of noise, at which single beats are only just found
+LIVE_S = 200
 
 
 def timed(work, *arguments):
@@ -41,43 +46,65 @@ def timed(work, *arguments):
     return time.process_time() - began_s, result
 
 
-def replayed(folder, name, kind, rate_hz, seconds):
-    """Processor seconds and peak megabytes of the whole command."""
-    write_recording(path := folder / name, SimulatedRadar(Simulator(), kind, rate_hz), seconds)
+def command(*arguments):
+    """Processor seconds and peak megabytes of a whole command."""
     # A child starts with its parent's peak, so it reports its own.
-    script = "from vitalradar.cli.main import main\ntry: main()\nfinally: print(open('/proc/self/status').read())"
+    script = "import sys\nfrom vitalradar.cli.main import main\ntry: main()\n"
+    script += "finally: print(open('/proc/self/status').read(), file=sys.stderr)"
     before_s = sum(os.times()[2:4])
-    output = subprocess.check_output([sys.executable, "-c", script, "replay", path], text=True)
-    return sum(os.times()[2:4]) - before_s, int(re.search(r"VmHWM:\s*(\d+)", output)[1]) / 1024
+    done = subprocess.run([sys.executable, "-c", script, *map(str, arguments)], stdout=DEVNULL, stderr=PIPE, check=True)
+    return sum(os.times()[2:4]) - before_s, int(re.search(rb"VmHWM:\s*(\d+)", done.stderr)[1]) / 1024
 
 
-def pipeline(_):
+def sliding_s(mm):
+    """What NeuroKit2 takes for each second of 100 Hz displacement: pulse peaks in the last 8 s, and breaths in 30 s."""
     import neurokit2 as nk
 
-    radar = SimulatedRadar(Simulator(), "displacement", 100)
-    mm = radar.record(3600)[:, 0]
-
-    def sliding():
-        for end in range(3000, len(mm), 100):
-            nk.ppg_findpeaks(nk.ppg_clean(mm[end - 800 : end], 100), 100)
-            nk.rsp_findpeaks(nk.rsp_clean(mm[end - 3000 : end], 100), 100)
-
-    works = {
-        "vitalradar": lambda: Pipeline(radar.stream).process(mm),
-        "NeuroKit2 on sliding windows": sliding,
-        "NeuroKit2 on the whole file": lambda: (nk.ppg_process(mm, 100), nk.rsp_process(mm, 100)),
-    }
+    ends, began_s = range(3000, len(mm), 100), time.process_time()
     with warnings.catch_warnings(action="ignore"):
-        return "; ".join(f"{name} {3600 / timed(work)[0]:.0f}x real time" for name, work in works.items())
+        for end in ends:
+            with suppress(IndexError):  # it finds no breath
+                nk.ppg_findpeaks(nk.ppg_clean(mm[end - 800 : end], 100), 100)
+                nk.rsp_findpeaks(nk.rsp_clean(mm[end - 3000 : end], 100), 100)
+    return (time.process_time() - began_s) / len(ends)
 
 
-def empty(_):
-    radar = SimulatedRadar(Simulator(absences="0-9999"))
-    return f"{600 / timed(Pipeline(radar.stream).process, radar.record(600))[0]:.0f}x real time, for an empty bed"
+def compared(recordings):
+    """In turns, so that a busy spell of the machine slows both. Each is a `Stream` of displacement and its rows."""
+    ours_s = theirs_s = seconds = 0
+    for stream, rows in recordings:
+        t = np.arange(len(rows)) / stream.rate_hz
+        ours_s, seconds = ours_s + timed(Pipeline(stream).process, rows)[0], seconds + t[-1]
+        theirs_s += t[-1] * sliding_s(np.interp(np.arange(0, t[-1], 0.01), t, rows[:, 0]))
+    return verdict(ours_s / seconds, theirs_s / seconds)
 
 
-def text(folder):
-    return f"{3600 / replayed(folder, 'iq.csv', 'quadrature', 500, 3600)[0]:.0f}x real time, from the file"
+def faint(_):
+    radars = (SimulatedRadar(Simulator(noise_mm=FAINT_MM, seed=seed), "displacement", 100) for seed in range(5))
+    return compared((radar.stream, radar.record(180)) for radar in radars)
+
+
+def real(_):
+    if not DATA.is_dir():
+        return f"there are no recordings in {DATA}"
+
+    def load(case):
+        flags = zip(case["args"][::2], case["args"][1::2], strict=True)
+        source = load_settings(None, [f"source.{flag[2:]}={value}" for flag, value in flags]).source
+        recording = Recording(DATA / case["file"], source)
+        return recording.stream, np.concatenate([block for block in recording.blocks() if not isinstance(block, Gap)])
+
+    cases = json.loads((DATA / "cases.json").read_text())
+    return "; ".join(f"{group} {compared(map(load, cases[group][:4]))}" for group in ("phase77-ecg", "icu-breath"))
+
+
+def clear(folder):
+    write_recording(path := folder / "clear.usvs", SimulatedRadar(Simulator(), "displacement", 100), 3600)
+    return verdict(command("replay", path, "--json")[0] / 3600, sliding_s(np.loadtxt(path)[:120_000]))
+
+
+def verdict(ours_s, theirs_s):
+    return f"{1000 * ours_s:.1f} ms a second, NeuroKit2 {1000 * theirs_s:.1f}: {theirs_s / ours_s:.2f}x"
 
 
 def uwb(_):
@@ -120,53 +147,49 @@ def detectors(_):
 
 
 def live(_):
-    began_s = time.monotonic()
-    settings = ["--set=source.driver=simulator", "--set=publish.bind=tcp://127.0.0.1:*"]
-    with subprocess.Popen([*COMMAND, "run", *settings], stderr=subprocess.PIPE) as process:
-        process.stderr.readline()
-        ready_s, place = time.monotonic() - began_s, Path(f"/proc/{process.pid}")
-
-        def used_s():
-            return sum(int((task / "schedstat").read_text().split()[0]) for task in (place / "task").iterdir()) / 1e9
-
-        before_s = used_s()
-        delays_ms = 1000 * np.array(latencies_s())
-        share = (used_s() - before_s) / (time.monotonic() - began_s - ready_s)
-        megabytes = int(re.search(r"VmHWM:\s*(\d+)", (place / "status").read_text())[1]) / 1024
-        process.terminate()
-    delay = f"{np.median(delays_ms):.0f} ms to a subscriber, 99 % under {np.quantile(delays_ms, 0.99):.0f} ms"
-    return f"{share:.1%} of a core with the simulator, {megabytes:.0f} MB, ready in {ready_s:.1f} s; {delay}"
+    scenes = {"faint heart": Simulator(noise_mm=FAINT_MM), "empty bed": Simulator(absences="0-9999")}
+    return "; ".join(f"{name} {live_figures(patient)}" for name, patient in scenes.items())
 
 
-def latencies_s():
-    """Of each second's last sample, from the driver's hand to a subscriber's."""
-    radar, handed_s = SimulatedRadar(Simulator()), []
+def live_figures(patient):
+    """At 500 Hz. The delay is that of each second's last sample, from the driver's hand to a subscriber's."""
+    rows, handed_s, used_s = (radar := SimulatedRadar(patient)).record(LIVE_S), [], []
 
     class Stamping(Driver):
         stream = radar.stream
 
         def blocks(self):
-            for block in paced([radar.record(LIVE_S)], 500, 1):
+            for block in paced([rows], 500, 1):
                 handed_s.append(time.monotonic())
                 yield block
 
-    daemon = Daemon(load_settings(None, ["publish.bind=tcp://127.0.0.1:*"]), Stamping())
+    daemon, delays_ms = Daemon(load_settings(None, ["publish.bind=tcp://127.0.0.1:*"]), Stamping()), []
     with Client(daemon.endpoint) as client:
         threading.Thread(target=daemon.run, args=[threading.Event()]).start()
-        events = iter(lambda: client.receive(2), None)
-        return [time.monotonic() - handed_s[20 * int(event.t) - 1] for event in events if event.type == "heart_rate"]
-
-
-def length(folder):
-    (short_s, short_mb), (long_s, long_mb) = (
-        replayed(folder, "a.usvs", "displacement", 100, s) for s in (2880, 28_800)
+        for event in iter(lambda: client.receive(2), None):
+            if event.type == "heart_rate":
+                delays_ms.append(1000 * (time.monotonic() - handed_s[20 * int(event.t) - 1]))
+                used_s.append(time.process_time() - time.thread_time())  # this thread is the subscriber
+    share = (used_s[-1] - used_s[0]) / (len(used_s) - 1)
+    return (
+        f"{share:.1%} of a core, delay {np.median(delays_ms):.0f} ms, 99 % under {np.quantile(delays_ms, 0.99):.0f} ms"
     )
-    return f"8 h take {long_s / short_s:.1f}x the time of 48 min, and {long_mb:.0f} MB against {short_mb:.0f}"
+
+
+def memory(folder):
+    def megabytes(seconds):
+        path = folder / f"{seconds}.csv"
+        simulate = ["simulate", path, f"--seconds={seconds}", "--kind=displacement", "--rate=25"]
+        commands = (simulate, ["report", path], ["export", path, path.with_suffix(".edf")])
+        return [command(*arguments)[1] for arguments in commands]
+
+    peaks = zip(("simulate", "report", "export"), megabytes(28_800), megabytes(2880), strict=True)
+    return "; ".join(f"{name} {long:.0f} MB against {short:.0f}: {long / short:.2f}x" for name, long, short in peaks)
 
 
 if __name__ == "__main__":
     configure_logs()
-    parts = {part.__name__: part for part in (pipeline, empty, text, uwb, canceller, detectors, live, length)}
+    parts = {part.__name__: part for part in (faint, real, clear, live, memory, uwb, canceller, detectors)}
     with TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:
             print(f"{name}: {parts[name](Path(scratch))}", flush=True)
