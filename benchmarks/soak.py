@@ -20,13 +20,19 @@ from vitalradar import Client, Driver, Gap, SourceError, load_settings
 from vitalradar.analysis.scoring import compare, figures
 from vitalradar.cli.logs import configure_logs
 from vitalradar.daemon.loop import Daemon
-from vitalradar.events import Rate
+from vitalradar.events import Alert, Rate
 from vitalradar.settings import Simulator
-from vitalradar.simulation.patient import Patient
 from vitalradar.simulation.radar import SimulatedRadar
 
 FAULTS_PER_DAY = 100
-EACH_HOUR = {"movements": "600-610,1500-1506,2900-2915", "absences": "2000-2200", "pauses": "1000-1030"}
+EACH_HOUR = {
+    "movements": [(600, 610), (1500, 1506), (2900, 2915)],
+    "absences": [(2000, 2200)],
+    "pauses": [(1000, 1030)],
+    "twitches": [(2400, 2600)],
+}
+# The seconds of each hour in which an alert must be raised. Any other of medium or high priority is false.
+DUE = {"breathing_pause": range(1015, 1035), "bed_exit": range(2000, 2060)}
 
 
 class Night(Driver):
@@ -35,22 +41,17 @@ class Night(Driver):
     def __init__(self, hours):
         self.seconds, self.second, self.faults = 3600 * hours, 0, 0
         self.truth = {"beats": deque(maxlen=6000), "breaths": deque(maxlen=1500)}
-        self._radar = SimulatedRadar(Simulator(), "quadrature", 500)
+        story = {
+            name: ",".join(f"{start + at}-{end + at}" for at in range(0, self.seconds, 3600) for start, end in spans)
+            for name, spans in EACH_HOUR.items()
+        }
+        self._radar = SimulatedRadar(Simulator(early_beats=0.01, **story), "quadrature", 500)
         self.stream = self._radar.stream
-
-    def _next_hour(self):
-        """Only this hour's events are planned, since the patient looks at each of them every second."""
-        plan = Patient(Simulator(**EACH_HOUR), 500)
-        for name in EACH_HOUR:
-            spans = [(start + self.second, end + self.second) for start, end in getattr(plan, name)]
-            setattr(self._radar.patient, name, spans)
 
     def blocks(self):
         if self.second:  # the daemon counts an outage by the clock, and here that must come to the second lost
             yield Gap(max(0, 500 - round(500 * (time.monotonic() - self._yielded_s))))
         while self.second < self.seconds:
-            if self.second % 3600 == 0:
-                self._next_hour()
             rows, truth = self._radar.next_second()
             for name, times in self.truth.items():
                 times.extend(getattr(truth, name))
@@ -75,12 +76,18 @@ def main(hours, folder):
     recording = [f"record.folder={folder}", "record.rotate_minutes=60", "record.quota_mb=50"]
     daemon = Daemon(load_settings(None, ["publish.bind=tcp://127.0.0.1:*", *recording]), night)
     print("| Hour | MB | Descriptors | Threads | Faults | Heart: error, coverage, wrong | Breathing |")
+    caught, false = set(), []
     with Client(daemon.endpoint) as client:
         (thread := threading.Thread(target=daemon.run, args=[threading.Event()])).start()
         rates, hour = [], 1
         while thread.is_alive():
             if isinstance(event := client.receive(0.5), Rate):
                 rates.append(event)
+            elif isinstance(event, Alert) and event.active and event.priority != "low":
+                if int(event.t % 3600) in DUE.get(event.name, ()):
+                    caught.add((event.name, event.t // 3600))
+                elif not (event.name == "sensor_lost" and 299 <= event.t % (86_400 // FAULTS_PER_DAY) < 310):
+                    false.append(f"{event.name} at {event.t:.0f} s")
             # Just before the hour is out, so that the last is measured while the daemon still runs.
             if rates and rates[-1].t >= 3600 * hour - 60:
                 found = figures(compare(rates, {name: np.array(times.copy()) for name, times in night.truth.items()}))
@@ -92,7 +99,8 @@ def main(hours, folder):
                     "| {} | {:.1f} | {} | {} | {} | {} | {} |".format(hour, *health(), night.faults, *cells), flush=True
                 )
                 rates, hour = [], hour + 1
-        print(f"{client.lost} events were lost.")
+        print(f"{client.lost} events were lost. {len(caught)} of {len(DUE) * hours} alerts that were due came.")
+        print(f"{len(false)} were false:", *false, sep="\n  ")
 
 
 if __name__ == "__main__":
