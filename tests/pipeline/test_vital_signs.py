@@ -36,18 +36,20 @@ def rates_of_sounds(heart):
     return values(play(Stream("displacement", 500), chest), "heart_rate")
 
 
-UNREAD = pytest.mark.xfail(strict=True, reason="the networks give no rate for a slow, uneven heart that only sounds")
-
-
-@pytest.mark.parametrize("heart", [pytest.param(40, marks=UNREAD), 110])
+@pytest.mark.parametrize("heart", [40, 70, 110])
 def test_a_second_sound_half_way_is_no_beat(heart):
     rates = rates_of_sounds(heart)
     assert np.isfinite(rates[20:]).mean() > 0.5
     assert np.nanmax(np.abs(rates / heart - 1)) < 0.1
 
 
-def test_a_slow_heart_that_only_sounds_is_not_doubled():
-    assert not np.any(np.abs(rates_of_sounds(40) / 40 - 1) > 0.1)
+@pytest.mark.parametrize("pitches_hz", [(22,), (22, 38)])
+def test_knocks_whose_pitches_do_not_take_turns_are_no_heart_sounds(pitches_hz):
+    random, t = np.random.default_rng(3), np.arange(30_000) / 500
+    chest = 3 * np.sin(1.6 * t) + noise(0.002, len(t))
+    for at_s in np.cumsum(random.uniform(0.2, 0.9, 110)):
+        chest += 0.01 * np.exp(-0.5 * ((t - at_s) / 0.02) ** 2) * np.sin(2 * np.pi * random.choice(pitches_hz) * t)
+    assert np.isnan(values(play(Stream("displacement", 500), chest), "heart_rate")).all()
 
 
 def test_a_fast_heart_deep_in_noise_is_not_halved():

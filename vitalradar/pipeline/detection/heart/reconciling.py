@@ -10,12 +10,14 @@ from vitalradar.pipeline.detection.heart.counting import Counts
 from vitalradar.pipeline.detection.heart.finder import MARK_SPREAD_S
 from vitalradar.pipeline.detection.heart.gate import Gate, is_firm
 from vitalradar.pipeline.detection.heart.rate import Timed, agree
+from vitalradar.pipeline.detection.heart.sounds import HeartSounds
 from vitalradar.pipeline.detection.heart.timing import BeatTimer
 from vitalradar.pipeline.detection.readings import CEASED_AFTER_S, is_uneven
 
 SURE_COUNT, PLAIN_COUNT = 0.45, 0.65
 # Clear beats may overrule the belief, as they do after a step, if it leaves their rate this chance.
 CONCEIVABLE = 0.15
+SOUNDS_RIGHT = 0.85  # just firm, since no real recording calibrates it
 
 
 class Sources(NamedTuple):
@@ -50,6 +52,16 @@ def by_count(sources: Sources, now_s: float) -> Account | None:
             estimate = estimate._replace(per_minute=per_minute, right=1 - estimate.far_off)
             return Account(estimate, Timed.roughly(now_s - count.ages_s, MARK_SPREAD_S), vouched)
     return None
+
+
+def by_sounds(sources: Sources, sounds: HeartSounds, now_s: float) -> Account | None:
+    """Only where the belief sees no heart at all, since beats of two shapes in turn would be halved."""
+    count = sounds.count() if sources.whole and sources.belief.estimate().none > 0.5 else None
+    if count is None or count.per_minute is None or count.ages_s[-1] > CEASED_AFTER_S:
+        return None
+    doubt = 1 - count.sureness
+    estimate = Estimate(count.per_minute, SOUNDS_RIGHT, doubt, doubt)
+    return Account(estimate, Timed.roughly(now_s - count.ages_s, MARK_SPREAD_S))
 
 
 def by_template(sources: Sources, timer: BeatTimer, now_s: float) -> Account:

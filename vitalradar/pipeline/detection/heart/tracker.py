@@ -12,7 +12,8 @@ from vitalradar.pipeline.detection.heart.belief import Belief
 from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder
 from vitalradar.pipeline.detection.heart.gate import Gate
-from vitalradar.pipeline.detection.heart.reconciling import Sources, by_count, by_template
+from vitalradar.pipeline.detection.heart.reconciling import Sources, by_count, by_sounds, by_template
+from vitalradar.pipeline.detection.heart.sounds import HeartSounds
 from vitalradar.pipeline.detection.heart.timing import BeatTimer
 from vitalradar.pipeline.detection.heart.views import COLUMNS, GRID_HZ, BandViews, PartViews
 from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S, STARTING, WEAK, Reading
@@ -29,6 +30,7 @@ class HeartTracker:
         self._bands, self._parts = BandViews(rate_hz), PartViews(rate_hz)
         self._finder, self._features, self._belief = BeatFinder(), FeatureExtractor(rate_hz), Belief()
         self._gate, self._timer, self._announcer = Gate(), BeatTimer(rate_hz), Announcer()
+        self._sounds = HeartSounds(rate_hz)
         # The grid lags by up to a sample, so it gets a head start, and each second of motion fills a whole one.
         self._lead = math.ceil(GRID_HZ / rate_hz)
         self._pending: Array | None = None
@@ -50,6 +52,7 @@ class HeartTracker:
             return
         self._samples += len(motion.step)
         self._timer.push(motion.step, views := self._bands.process(motion))
+        self._sounds.push(motion.raw_step)
         if motion.parts.size:
             views = np.hstack([views, self._parts.process(motion.parts)])
         before = np.zeros((self._lead, views.shape[1])) if self._pending is None else self._pending
@@ -70,7 +73,11 @@ class HeartTracker:
             return STARTING
         whole = not self._seen_from_s or self.now_s - self._seen_from_s >= HEART_RATE_WINDOW_S
         sources = Sources(self._belief, self._features.counts, self._gate, whole)
-        estimate, beats, vouched = by_count(sources, self._judged_s) or by_template(sources, self._timer, self.now_s)
+        estimate, beats, vouched = (
+            by_count(sources, self._judged_s)
+            or by_sounds(sources, self._sounds, self.now_s)
+            or by_template(sources, self._timer, self.now_s)
+        )
         confidence = self._gate.judge(estimate, sceptical=sceptical, vouched=vouched)
         self.beats_s = beats.at_s if beats and confidence else np.empty(0)
         if not confidence:
