@@ -123,6 +123,7 @@ spans = st.lists(st.tuples(st.integers(30, 150), st.integers(1, 25)), max_size=4
     turned_depth=st.floats(0.25, 3),
 )
 @example(seed=54, source="slow", stop_s=30, turns=[(30, 1), (35, 11)], gaps=[], twitching=True, turned_depth=1.0)
+@example(seed=54, source="slow", stop_s=35, turns=[(36, 11)], gaps=[(47, 17)], twitching=False, turned_depth=1.0)
 @settings(max_examples=14)
 def test_in_any_story_a_long_stop_ends_in_an_alert(seed, source, stop_s, turns, gaps, twitching, turned_depth):
     end_s = max([stop_s, *(start + length for start, length in turns + gaps)]) + 45

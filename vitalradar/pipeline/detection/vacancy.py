@@ -23,7 +23,8 @@ OVER_NOISE = 3.0
 OVER_RIPPLE = 6.0
 # A body that stays keeps I and Q on its arc. When its echo goes, they leave it by the whole radius.
 OFF_ARC = 0.5
-PULSE_GONE = 0.5
+# The edges of breaths make up to two thirds of the ripple, so a pause alone takes that much away.
+PULSE_GONE = 0.25
 
 
 class Vacancy:
