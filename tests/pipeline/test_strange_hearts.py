@@ -47,6 +47,12 @@ def test_a_regular_heart_is_called_regular_and_a_missing_one_nothing():
     assert {event.irregular for event in of(events, "heart_rate") if event.value is None} == {None}
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_faint_beats_that_slip_are_not_called_irregular(seed):
+    events = scene(90, noise_mm=0.28, variability=0.045, seed=seed).play()
+    assert {event.irregular for event in of(events, "heart_rate")} == {False, None}
+
+
 def test_one_early_beat_does_not_count_as_variability():
     recording = scene(90, "quadrature", 200.0, early_beats=0.012, seed=3)
     intervals = np.diff(recording.truth["beats"])

@@ -22,6 +22,7 @@ class FoundBeat(NamedTuple):
     at_s: float  # from the stage's first sample
     interval_s: float | None
     precise: bool  # timed well enough for heart rate variability
+    clear: bool = True  # faint beats slip now and then, which looks like an uneven rhythm
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,10 @@ class Variability:
         self._beats.append(beat)
 
     def is_irregular(self, t: float) -> bool | None:
-        """None if too few beats were seen to tell, or after one jump, which may also be a change of rate."""
+        """None if too few beats were seen to tell, after jumps of faint ones, or after one, which may be a step."""
         intervals_s = self._intervals_s(t - RHYTHM_S)
-        if is_uneven(intervals_s):
+        clear = [beat.clear for beat in self._beats if beat.at_s >= t - RHYTHM_S]
+        if is_uneven(np.where(clear, intervals_s, np.nan)):
             return True
         enough = np.isfinite(steps_of(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS
         return False if enough and not jumps(intervals_s).any() else None

@@ -23,13 +23,13 @@ class Announcer:
         times_s, ages_s = beats.at_s.tolist(), now_s - beats.at_s
         precise = (beats.scores > PRECISE_SCORE) & (beats.spreads_s < PRECISE_S)
         ripe = (ages_s > ANNOUNCE_AGE_S[0]) & (ages_s <= ANNOUNCE_AGE_S[1])
-        found = []
+        found, clear = [], beats.are_clear(now_s)
         for n in (ripe & (beats.scores > SEEN_SCORE) & (beats.at_s > seen_from_s)).nonzero()[0].tolist():
             # A beat that has moved since it was announced is still nearer to its old time than its neighbours are.
             before_s = times_s[n - 1] if n else -math.inf
             if times_s[n] - self._last_s > max(SAME_BEAT_S, min(self._last_s - before_s, 1.0)):
                 follows = abs(before_s - self._last_s) < 0.05 and self._last_s > seen_from_s
                 interval_s = times_s[n] - before_s if follows else None
-                found.append(FoundBeat(times_s[n], interval_s, bool(follows and precise[n] and precise[n - 1])))
+                found.append(FoundBeat(times_s[n], interval_s, bool(follows and precise[n] and precise[n - 1]), clear))
                 self._last_s = times_s[n]
         return tuple(found)

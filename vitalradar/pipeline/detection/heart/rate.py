@@ -25,7 +25,8 @@ class Timed(NamedTuple):
 
     @classmethod
     def roughly(cls, at_s: Array, spread_s: float) -> Timed:
-        return cls(at_s, np.zeros(len(at_s)), np.full(len(at_s), spread_s))
+        """Beats that were counted one by one."""
+        return cls(at_s, np.full(len(at_s), CLEAR), np.full(len(at_s), spread_s))
 
     def rate(self, now_s: float) -> float | None:
         at_s = self.at_s[self._recent(now_s)]
