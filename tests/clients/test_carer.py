@@ -7,6 +7,7 @@ import time
 import pytest
 from browsing import answer, numbers, texts, until
 from helpers import cli
+from selenium.common import StaleElementReferenceException
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
@@ -40,8 +41,13 @@ def carer(browser):
 
 
 def tap(browser, selector):
-    WebDriverWait(browser, 45, 0.05).until(lambda _: browser.find_element("css selector", selector).is_displayed())
-    browser.find_element("css selector", selector).click()
+    """A page that has just loaded may still redraw what was found."""
+
+    def tapped(_):
+        element = browser.find_element("css selector", selector)
+        return element.is_displayed() and element.click() is None
+
+    WebDriverWait(browser, 45, 0.05, [StaleElementReferenceException]).until(tapped)
 
 
 def hears(browser, hz):
