@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import json
 import sys
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise, repeat
 from pathlib import Path
@@ -19,6 +20,7 @@ import numpy as np
 from accuracy import replay
 
 from vitalradar.analysis.scoring import RULES, compare, rate_figures
+from vitalradar.pipeline.detection.readings import is_uneven
 
 RADARS = ("cw-ecg", "phase-ecg", "phase-ecg-poor", "iq60-ecg", "phase77-ecg", "frames-rate")
 NOT_RADAR = ("icu-breath",)
@@ -27,20 +29,21 @@ STATED_FROM_S = 20
 RULE = RULES["heart_rate"]
 
 
-def measure(folder: Path, case: dict) -> tuple[np.ndarray, list[bool], list[tuple[float, float]]]:
-    """Rows of t, reference, reading and confidence; the verdicts on the rhythm; and each RMSSD beside the ECG's."""
+def measure(folder: Path, case: dict) -> tuple[np.ndarray, Counter, list[tuple[float, float]]]:
+    """Rows of t, reference, reading and confidence; and `irregular` and each RMSSD beside the ECG's."""
     events = replay(folder, case, "fused")
     readings = [event for event in events if event.type == "heart_rate"]
-    verdicts = [event.irregular for event in readings if event.irregular is not None]
     if "beats" not in case:
         true = case.get("monitor") or [None] * STATED_FROM_S + [case["heart_rate"]] * case["seconds"]
         scored = (event for event in readings if RULE.from_s <= event.t < len(true) and true[int(event.t)])
         return (
             np.array([(e.t, true[int(e.t)], e.value, e.confidence) for e in scored], float).reshape(-1, 4),
-            verdicts,
+            Counter(),
             [],
         )
     beats, rmssds = np.array(case["beats"]), []
+    # Its 15 s, and the delay with which a beat is announced.
+    verdicts = Counter((e.irregular, is_uneven(np.diff(beats[abs(e.t - 9 - beats) < 8]))) for e in readings if e.value)
     for event in (event for event in events if event.type == "hrv"):
         changes = np.diff(beats[(beats > event.t - 60) & (beats < event.t)], 2)
         rmssds.append((event.rmssd_ms or np.nan, 1000 * np.sqrt(np.mean(changes**2))))
@@ -55,11 +58,11 @@ def summary(rows: np.ndarray) -> str:
 def main(folder: Path) -> None:
     cases, seconds, rmssds = json.loads((folder / "cases.json").read_text()), {}, []
     with ProcessPoolExecutor() as workers:
-        for group in RADARS + NOT_RADAR:
+        for group in (*RADARS, *NOT_RADAR, "rhythms"):
             rows, verdicts, pairs = zip(*workers.map(measure, repeat(folder), cases[group]), strict=True)
-            seconds[group], verdicts = np.concatenate(rows), np.concatenate(verdicts)
-            rmssds += [pair for some in pairs for pair in some]
-            print(f"{group}: {summary(seconds[group])}; irregular in {verdicts.sum():.0f} of {len(verdicts)} verdicts")
+            seconds[group], verdicts = np.concatenate(rows), sum(verdicts, Counter())
+            rmssds += [pair for some in pairs for pair in some if group in RADARS]
+            print(f"{group}: {summary(seconds[group])}; irregular by radar and ECG: {dict(verdicts)}")
     for name, groups in (("radar", RADARS), ("not radar", NOT_RADAR)):
         rows = np.concatenate([seconds[group] for group in groups])
         for low, high in pairwise(CONFIDENCE_EDGES):
