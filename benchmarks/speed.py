@@ -37,7 +37,7 @@ from vitalradar.stages import HarmonicCanceller, LatticeDetector, RlsDetector
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 FAINT_MM = 0.15  # of noise, at which single beats are only just found
-LIVE_S = 200
+LIVE_S = 400  # so that the 99th percentile is more than the first second, which loads the networks
 
 
 def timed(work, *arguments):
