@@ -158,7 +158,9 @@ def _resampler(places: Array, length: int) -> Array:
     """A matrix from an even axis to those places on a log axis. Each is the mean over its own width."""
     within = places[:, None] * 2 ** (np.linspace(-0.5, 0.5, 9) / PER_OCTAVE)
     away = within[..., None] - np.arange(length)
-    return np.asarray((np.sinc(away) * np.sinc(away / 4) * (np.abs(away) < 4)).mean(axis=1), np.float32)
+    near, weights = np.abs(away) < 4, np.zeros_like(away)
+    weights[near] = np.sinc(away[near]) * np.sinc(away[near] / 4)
+    return np.asarray(weights.mean(axis=1), np.float32)
 
 
 @cache
