@@ -23,7 +23,9 @@ PADDING, NEWTON_STEPS, MAX_DELAY_BINS = 32, 3, 2.0
 def delayed(rows: Array, bins: Array) -> Array:
     """Each row later by its fraction of a bin."""
     size = fft.next_fast_len(rows.shape[1] + 2 * PADDING, real=True)
-    padded = np.pad(rows, ((0, 0), (PADDING, size - PADDING - rows.shape[1])), mode="linear_ramp")
+    # Ramps to zero at both ends, for which `np.pad` takes longer than the transforms.
+    rise, fall = (np.arange(length) / length for length in (PADDING, size - PADDING - rows.shape[1]))
+    padded = np.hstack([rows[:, :1] * rise, rows, rows[:, -1:] * fall[::-1]])
     turn = np.exp(-2j * np.pi * np.outer(bins, fft.rfftfreq(size)))
     return np.asarray(fft.irfft(fft.rfft(padded) * turn, size)[:, PADDING : PADDING + rows.shape[1]])
 
