@@ -3,12 +3,11 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import re
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, missing
+from helpers import launch, missing
 from hypothesis import HealthCheck, settings
 
 from vitalradar import Gap
@@ -41,8 +40,7 @@ def start():
     processes = []
 
     def start(*arguments, **options):
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
-        processes.append(subprocess.Popen([*COMMAND, *map(str, arguments)], **options))
+        processes.append(launch(*arguments, **options))
         return processes[-1]
 
     yield start

@@ -19,11 +19,21 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "vitalradar"]
 
 
-def cli(*arguments, fresh=False, **options):
-    """`fresh` starts a new interpreter, for a test of what that imports."""
+def launch(*arguments, fresh=False, **options):
+    """`fresh` starts a new interpreter, for a test of what that imports, how it exits or where it writes."""
     if not fresh:
-        return forking.run(list(map(str, arguments)), **options)
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+        return forking.Fork(list(map(str, arguments)), **options)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+
+
+def cli(*arguments, **options):
+    with launch(*arguments, **options) as process:
+        try:
+            outputs = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    return subprocess.CompletedProcess(arguments, process.poll(), *outputs)
 
 
 def missing(reason):

@@ -79,18 +79,18 @@ def test_bad_input_exits_2_with_a_message(tmp_path, arguments, message):
 
 def test_progress_on_a_terminal_and_a_reader_that_leaves(tmp_path, start, terminal):
     cli("simulate", path := tmp_path / "a.usvs", "--seconds", 300)
-    process = start("replay", path, "--json", stderr=terminal[1])
+    process = start("replay", path, "--json", fresh=True, stderr=terminal[1])
     read_terminal(terminal[0], r"a\.usvs.*%")
     assert json.loads(process.stdout.readline())["state"] == "starting"
 
-    quiet = start("replay", path, "--json")
+    quiet = start("replay", path, "--json", fresh=True)
     quiet.stdout.readline()
     quiet.stdout.close()
     assert quiet.stderr.read() == ""
 
 
 def test_demo_shows_rates_on_a_terminal(start, terminal):
-    process = start("demo", "--set", "source.speed=6", stdout=terminal[1])
+    process = start("demo", "--set", "source.speed=6", fresh=True, stdout=terminal[1])
     read_terminal(terminal[0], r"SIMULATED.*(6\d|7[01]) /min.*1[345] /min")
     process.terminate()
     read_terminal(terminal[0], r"\x1b\[\?25h")  # the cursor is back

@@ -22,7 +22,7 @@ TOKEN = "0123456789abcdef"
 def test_one_bed_blanks_within_three_seconds_and_recovers(daemon, dashboard, browser):
     bind, port = f"publish.bind=tcp://127.0.0.1:{free_port()}", f"--port={free_port()}"
     bed, endpoint = daemon(*SIMULATOR, bind, "bed=<script>document.body.remove()</script>")
-    server, address = dashboard(endpoint, port)
+    server, address = dashboard(endpoint, port, fresh=True)
     browser.get(address)
     until(browser, ".value", numbers)
     assert list(map(int, texts(browser, ".value"))) == pytest.approx([68, 14], abs=2)
@@ -106,7 +106,7 @@ def test_beyond_loopback_it_needs_a_token(dashboard, tmp_path):
 
 
 def test_the_demo_tells_its_story_on_the_page(start):
-    demo = start("demo", "--set=source.speed=10", "--port=0")
+    demo = start("demo", "--set=source.speed=10", "--port=0", fresh=True)
     address = next(line for line in demo.stdout if "http" in line).split()[-1]
     assert ask(address, "/").status == 200
     answer(address, wanted=lambda beds: beds[0]["ended"] and beds[0]["subjects"][0]["breath"]["value"])

@@ -55,7 +55,7 @@ def test_the_published_schema_is_current():
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_all_events_and_a_clean_exit(daemon, subscribe, number):
     process, endpoint = daemon(
-        "source.driver=simulator", "source.speed=12", "simulator.pauses=25-60", "alerts.pause_s=6"
+        "source.driver=simulator", "source.speed=12", "simulator.pauses=25-60", "alerts.pause_s=6", fresh=True
     )
     socket = subscribe(endpoint)
     events = read_until(socket, lambda event: event["type"] == "status" and event["alerts"])

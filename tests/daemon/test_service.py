@@ -43,7 +43,9 @@ def hears(client, seconds):
 
 def test_an_unplugged_radar_does_not_stop_the_pings(daemon, notify_socket, tmp_path):
     listener, environment = notify_socket
-    process, _ = daemon("source.driver=xethru", f"source.port={tmp_path / 'absent'}", env=os.environ | environment)
+    process, _ = daemon(
+        "source.driver=xethru", f"source.port={tmp_path / 'absent'}", fresh=True, env=os.environ | environment
+    )
     messages = [listener.recv(999).decode() for _ in range(12)]
     assert messages[0] == "READY=1"
     assert any(re.match("STATUS=Source lost: .* does not exist", message) for message in messages)
@@ -129,7 +131,10 @@ def test_logs_suit_the_journal_and_hold_nothing_of_the_person(start, tmp_path):
         cli("simulate", tmp_path / "a.csv", "--seconds=60", "--pauses=25-60")
         source = ["source.driver=replay", f"source.path={tmp_path / 'a.csv'}", "source.speed=1000"]
         arguments = [f"--set={setting}" for setting in (*source, "publish.bind=tcp://127.0.0.1:*")]
-        assert start("run", *arguments, stderr=journal, env=os.environ | {"JOURNAL_STREAM": stream}).wait(60) == 0
+        assert (
+            start("run", *arguments, fresh=True, stderr=journal, env=os.environ | {"JOURNAL_STREAM": stream}).wait(60)
+            == 0
+        )
     assert [line.split()[0] for line in path.read_text().splitlines()] == ["<6>started", "<6>source", "<6>ended"]
 
 
