@@ -6,10 +6,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/vitalradar demo
 
-# The tests start a hundred processes, and each would compile the package anew where bytecode is not cached.
+# Each process that the tests start would compile the package anew where bytecode is not cached.
 test: .venv/installed-dev .venv/acconeer/installed
 	$(BIN)/python -m compileall -q vitalradar
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
