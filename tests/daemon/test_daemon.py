@@ -5,6 +5,7 @@ import re
 import signal
 import threading
 import time
+from itertools import islice
 
 import jsonschema
 import pytest
@@ -233,6 +234,18 @@ def test_the_client_never_shows_an_old_number():
         link.send(status("lost"))
         link.drain()
         assert (link.client.stale, link.client.heart_rate) == (False, None)
+
+
+@pytest.mark.parametrize(("taken", "stale"), [(99, False), (2, True)], ids=["keeps up", "stays behind"])
+def test_a_caller_that_never_meets_a_silence_is_current_once_it_keeps_up(taken, stale):
+    with Link() as link:
+        link.send(*[heart(), status()] * 10)
+        time.sleep(1.1)
+        for _ in range(4):
+            link.send(heart(), status())
+            time.sleep(0.55)
+            assert list(islice(iter(lambda: link.client.receive(0), None), taken))
+        assert link.client.stale == stale
 
 
 def test_watch(daemon, start):

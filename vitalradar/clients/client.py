@@ -19,6 +19,8 @@ DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
 STALE_S = 2.2
 # A backlog arrives without a break, so a silence this long shows that it is over.
 CAUGHT_UP_S = 0.03
+# A caller that polls in turns may never meet one. It is current once statuses come apart, as they are sent.
+STATUSES_APART_S = 0.5
 MAX_EVENT_BYTES = 1 << 20
 
 E = TypeVar("E", bound=Event)
@@ -55,6 +57,7 @@ class Client:
         self._heard_at = time.monotonic()
         self._idle_since: float | None = None
         self._behind = False
+        self._status_at, self._ran_dry = -math.inf, False  # and whether nothing was waiting at some time since
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_EVENT_BYTES)
@@ -83,7 +86,7 @@ class Client:
                     return event
                 continue
             now = time.monotonic()
-            self._idle_since = self._idle_since or now
+            self._idle_since, self._ran_dry = self._idle_since or now, True
             if now - self._idle_since >= CAUGHT_UP_S:
                 self._behind, self._heard_at = False, now
             if now >= deadline:
@@ -142,6 +145,10 @@ class Client:
         if last is not None and (event.type != "alert" or (Status, 0) in self._latest):
             self.lost += event.seq - last - 1
         self._seqs[event.type] = event.seq
+        if isinstance(event, Status):
+            if self._ran_dry and STATUSES_APART_S <= now - self._status_at <= self._stale_s:
+                self._behind = False
+            self._status_at, self._ran_dry = now, False
         self._latest[type(event), getattr(event, "subject", 0)] = (-math.inf if self._behind else now, event)
         if isinstance(event, Status) and event.source != "running":
             self._latest = {(Status, 0): self._latest[Status, 0]}
