@@ -8,7 +8,6 @@ from urllib.parse import urlsplit
 
 from helpers import needs
 from selenium import webdriver
-from selenium.webdriver.support.wait import WebDriverWait
 
 QUIET = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
@@ -31,7 +30,9 @@ def texts(browser, selector):
 def until(browser, selector, wanted):
     """How long it took."""
     began = time.monotonic()
-    WebDriverWait(browser, 45, 0.05).until(lambda _: wanted(texts(browser, selector)), f"{selector}: never as wanted")
+    while not wanted(shown := texts(browser, selector)):
+        assert time.monotonic() - began < 45, f"{selector} was never as wanted: {shown}"
+        time.sleep(0.05)
     return time.monotonic() - began
 
 
