@@ -41,11 +41,12 @@ def carer(browser):
 
 
 def tap(browser, selector):
-    """A page that has just loaded may still redraw what was found."""
+    """A page that has just loaded may still redraw what was found, and a button that has just changed ignores taps."""
 
     def tapped(_):
         element = browser.find_element("css selector", selector)
-        return element.is_displayed() and element.click() is None
+        changed = browser.execute_script("return performance.now() - arguments[0].changedAt <= 500", element)
+        return element.is_displayed() and not changed and element.click() is None
 
     WebDriverWait(browser, 45, 0.05, [StaleElementReferenceException]).until(tapped)
 
@@ -109,6 +110,17 @@ def test_a_lost_unit_and_a_lost_connection_sound(daemon, dashboard, carer):
         until(carer, "#banners .stood", lambda shown: "silenced" in shown[0])
         frozen.send_signal(signal.SIGCONT)
         until(carer, "#banners .alert", [].__eq__)
+
+
+def test_an_acknowledgement_gets_through_while_the_page_hears_nothing(daemon, dashboard, browser):
+    _, address = dashboard(daemon(*SIMULATOR, "simulator.pauses=15-9999")[1])
+    browser.get(address)
+    until(browser, "#banners .alert", ["!!! Breathing has paused"].__eq__)
+    browser.execute_cdp_cmd("Network.enable", {})
+    browser.execute_cdp_cmd("Network.setBlockedURLs", {"urls": ["*/state*"]})
+    until(browser, "#banners .alert", lambda shown: len(shown) == 2)
+    tap(browser, "#banners .notice.high button")
+    assert answer(address, "/alerts", lambda log: any(alert["acknowledged"] for alert in log))
 
 
 def test_an_ended_pause_waits_to_be_seen_and_is_in_the_report(daemon, dashboard, browser):

@@ -46,7 +46,8 @@ export function headline([first]) {
 // Only what was on the screen is acknowledged, and not an alert that comes during the tap.
 export function acknowledge(notices) {
   if (isLost()) silentUntil = performance.now() + SILENCE_MS;
-  for (const { bed, alert } of isLost() ? [] : notices) {
+  // A connection that seems lost may only be slow, so the request is made anyway.
+  for (const { bed, alert } of notices.filter(notice => notice.bed)) {
     request("acknowledge", { bed: bed.number, name: alert.name, subject: alert.subject, raised: alert.raised ?? undefined });
   }
 }
