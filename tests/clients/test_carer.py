@@ -41,14 +41,24 @@ def carer(browser):
 
 
 def tap(browser, selector):
-    """A page that has just loaded may still redraw what was found, and a button that has just changed ignores taps."""
+    """A page that has just loaded may still redraw what was found."""
 
     def tapped(_):
         element = browser.find_element("css selector", selector)
-        changed = browser.execute_script("return performance.now() - arguments[0].changedAt <= 500", element)
-        return element.is_displayed() and not changed and element.click() is None
+        return element.is_displayed() and element.click() is None
 
     WebDriverWait(browser, 45, 0.05, [StaleElementReferenceException]).until(tapped)
+
+
+def acknowledge(browser, notice):
+    """Finds and taps in one step. On a busy host a lost connection may take the banner's place in between."""
+    script = """
+    const button = document.querySelector(arguments[0]);
+    if (!button?.checkVisibility() || performance.now() - button.changedAt <= 500) return false;
+    button.click();
+    return true;
+    """
+    WebDriverWait(browser, 45, 0.05).until(lambda _: browser.execute_script(script, f"#banners {notice} button"))
 
 
 def hears(browser, hz):
@@ -106,7 +116,7 @@ def test_a_lost_unit_and_a_lost_connection_sound(daemon, dashboard, carer):
         frozen.send_signal(signal.SIGSTOP)
         assert hears(carer, MEDIUM_HZ)
         assert "daemon" not in (carer.title + texts(carer, "body")[0]).lower()
-        tap(carer, "#banners button")
+        acknowledge(carer, ".medium")
         until(carer, "#banners .stood", lambda shown: "silenced" in shown[0])
         frozen.send_signal(signal.SIGCONT)
         until(carer, "#banners .alert", [].__eq__)
@@ -119,7 +129,7 @@ def test_an_acknowledgement_gets_through_while_the_page_hears_nothing(daemon, da
     browser.execute_cdp_cmd("Network.enable", {})
     browser.execute_cdp_cmd("Network.setBlockedURLs", {"urls": ["*/state*"]})
     until(browser, "#banners .alert", lambda shown: len(shown) == 2)
-    tap(browser, "#banners .notice.high button")
+    acknowledge(browser, ".high")
     assert answer(address, "/alerts", lambda log: any(alert["acknowledged"] for alert in log))
 
 
@@ -128,7 +138,7 @@ def test_an_ended_pause_waits_to_be_seen_and_is_in_the_report(daemon, dashboard,
     until(browser, ".notice.ended", bool)
     (length,) = re.findall(r"Breathing paused for (\d+ s)", texts(browser, ".notice.ended")[0])
     browser.refresh()
-    tap(browser, ".notice.ended button")
+    acknowledge(browser, ".ended")
     until(browser, ".notice", [].__eq__)
     assert length in texts(browser, "#recent")[0]
 
