@@ -15,7 +15,7 @@ import pytest
 import pyvisa
 import usb_scope
 from emulating import BREATH, HEART, emulating
-from helpers import ROOT, cli, launch
+from helpers import COMMAND, ROOT, cli
 
 from vitalradar import Client, InputError, SourceError, load_settings
 from vitalradar.drivers import open_driver
@@ -50,14 +50,12 @@ class Bedside:
 
     def __init__(self, stack, device, *settings, usb=False, **emulation):
         self.emulator = stack.enter_context(emulating(device, *settings, **emulation))
-        port = usb_scope.RESOURCE if usb else self.emulator.port
+        port, command = self.emulator.port, COMMAND
+        if usb:
+            port, command = usb_scope.RESOURCE, [sys.executable, usb_scope.__file__, port.rpartition(":")[2]]
         source = [f"source.driver={device.partition('-')[0]}", f"source.port={port}", "publish.bind=tcp://127.0.0.1:*"]
         arguments = [f"--set={setting}" for setting in (*source, *settings)]
-        if usb:
-            command = [sys.executable, usb_scope.__file__, self.emulator.port.rpartition(":")[2], "run", *arguments]
-            self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
-        else:
-            self.process = launch("run", *arguments)
+        self.process = subprocess.Popen([*command, "run", *arguments], stderr=subprocess.PIPE, text=True)
         stack.enter_context(self.process)
         stack.callback(self.process.kill)
         first_line = self.process.stderr.readline()
