@@ -51,10 +51,8 @@ def start():
 
     yield start
     for process in processes:
-        process.kill()
-        process.wait()
-        for pipe in filter(None, (process.stdout, process.stderr)):
-            pipe.close()
+        with process:
+            process.kill()
 
 
 @pytest.fixture
