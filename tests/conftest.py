@@ -4,14 +4,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import re
 from pathlib import Path
+from unittest import mock
 
+import msgspec
 import numpy as np
 import pytest
 from helpers import launch, missing
 from hypothesis import HealthCheck, settings
 
-from vitalradar import Gap
+from vitalradar import Gap, Pipeline
 from vitalradar.drivers.recording.reader import Recording
+from vitalradar.events import decode
 from vitalradar.settings import Source
 
 settings.register_profile(
@@ -29,6 +32,20 @@ def pytest_xdist_auto_num_workers():
 @pytest.fixture(autouse=True)
 def own_state_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def every_event_is_encoded():
+    """Whatever a pipeline gives to a test must be plain Python, and reach a subscriber unchanged."""
+    process = Pipeline.process
+
+    def checked(pipeline, block):
+        events = process(pipeline, block)
+        assert [decode(msgspec.json.encode(event)) for event in events] == events
+        return events
+
+    with mock.patch.object(Pipeline, "process", checked):
+        yield
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -174,11 +175,21 @@ class Status(Event, kw_only=True, tag="status"):
 
 
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Aim | Status
-_decoder = msgspec.json.Decoder(AnyEvent)
+
+
+def _plain(value: Any) -> object:
+    return value.tolist()
+
+
+_encoder, _decoder = msgspec.json.Encoder(enc_hook=_plain), msgspec.json.Decoder(AnyEvent)
 
 
 def encode(event: Event) -> bytes:
-    return msgspec.json.encode(event)
+    """NumPy's numbers and arrays count as Python's, and what is not valid Unicode becomes a question mark."""
+    try:
+        return _encoder.encode(event)
+    except UnicodeEncodeError:  # as in a message that quotes a path
+        return json.dumps(msgspec.to_builtins(event, enc_hook=_plain), ensure_ascii=False).encode(errors="replace")
 
 
 def decode(payload: bytes) -> Event:

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import alerts, of, reasons, scene, values
+from helpers import alerts, of, reasons, scene, values, watch
 
 from vitalradar import Gap, InputError, Pipeline, Stream
 from vitalradar.analysis.scoring import compare, figures
@@ -148,6 +148,11 @@ def test_a_pause_goes_on_across_a_lost_source():
     items = (recording.rows[:360], Lost("unplugged"), Gap(24), recording.rows[384:])
     (raised,) = (e for item in items for e in of(pipeline.process(item), "alert") if e.name == "breathing_pause")
     assert raised.t == pytest.approx(55, abs=5)
+
+
+def test_a_pause_amid_lost_seconds_is_raised():
+    _, events = watch("slow", 100, gaps=[(start, start + 0.4) for start in range(36, 100, 2)], pauses="35-999")
+    assert ("breathing_pause", True) in alerts(events)
 
 
 def test_a_month_old_stream_is_as_precise_as_a_new_one():

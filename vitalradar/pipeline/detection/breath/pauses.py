@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalradar.pipeline.detection.breath.chest import Trace
+from vitalradar.pipeline.stages.numerics import mean_of
 from vitalradar.samples import Array
 
 # Slower breathing has longer rests, but hardly longer breaths.
@@ -81,7 +82,7 @@ class PauseClock:
             self._breathed_s, self._counts_from_s, self._before_turn_s = self._bout.start_s, self._bout.end_s, 0.0
             self.rest = Rest(self._bout.end_s + margin_s, self._bout.end_s + margin_s)
         hidden = trace.hidden[trace.t >= self._counts_from_s]
-        weight = min(1, MOST_PER_SEEN_S * (1 - np.count_nonzero(hidden) / len(hidden))) if len(hidden) else 0
+        weight = min(1, MOST_PER_SEEN_S * (1 - mean_of(hidden))) if len(hidden) else 0
         self.quiet_s = self._before_turn_s + max(0, until_s - self._counts_from_s) * weight
         return bout if bout and not (self._bout or bout.breathing) else None
 
