@@ -12,6 +12,9 @@ SCHEMA = 1
 
 PresenceState: TypeAlias = Literal["starting", "empty", "still", "moving", "no_signal"]
 Priority: TypeAlias = Literal["high", "medium", "low"]
+Why: TypeAlias = Literal[
+    "breathing_resumed", "recovered", "left", "returned", "gave_way", "limit_changed", "end_not_seen"
+]
 Share: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 # Reasons and alert names travel as plain text, so that a client outlives the addition of one.
@@ -27,6 +30,7 @@ REASONS = {
     "breathing_pause": "no breathing movement",
     "wrong_rate": "the source's true sample rate is not the stated one; correct source.rate",
     "not_separable": "cannot be told from another person; place the radar so that their distances differ",
+    "processing_failed": "the program met a fault and is starting anew; see the daemon's log",
 }
 # All other alerts are of medium priority. While the person breathes, `heartbeat_lost` is low: read it from the event.
 PRIORITIES: dict[str, Priority] = {
@@ -34,6 +38,7 @@ PRIORITIES: dict[str, Priority] = {
     "heartbeat_lost": "high",
     "breathing_unmeasured": "low",
     "recording_failed": "low",
+    "samples_lost": "low",
 }
 
 
@@ -96,6 +101,7 @@ class Pause(Event, kw_only=True, tag="pause"):
     seconds: float
     ended: bool
     subject: int = 0
+    end_seen: bool | None = None  # once it has ended. If false, it lasted at least `seconds`
 
 
 class Hrv(Event, kw_only=True, tag="hrv"):
@@ -112,6 +118,7 @@ class Presence(Event, kw_only=True, tag="presence"):
 
     state: PresenceState
     subject: int = 0
+    since: float | None = None  # on the scale of `t`. An exit dates from its movement
 
 
 class Alert(Event, kw_only=True, tag="alert"):
@@ -122,6 +129,9 @@ class Alert(Event, kw_only=True, tag="alert"):
     kind: Literal["physiological", "technical"]
     priority: Priority
     subject: int = 0
+    id: str | None = None  # of the episode, which lasts through a restart
+    raised: float | None = None  # on the scale of `t`, and so negative if it was before this run
+    why: str | None = None  # it has ended; see `Why`
 
 
 class Waveform(Event, kw_only=True, tag="waveform"):
@@ -153,6 +163,7 @@ class SubjectStatus(msgspec.Struct):
     alerts: list[str]
     range_m: float | None
     priorities: dict[str, Priority] = {}  # of those alerts
+    ids: dict[str, str] = {}
 
 
 class Status(Event, kw_only=True, tag="status"):
@@ -172,6 +183,7 @@ class Status(Event, kw_only=True, tag="status"):
     replayed: bool = False
     limits: dict[str, float] = {}  # as the settings in [alerts] name them
     settings_problem: str | None = None  # why the last reload was refused
+    unwatched_m: list[float | None] = []  # the range of each living body that is in view and is not watched
 
 
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Aim | Status

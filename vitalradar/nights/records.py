@@ -14,7 +14,7 @@ PER_UNIT = 10  # rates and RMSSD are kept in tenths
 STATES = ("unwatched", "starting", "empty", "still", "moving", "no_signal")
 NULLS = (
     *("unwatched", "other", "starting", "nobody_there", "moving", "weak_signal", "clipping", "gap", "no_signal"),
-    *("sample_rate_too_low", "breathing_pause", "wrong_rate", "not_separable"),
+    *("sample_rate_too_low", "breathing_pause", "wrong_rate", "not_separable", "processing_failed"),
 )
 
 
