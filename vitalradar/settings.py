@@ -264,6 +264,11 @@ class Record(Struct, frozen=True, kw_only=True):
     quota_mb: Annotated[float, Meta(ge=1, le=1e9)] = 10_000.0
 
 
+class State(Struct, frozen=True, kw_only=True):
+    keep: bool = True
+    folder: str | None = None
+
+
 class Metrics(Struct, frozen=True, kw_only=True):
     port: Annotated[int, Meta(ge=1, le=65535)] | None = None
 
@@ -284,6 +289,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     alerts: Alerts = Alerts()
     publish: Publish = Publish()
     record: Record = Record()
+    state: State = State()
     metrics: Metrics = Metrics()
 
     def __post_init__(self) -> None:

@@ -20,6 +20,11 @@ SYNC_EVERY_S = 1.0
 MAX_NAME = 100
 
 
+def file_name(bed: str) -> str:
+    name = quote(bed, safe="")
+    return name if len(name) <= MAX_NAME else f"{name[:MAX_NAME]}{zlib.crc32(name.encode()):08x}"
+
+
 class File:
     def __init__(self, path: Path, header: session.Header) -> None:
         self.path = path
@@ -69,8 +74,7 @@ class Archive:
 
     def __init__(self, folder: Path, bed: str) -> None:
         self._folder = folder
-        name = quote(bed, safe="")
-        self._prefix = name if len(name) <= MAX_NAME else f"{name[:MAX_NAME]}{zlib.crc32(name.encode()):08x}"
+        self._prefix = file_name(bed)
         self._pattern = re.compile(rf"{re.escape(self._prefix)}-(\d{{6,}})-\d{{8}}T\d{{6}}Z\.mcap")
 
     def create(self, header: session.Header) -> File:

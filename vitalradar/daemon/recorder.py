@@ -41,10 +41,11 @@ class Entry(NamedTuple):
     events: list[bytes]
     time: float  # by the wall clock, which has moved on by the time that a slow disk takes it
     settings: Settings | None = None  # if they are new
+    judge: bytes = b""  # as it saves itself
 
     @property
     def size(self) -> int:
-        return ENTRY_BYTES + (self.item.nbytes if isinstance(self.item, np.ndarray) else 0)
+        return ENTRY_BYTES + len(self.judge) + (self.item.nbytes if isinstance(self.item, np.ndarray) else 0)
 
 
 class Recorder:
@@ -126,11 +127,12 @@ class Recorder:
         first = self._lead_in[0] if self._lead_in else entry
         begins_t = entry.t if first.t < entry.t else math.nextafter(entry.t, -1)
         settings = msgspec.to_builtins(self._settings)
+        lead_in = [(earlier.item, earlier.t) for earlier in self._lead_in if earlier.item is not None]
         header = session.Header(first.stream, first.position, begins_t, entry.time - entry.t, settings)
+        header.judge, header.lead_in = entry.judge.decode() or None, len(lead_in)
         self._file, self._opened_t = self._archive.create(header), entry.t
-        for earlier in self._lead_in:
-            if earlier.item is not None:
-                self._file.add(*session.pack(earlier.item), earlier.t)
+        for item, t in lead_in:
+            self._file.add(*session.pack(item), t)
         self._file.flush()
         return self._file
 
@@ -141,7 +143,7 @@ class Recorder:
 
     def _remember(self, entry: Entry) -> None:
         self._taken_bytes += entry.size
-        self._lead_in.append(entry._replace(events=[], settings=None))
+        self._lead_in.append(entry := entry._replace(events=[], settings=None, judge=b""))
         self._lead_in_bytes += entry.size
         most_bytes = min(MAX_LEAD_IN_BYTES, self._file_bytes / 2)
         while self._lead_in and (self._lead_in_bytes > most_bytes or entry.t - self._lead_in[0].t > LEAD_IN_S):

@@ -47,6 +47,8 @@ class Header(msgspec.Struct):
     begins_t: float
     start_time: float  # Unix seconds at t = 0
     settings: dict[str, Any]
+    judge: str | None = None  # its state at `begins_t`
+    lead_in: int = 0  # the number of items before that
 
 
 def pack(item: Item) -> tuple[str, bytes]:
