@@ -29,7 +29,7 @@ for second in zip(*(np.split(each, SECONDS) for each in (views, views[:, :0], ma
 
 figure = Figure(figsize=(10, 9), layout="constrained")
 chest, stack, found, believed = figure.subplots(4, height_ratios=[1, 4, 1.2, 2.2])
-position = np.nancumsum(motion.step_mm)
+position = np.cumsum(motion.true_step) * radar.stream.mm_per_unit
 chest.plot(np.arange(len(position)) / front.rate_hz, position, color="black", linewidth=1)
 chest.set(title="1. Chest motion of a simulated patient with early beats", ylabel="mm", xlim=SHOWN_S)
 for place, column in enumerate(NAMES):

@@ -12,7 +12,8 @@ from training.scenes import draw_scene
 from vitalradar.pipeline.detection.heart.evidence import Evidence, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder
 from vitalradar.pipeline.detection.heart.views import GRID_HZ, SHARP, BandViews, PartViews
-from vitalradar.pipeline.detection.readings import CEASED_AFTER_S, HEART_RATE_WINDOW_S
+from vitalradar.pipeline.detection.readings import CEASED_AFTER_S
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
 
 RARE = (Kind.SUDDEN,) * 4 + (Kind.FAST,) * 3 + (Kind.SINE,) * 2 + (Kind.SOUNDS,)

@@ -10,8 +10,8 @@ from scipy import signal
 from training.bodies import draw_body, jolts
 from training.chance import Chance
 from training.hearts import Kind
-from vitalradar.pipeline.bins.echoes import PARTS
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
+from vitalradar.pipeline.tracking.echoes import PARTS
 from vitalradar.samples import Array, Stream, mm_per_rad
 
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)

@@ -6,7 +6,7 @@ from helpers import alerts, of, play, reasons, scene, values, watch
 
 from vitalradar import Stream
 from vitalradar.analysis.scoring import compare, figures
-from vitalradar.pipeline.detection.breath.counting import turning_points
+from vitalradar.pipeline.stages.numerics import turning_points
 
 
 def test_turning_points_overlook_small_reversals():

@@ -11,9 +11,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from vitalradar import Pipeline, Stream, load_settings
-from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
 from vitalradar.pipeline.judgement.bed import TRANSITIONS
-from vitalradar.settings import Alerts
 
 PAUSED = [("breathing_pause", True)]
 SLOW = Stream("displacement", 8.0)
@@ -174,14 +172,6 @@ def test_a_heartbeat_lost_long_ago_stays_low_in_a_pause():
         ("heartbeat_lost", "low"),
         ("breathing_pause", "high"),
     ]
-
-
-@pytest.mark.parametrize(("later_rate", "priority"), [(4, "high"), (7, "low"), (None, "low")])
-def test_a_lost_heartbeat_is_urgent_while_the_breathing_is_known_to_be_slow(later_rate, priority):
-    latches = PersonAlerts(Alerts())
-    for t in range(150):
-        latches.update(t, Findings(breath_rate=4 if t < 40 else later_rate, heartbeat_lost=t > 100))
-    assert latches.priorities == {"breath_rate_low": "medium", "heartbeat_lost": priority}
 
 
 def test_minutes_without_a_breathing_rate_are_said():

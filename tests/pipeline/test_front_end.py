@@ -6,6 +6,7 @@ from scipy import signal
 from vitalradar import Stream
 from vitalradar.pipeline.chest.ellipse import fit_ellipse
 from vitalradar.pipeline.chest.motion import FrontEnd
+from vitalradar.samples import mm_per_rad
 from vitalradar.stages import sixport_to_iq
 
 MM_PER_RAD = 0.99403  # a quarter of the wavelength at 24 GHz, over pi
@@ -18,7 +19,7 @@ def receiver(phase, noise=0.0, gain=1.2, skew=0.15):
 
 def displacement_mm(iq, rate_hz=200):
     motion = FrontEnd(Stream("quadrature", rate_hz, carrier_hz=24e9)).process(np.column_stack([iq.real, iq.imag]))
-    return np.cumsum(motion.step_mm[10 * rate_hz :])
+    return mm_per_rad(24e9) * np.cumsum(motion.true_step[10 * rate_hz :])
 
 
 def test_sixport_voltages_give_the_phase_between_the_waves():

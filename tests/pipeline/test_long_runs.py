@@ -162,7 +162,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     for pipeline in (young, old):
         pipeline.process(recording.rows[:10_000])
 
-    tracker = old._room.subjects[0]._detectors._heart._tracker
+    tracker = old._room.tracks[0]._posture.heart._tracker
     timer = tracker._timer
     timer._catch_up()
     timer._views.count += 100 * MONTH_S
@@ -173,7 +173,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     tracker._samples += round(tracker._rate_hz * MONTH_S)
     tracker._seconds += MONTH_S
     tracker._announcer._last_s += MONTH_S
-    old._room.subjects[0]._detectors._heart._end_s += MONTH_S
+    old.judge.restore(old.judge.save(), earlier_s=-MONTH_S)
     aged = 0
     for part in {id(part): part for part in parts_of(old)}.values():
         if isinstance(part, Ticker):
@@ -191,7 +191,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
 
 
 def parts_of(stage):
-    for part in stage if isinstance(stage, list) else getattr(stage, "__dict__", {}).values():
+    for part in stage if isinstance(stage, list | tuple) else getattr(stage, "__dict__", {}).values():
         if isinstance(part, list) or type(part).__module__.startswith("vitalradar.pipeline"):
             yield part
             yield from parts_of(part)

@@ -3,8 +3,6 @@ import pytest
 from helpers import alerts, claims, of, play, reasons, scene, values
 
 from vitalradar import Stream
-from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
-from vitalradar.settings import Alerts
 
 UNSCALED = Stream("displacement", 100.0)
 
@@ -89,19 +87,3 @@ def test_signs_that_fade_are_no_empty_bed(fade_s):
 def test_rate_alerts_from_a_real_signal():
     events = scene(40, heart_rate=150, breath_rate=40).play()
     assert alerts(events) == [("heart_rate_high", True), ("breath_rate_high", True)]
-
-
-@pytest.mark.parametrize(
-    ("name", "beyond", "within_hysteresis", "normal"),
-    [
-        ("heart_rate_high", 131, 127, 120),
-        ("heart_rate_low", 39, 43, 50),
-        ("breath_rate_high", 31, 29, 20),
-        ("breath_rate_low", 5, 7, 9),
-    ],
-)
-def test_delay_and_hysteresis(name, beyond, within_hysteresis, normal):
-    readings = [beyond] * 9 + [normal] + [beyond] * 10 + [within_hysteresis, None] * 10 + [normal] * 5
-    latches, sign = PersonAlerts(Alerts()), name.rpartition("_")[0]
-    events = [alert for t, value in enumerate(readings, 1) for alert in latches.update(t, Findings(**{sign: value}))]
-    assert [(alert.t, alert.name, alert.active) for alert in events] == [(20, name, True), (43, name, False)]

@@ -105,10 +105,21 @@ def test_a_chest_that_stops_is_neither_erased_nor_left_for_a_visitor():
     assert np.abs(values(events, "heart_rate", 50) - 66).max() < 3
 
 
-def test_a_visitor_does_not_hide_a_bed_exit():
-    events = room(75, [person(1.2, 66, 13, absences="30-99"), person(2.4, 90, 19, seed=1, strength=0.5)])
-    assert ("bed_exit", True) in alerts(events)
-    assert not [event for event in claims(events, 32) if event.t < of(events, "alert")[0].t]
+@pytest.mark.parametrize("behind_m", [0.7, 1.2])
+def test_a_visitor_does_not_hide_a_bed_exit(behind_m):
+    visitor = person(1.2 + behind_m, 90, 19, seed=1, strength=0.5)
+    events = room(150, [person(1.2, 66, 13, absences="30-999"), visitor])
+    assert alerts(events) == [("bed_exit", True)]
+    assert not claims(events, 32)
+
+
+def test_the_nearer_of_two_is_watched_and_the_other_is_told_of():
+    bodies = [person(1.0, 66, 13, strength=0.3, pauses="35-99"), person(1.7, 90, 19, seed=1)]
+    pipeline = Pipeline(Stream("frames", RATE, None, BASEBAND.carrier_hz, BASEBAND.first_bin_m, BASEBAND.bin_spacing_m))
+    events = pipeline.process(BASEBAND.frames([body.reflector(70) for body in bodies], 0.004, np.random.default_rng(0)))
+    assert alerts(events) == [("breathing_pause", True)]
+    assert np.nanmax(values(events, "heart_rate")) < 70
+    assert pipeline.judge.unwatched_m == [pytest.approx(1.7, abs=0.05)]
 
 
 def test_the_range_can_be_limited_to_the_bed():

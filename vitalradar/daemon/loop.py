@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
+import traceback
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -18,12 +19,13 @@ from vitalradar.daemon.notify import Notifier
 from vitalradar.daemon.publisher import Publisher
 from vitalradar.daemon.reader import Reader
 from vitalradar.daemon.recorder import Entry, Recorder
+from vitalradar.daemon.state import StateFile
 from vitalradar.drivers import Driver, open_driver
 from vitalradar.errors import InputError
-from vitalradar.events import Aim, Alert, Event, Stamper, Status, Waveform, encode
-from vitalradar.pipeline.judgement.alerts import Latch
+from vitalradar.events import Aim, Alert, Event, Pause, Stamper, Status, Waveform, encode
+from vitalradar.pipeline.judgement.episodes import Episodes, Moment
 from vitalradar.pipeline.pipeline import Pipeline
-from vitalradar.samples import Item, Lost
+from vitalradar.samples import Gap, Item, Lost
 from vitalradar.settings import Settings
 
 TURN_S = 0.05
@@ -43,13 +45,15 @@ class Daemon:
         self._settings_problem: str | None = None
         self._unrecorded: Settings | None = None
         self._driver = driver or open_driver(settings)
-        self._pipeline = Pipeline(self._driver.stream, settings, waveforms=True)
+        self._pipeline = Pipeline(self._driver.stream, settings, waveforms=True, on_fault=_log_fault)
         self._aiming = Aiming()
         self._metrics = Metrics(settings.metrics.port)
         self._publisher = Publisher(settings.publish)
-        self._stamper = Stamper(settings.bed, uuid.uuid4().hex)
+        self._run = uuid.uuid4().hex
+        self._stamper = Stamper(settings.bed, self._run)
         self._recorder = Recorder(Path(settings.record.folder), settings) if settings.record.folder else None
-        self._recording_failed = Latch("recording_failed", 0, 0, "technical")
+        self._state = StateFile(settings) if settings.state.keep and self._driver.live else None
+        self._own_alerts = Episodes()
         self._notifier = Notifier()
         self._source = "starting"
         self._problem: str | None = None
@@ -66,6 +70,7 @@ class Daemon:
         log.info(
             "started", endpoint=self.endpoint, kind=stream.kind, rate_hz=stream.rate_hz, simulated=stream.simulated
         )
+        self._resume()
         self._notifier.send("READY=1")
         reader = Reader(self._driver)
         status_due = self._heard_s = time.monotonic()
@@ -83,10 +88,21 @@ class Daemon:
             reader.stop()
             self._source = "ended" if reader.ended else "stopped"
             self._report(reader)
-            for part in (self._publisher, self._recorder, self._metrics):
+            self._keep_state(at_once=True)
+            for part in (self._state, self._publisher, self._recorder, self._metrics):
                 if part is not None:
                     part.close()
             log.info(self._source, seconds=round(self._pipeline.t, 1), gaps=self._pipeline.gaps)
+
+    def _resume(self) -> None:
+        if self._state:
+            self._state.restore(self._pipeline.judge)
+        if standing := self._pipeline.judge.begin_run(self._run):
+            self._publish(standing, self._entry(Gap(0)))  # a recording begins with its first item
+
+    def _keep_state(self, *, at_once: bool) -> None:
+        if self._state:
+            self._state.keep(self._pipeline.judge, self._pipeline.t, at_once=at_once)
 
     def _take_new_limits(self) -> None:
         if (read := self._reload) is None:
@@ -129,6 +145,7 @@ class Daemon:
     def _process(self, item: Item) -> None:
         entry, began_s = self._entry(item), time.monotonic()
         events = self._pipeline.process(item)
+        self._keep_state(at_once=any(isinstance(event, Alert | Pause) for event in events))
         self._aiming.take(item, events, self._pipeline)
         self._metrics.processing_s += time.monotonic() - began_s
         self._metrics.samples += len(item) if isinstance(item, np.ndarray) else 0
@@ -136,6 +153,8 @@ class Daemon:
 
     def _entry(self, item: Item | None) -> Entry:
         entry = Entry(self._pipeline.stream, self._pipeline.position, self._pipeline.t, item, [], time.time())
+        if item is not None and self._recorder:
+            entry = entry._replace(judge=self._pipeline.judge.save())
         if item is not None and self._unrecorded:  # a file states one set of limits, so a new one begins
             entry, self._unrecorded = entry._replace(settings=self._unrecorded), None
         return entry
@@ -152,7 +171,8 @@ class Daemon:
 
     def _report(self, reader: Reader) -> None:
         pipeline, t = self._pipeline, round(self._pipeline.t, 3)
-        alerts = self._recording_failed.set(t, self._recorder is not None and self._recorder.failing)
+        failing = self._recorder is not None and self._recorder.failing
+        alerts = self._own_alerts.update(Moment(t, self._run), "recording_failed", failing, (0, 0))
         rate_hz = reader.measured_rate_hz if self._source == "running" else None
         self._metrics.status = status = Status(
             t=t,
@@ -161,7 +181,7 @@ class Daemon:
             gaps=pipeline.gaps,
             lag_s=round(reader.lag_s, 3),
             presence=pipeline.presence,
-            alerts=pipeline.active_alerts + [self._recording_failed.name] * self._recording_failed.active,
+            alerts=[*pipeline.active_alerts, *self._own_alerts.standing],
             simulated=pipeline.stream.simulated,
             subjects=pipeline.subjects,
             problem=self._problem,
@@ -170,6 +190,11 @@ class Daemon:
             replayed=self._settings.source.driver == "replay",
             limits={name: getattr(self._settings.alerts, name) for name in LIMITS},
             settings_problem=self._settings_problem,
+            unwatched_m=pipeline.judge.unwatched_m,
         )
         aim = self._aiming.event(pipeline, lost=self._source == "lost", saturated=self._driver.saturated)
         self._publish([*alerts, aim, status], self._entry(None))
+
+
+def _log_fault(error: Exception) -> None:
+    log.error("processing failed, and starts anew", traceback="".join(traceback.format_exception(error)))

@@ -1,5 +1,5 @@
 """Sample blocks to events, with no I/O, clock or thread.
 
-A sample passes the folders in their order: acquisition, bins, chest, detection, judgement. `pipeline.py` drives them.
-`methods` holds the alternatives to the default, and `stages` the building blocks of all.
+`pipeline.py` hands each second through `acquisition` to `tracking`, and the `observations` from there to `judgement`.
+A track is built of `chest`, `detection` and `methods`. `stages` holds the building blocks of those.
 """

@@ -1,41 +1,49 @@
-"""Blocks in, events out: keeps the time, and hands each second on."""
+"""Blocks in, events out: keeps the time, hands the samples to the tracks, and their observations to the judge."""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from msgspec.structs import replace
 
-from vitalradar.alignment import Aligner
 from vitalradar.errors import InputError
 from vitalradar.events import Event, PresenceState, SubjectStatus
-from vitalradar.pipeline.acquisition.faults import FaultDetector
+from vitalradar.pipeline.acquisition.faults import FaultDetector, Faults
 from vitalradar.pipeline.acquisition.gaps import GapBridge, Run
-from vitalradar.pipeline.bins.room import Room
 from vitalradar.pipeline.chest.ellipse import Ellipse
-from vitalradar.pipeline.judgement.alerts import Latch
+from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ
+from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.pipeline.methods.registry import check_method
+from vitalradar.pipeline.observations import LONG_GAP_S, Second
 from vitalradar.pipeline.stages.blocks import Ticker
+from vitalradar.pipeline.tracking.room import Room, check_subjects
+from vitalradar.pipeline.tracking.track import Track
 from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Gap, Item, Lost, RateCheck, Stream
 from vitalradar.settings import Alerts, Settings
 
-MAX_BRIDGED_SHARE = 0.2
 FAULT_REASONS = {"gap": "gap", "flat": "no_signal", "saturated": "clipping"}
-# A room is as lively as the liveliest person in it.
-LIVELINESS: tuple[PresenceState, ...] = ("empty", "starting", "still", "moving", "no_signal")
 
 
 class Pipeline:
-    """The same samples give the same events, however they are cut into blocks."""
+    """The same samples give the same events, however they are cut into blocks.
+
+    An unexpected exception in a track is raised, unless there is an `on_fault` to take it.
+    """
 
     def __init__(
-        self, stream: Stream, settings: Settings | None = None, *, waveforms: bool = False, waveform_s: float = 0.2
+        self,
+        stream: Stream,
+        settings: Settings | None = None,
+        *,
+        waveforms: bool = False,
+        waveform_s: float = 0.2,
+        on_fault: Callable[[Exception], None] | None = None,
     ) -> None:
-        settings = settings or Settings()
-        self._settings = settings
-        self._waveforms, self._waveform_s = waveforms, waveform_s
-        alerts = settings.alerts
-        self._sensor_lost = Latch("sensor_lost", alerts.sensor_lost_s, alerts.clear_s, "technical")
-        self._wrong_rate = Latch("sample_rate_wrong", 0, 0, "technical")
+        self._settings = settings or Settings()
+        self._waveforms, self._waveform_s, self._on_fault = waveforms, waveform_s, on_fault
+        self.judge = Judge(self._settings)
         self._earlier_gaps = 0
         self._begin_stream(stream, 0)
 
@@ -43,18 +51,20 @@ class Pipeline:
         if not MIN_RATE_HZ <= stream.rate_hz <= MAX_RATE_HZ:
             raise InputError(f"The sample rate must lie between {MIN_RATE_HZ:g} and {MAX_RATE_HZ:g} Hz.")
         check_method(self._settings.pipeline.method, stream)
+        check_subjects(stream, self._settings.subjects)
         self.stream = stream
+        self.judge.ranged = stream.kind == "frames" and bool(stream.bin_spacing_m) and stream.first_bin_m is not None
+        self.judge.slow = stream.rate_hz < MIN_HEART_RATE_HZ
         self._origin_s = origin_s
         self._width = stream.bins or len(CHANNELS.get(stream.kind, ()))
         self._clock = Ticker(stream.rate_hz, 1.0)
-        self._aligner = Aligner(stream.rate_hz, stream.bin_spacing_m) if stream.kind == "frames" else None
-        self._faults = FaultDetector(stream.rate_hz)
-        self._bridge = GapBridge(stream.rate_hz)
-        self._room = Room(stream, self._settings, origin_s)
-        self._waiting: list[Array] = []
-        self._handed_t = 0.0
-        self.clipping = False
-        self._begin_second()
+        self._bridge, self._faults = GapBridge(stream.rate_hz), FaultDetector(stream.rate_hz)
+        self._room: Room | None = None  # built with the next samples
+        self._rows: list[Array] = []  # of this second
+        self._waiting: list[Array] = []  # those that the tracks have not had yet
+        self._handed_t, self._blind_s = 0.0, 0
+        self._spoilt: str | None = None  # why this second is of no use
+        self._in_gap = self.clipping = False
 
     @property
     def gaps(self) -> int:
@@ -74,67 +84,70 @@ class Pipeline:
         """Before the first sample: for a recording that begins in the middle of a run."""
         self._origin_s, self._clock.count = position
         self._clock.ticks = int((self._clock.count + 1e-4) / self.stream.rate_hz)
-        self._broken = self._clock.count > 0
-        self._room = Room(self.stream, self._settings, self.t)
+        self._spoilt = "gap" if self._clock.count else None
 
     def set_alerts(self, alerts: Alerts) -> None:
         """New limits and delays hold from the next second. All that is known stays, and so do standing alerts."""
-        self._settings = replace(self._settings, alerts=alerts)
-        self._sensor_lost.raise_s, self._sensor_lost.clear_s = alerts.sensor_lost_s, alerts.clear_s
-        self._room.set_alerts(alerts)
+        self.judge.settings = replace(self._settings, alerts=alerts)
 
     @property
     def ellipse(self) -> Ellipse | None:
-        return self._room.subjects[0].ellipse
-
-    @property
-    def motion_by_bin(self) -> Array:
-        """Of frames: the power of what keeps moving."""
-        return self._room.motion_by_bin
-
-    @property
-    def subjects(self) -> list[SubjectStatus]:
-        return [subject.status() for subject in self._room.subjects]
+        return self._first_track.ellipse if self._first_track else None
 
     @property
     def carrier_hz(self) -> float | None:
         """As the stream states it, or as the first subject's echo shows it."""
-        echo = self._room.subjects[0].echo
+        echo = self._first_track and self._first_track.echo
         return echo.carrier_hz if echo else self.stream.carrier_hz
 
     @property
+    def _first_track(self) -> Track | None:
+        return (
+            next((t for t in self._room.tracks if self.judge.subject_at(t.place_m) == 0), None) if self._room else None
+        )
+
+    @property
+    def motion_by_bin(self) -> Array:
+        """Of frames: the power of what keeps moving."""
+        return self._room.echoes.motion if self._room else np.zeros(1)
+
+    @property
+    def subjects(self) -> list[SubjectStatus]:
+        return self.judge.subjects
+
+    @property
     def presence(self) -> PresenceState:
-        return max((subject.presence for subject in self.subjects), key=LIVELINESS.index)
+        return self.judge.presence
 
     @property
     def active_alerts(self) -> list[str]:
-        names = dict.fromkeys(name for subject in self.subjects for name in subject.alerts)
-        return [*names] + [latch.name for latch in (self._sensor_lost, self._wrong_rate) if latch.active]
+        return self.judge.active_alerts
 
     def process(self, block: Item) -> list[Event]:
         """A block is rows of samples, a `Gap`, or news of the source. Rows with NaN or infinity count as gaps."""
         if isinstance(block, Stream):
             return self._change_stream(block)
         if isinstance(block, RateCheck):
-            return [*self._wrong_rate.set(round(self.t, 3), block.wrong)]
+            return self.judge.check_rate(round(self.t, 3), wrong=block.wrong)
         if isinstance(block, Lost):
             self._bridge.interrupt()
-            self._broken = True
-            return [*self._room.lose_signal(round(self.t, 3)), *self._sensor_lost.set(round(self.t, 3), True)]
+            self._faults = FaultDetector(self.stream.rate_hz)
+            self._drop_tracks("gap")  # how long it lasts is only an estimate, so no rhythm is followed across it
+            return self.judge.lose_source(round(self.t, 3))
         events: list[Event] = []
         for piece in self._bridge.process(block if isinstance(block, Gap) else self._as_rows(block)):
             events += self._pass_over(piece) if isinstance(piece, Gap) else self._take(piece)
         return events
 
     def _change_stream(self, stream: Stream) -> list[Event]:
-        """Nothing that was learnt holds for other bins or another rate. Time goes on, from the next whole second."""
+        """No track holds for other bins or another rate. Time goes on, from the next whole second."""
         if stream == self.stream:
             return []
         events: list[Event] = []
         if self._clock.count:
-            self._broken = True
+            self._drop_tracks("gap")
             self._clock.ticks += 1
-            events = self._end_second() + self._room.dismiss(float(self._origin_s + self._clock.ticks))
+            events = self._end_second()
         self._earlier_gaps = self.gaps
         self._begin_stream(stream, self._origin_s + self._clock.ticks)
         return events
@@ -155,46 +168,69 @@ class Pipeline:
         return rows.astype(complex if np.iscomplexobj(rows) else float)
 
     def _pass_over(self, gap: Gap) -> list[Event]:
-        events: list[Event] = []
-        for _, tick in self._clock.cut(gap.samples):
-            self._broken = True
+        events = self._hand_on()
+        for piece, tick in self._clock.cut(gap.samples):
+            self._faults.lose(self.t, samples := piece.stop - piece.start, begins=not self._in_gap)
+            self._in_gap = True
+            with self._contained():
+                if self._room:
+                    self._room.take(Gap(samples), None)
             events += self._end_second() if tick else []
         return events
 
     def _take(self, run: Run) -> list[Event]:
-        if run.fresh:
-            self._waiting = []
-            self._room.restart()
-        if run.mark:
-            self._faults.note_bridge(self.t)
         events: list[Event] = []
         for piece, tick in self._clock.cut(len(run.rows)):
             self._waiting.append(rows := run.rows[piece])
-            self._bridged += len(rows) * run.bridged
+            if run.bridged:
+                self._faults.lose(self.t, len(rows), bridged=True, begins=not self._in_gap)
+            self._in_gap = run.bridged
             # Rows wait until something is due, since each call of a filter costs as much as many samples.
             if tick or (self._waveforms and self.t - self._handed_t > 0.99 * self._waveform_s):
-                rows = np.concatenate(self._waiting)
-                self._rows.append(self._aligner.process(rows) if self._aligner else rows)
-                self._waiting, self._handed_t = [], self.t
-                events += self._room.take(self._rows[-1], self.t if self._waveforms else None)
+                events += self._hand_on()
             events += self._end_second() if tick else []
         return events
 
-    def _begin_second(self) -> None:
-        self._rows: list[Array] = []
-        self._bridged = 0
-        self._broken = False
+    def _hand_on(self) -> list[Event]:
+        """Gives the traces for display of those who are watched."""
+        events: list[Event] = []
+        if self._waiting:
+            self._rows.append(np.concatenate(self._waiting))
+            self._waiting, self._handed_t = [], self.t
+            with self._contained():
+                self._room = self._room or Room(self.stream, self._settings)
+                for place_m, trace in self._room.take(self._rows[-1], self.t if self._waveforms else None):
+                    if (subject := self.judge.subject_at(place_m)) is not None:
+                        events.append(replace(trace, subject=subject))
+        return events
 
     def _end_second(self) -> list[Event]:
-        t = float(self._origin_s + self._clock.ticks)
-        if self._broken or self._bridged > max(1, MAX_BRIDGED_SHARE * self.stream.rate_hz):
-            health, interrupted = "gap", True
-        else:
-            health, interrupted = self._faults.check(rows := np.concatenate(self._rows), t)
-        self.clipping = health in ("clipping", "saturated")
-        if (fault := FAULT_REASONS.get(health)) or self._wrong_rate.active:
-            events = self._room.miss_second(t, fault or "wrong_rate")
-        else:
-            events = self._room.end_second(t, rows, self.t, clipping=health == "clipping", interrupted=interrupted)
-        self._begin_second()
-        return [*events, *self._sensor_lost.update(t, fault is not None)]
+        t, faults, observations = float(self._origin_s + self._clock.ticks), Faults(), None
+        with self._contained():
+            faults = self._faults.check(self._rows, t)
+            blind = self._spoilt or FAULT_REASONS.get(faults.level) or "wrong_rate" * self.judge.wrong_rate
+            self._blind_s = self._blind_s + 1 if blind else 0
+            if self._blind_s >= LONG_GAP_S:
+                self._drop_tracks(blind)
+            elif self._room and blind:
+                self._room.skip()
+            elif self._room:
+                observations = self._room.observe(t, self.t, faults)
+        blind = self._spoilt or blind or "starting" * (observations is None)
+        self._rows, self._spoilt, self.clipping = [], None, faults.level in ("clipping", "saturated")
+        return self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.patchy))
+
+    def _drop_tracks(self, why: str) -> None:
+        """The one way to forget a signal. What is known of people stays with the judge."""
+        self._room, self._waiting, self._spoilt = None, [], why
+
+    @contextmanager
+    def _contained(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self._on_fault is None:
+                raise
+            self._on_fault(error)
+            self._faults = FaultDetector(self.stream.rate_hz)
+            self._drop_tracks("processing_failed")

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from vitalradar.pipeline.acquisition.gaps import MAX_BRIDGED_S
-from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.acquisition.gaps import MAX_BRIDGED_S, UNNOTICED_S
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.samples import Array
 
-Level: TypeAlias = Literal["ok", "clipping", "saturated", "flat"]
+Level: TypeAlias = Literal["ok", "clipping", "saturated", "flat", "gap"]
 
 RECENT_S, RAIL_MEMORY_S = 5, 60
 # A sine spends this share of its time within a 400th of its swing from a crest, so less proves nothing.
@@ -29,19 +29,26 @@ HABIT_SAMPLES, HABIT_S, HABITUALLY_FLAT_S = 2, 0.05, 60
 MIN_STALL_SAMPLES, STALL_HABITS = 4, 4
 # A stall ends in a jump. A quiet signal in a coarse converter leaves by the next level, and a clipped one at its pace.
 JUMP_LEVELS, JUMP_STEPS = 3.5, 10
-# Bridged gaps that are as frequent as this would pass for beats.
-BRIDGES_FOR_RHYTHM, BRIDGES_WITHIN_S = 4, 12.0
+# Losses that are as frequent as this would pass for beats. Within the longer time, they make the data patchy.
+LOSSES, RHYTHM_WITHIN_S, PATCHY_WITHIN_S = 4, 12.0, 30.0
+MAX_LOST_SHARE = 0.55  # of a second. With less lost, the breathing still shows
+# A line of this length can hide the whole upstroke of a beat.
+HIDES_BEAT_S = 0.05
 
 
 class Faults(NamedTuple):
-    level: Level
-    interrupted: bool  # bridged gaps or a stall may feign or hide a beat
+    level: Level = "ok"
+    holed: bool = False  # it has a gap that was too long to bridge
+    bridged: bool = False  # it has a bridge that may hide a beat
+    interrupted: bool = False  # frequent losses or a stall may feign or hide a beat
+    patchy: bool = False  # samples keep being lost
 
 
 class FaultDetector:
-    """Call `check` with each whole second. Only a faulty or coarse source repeats a value exactly."""
+    """Each second, `lose` what is missing, and `check` the rest. Only a faulty or coarse source repeats a value."""
 
     def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
         self._stall_samples = max(MIN_STALL_SAMPLES, int(MAX_BRIDGED_S * rate_hz) + 1)
         self._tail: Array | None = None
         self._resolution: Array | float = np.inf
@@ -50,28 +57,48 @@ class FaultDetector:
         self._run = self._flat_samples = 0
         self._extremes = History(1, RAIL_MEMORY_S)
         self._rail_shares: deque[float] = deque(maxlen=RECENT_S)
-        self._bridges_s: deque[float] = deque(maxlen=BRIDGES_FOR_RHYTHM)
+        self._losses_s: deque[float] = deque([-np.inf] * LOSSES, LOSSES)
+        self._holes_s: deque[float] = deque([-np.inf] * 2, 2)  # two are enough to halve a rate
         self._stalled_s = -np.inf
+        self._lost_s, self._second = 0.0, Faults()
 
-    def note_bridge(self, t: float) -> None:
-        self._bridges_s.append(t)
+    def lose(self, t: float, samples: int, *, bridged: bool = False, begins: bool = True) -> None:
+        """Of this second. A gap that goes on from the samples before does not begin here."""
+        seconds = samples / self._rate_hz
+        self._lost_s += seconds
+        if begins and (seconds > UNNOTICED_S or not bridged):
+            self._losses_s.append(t)
+        if begins and not bridged:
+            self._holes_s.append(t)
+        if not bridged or seconds > HIDES_BEAT_S:
+            self._second = self._second._replace(bridged=True, holed=self._second.holed or not bridged)
 
-    def check(self, rows: Array, t: float) -> Faults:
+    def check(self, pieces: list[Array], t: float) -> Faults:
+        faults, lost_s = self._second._replace(patchy=t - self._losses_s[0] < PATCHY_WITHIN_S), self._lost_s
+        self._lost_s, self._second = 0.0, Faults()
+        if not pieces or lost_s > max(MAX_LOST_SHARE, 1 / self._rate_hz):
+            return faults._replace(level="gap")
+        level = self._check_values(np.concatenate(pieces), t)
+        frequent = t - self._losses_s[0] < RHYTHM_WITHIN_S
+        interrupted = frequent or t - max(self._stalled_s, self._holes_s[0]) < HEART_RATE_WINDOW_S
+        return faults._replace(level=level, interrupted=interrupted)
+
+    def _check_values(self, rows: Array, t: float) -> Level:
         own = rows[:, :: 1 + rows.shape[1] // 64].T  # some bins of a frame speak for all
         channels = np.concatenate([own[:, :1] if self._tail is None else self._tail, own], axis=1)
         changes = channels[:, 1:] - channels[:, :-1]
         steps, new = np.abs(changes), slice(-len(rows), None)
         self._resolution = np.minimum(self._resolution, steps.min(axis=1, initial=np.inf, where=steps > 0))
         habit, at_rail = self._learn_habit(channels[0, -len(rows) - 1 :], steps[:, new].any(axis=0))
-        level = "flat" if self._is_flat(own, changes[:, new][:, 1:], habit) else self._level(own, steps[:, new][:, 1:])
+        flat = self._is_flat(own, changes[:, new][:, 1:], habit)
+        level: Level = "flat" if flat else self._level(own, steps[:, new][:, 1:])
         stall_samples = max(
             self._stall_samples, STALL_HABITS * habit * (not at_rail)
         )  # a rail's corners pass for beats
         self._tail = channels[:, -stall_samples - 1 :]
         if level in ("ok", "clipping") and not steps.all() and self._stalls(steps, stall_samples):
             self._stalled_s = t
-        frequent = len(self._bridges_s) == BRIDGES_FOR_RHYTHM and t - self._bridges_s[0] < BRIDGES_WITHIN_S
-        return Faults(level, frequent or t - self._stalled_s < HEART_RATE_WINDOW_S)
+        return level
 
     def _learn_habit(self, values: Array, moved: Array) -> tuple[int, bool]:
         """How many repeats in a row are usual, and whether they keep coming at one value, where the source clips."""

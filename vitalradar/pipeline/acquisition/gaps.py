@@ -18,8 +18,6 @@ UNNOTICED_S = 0.011
 class Run(NamedTuple):
     rows: Array
     bridged: bool = False  # the rows are a line across a gap
-    mark: bool = False  # that line is long enough to be heard
-    fresh: bool = False  # they do not continue the rows before
 
 
 class GapBridge:
@@ -54,6 +52,6 @@ class GapBridge:
             yield Gap(self._missing)
         elif self._missing and self._last_row is not None:
             line = np.linspace(self._last_row, rows[0], self._missing + 2)[1:-1]
-            yield Run(line, bridged=True, mark=self._missing > UNNOTICED_S * self._rate_hz)
-        yield Run(rows, fresh=self._last_row is None)
+            yield Run(line, bridged=True)
+        yield Run(rows)
         self._last_row, self._missing, self._in_gap = rows[-1], 0, False

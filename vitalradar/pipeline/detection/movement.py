@@ -1,4 +1,4 @@
-"""Tells a movement from breathing by its speed, and a turn from a twitch by its size."""
+"""Tells a movement from breathing by its speed and its roughness, and a turn from a twitch by its size."""
 
 from __future__ import annotations
 
@@ -8,30 +8,18 @@ import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.stages.blocks import History
-from vitalradar.pipeline.stages.filters import Decimator
-from vitalradar.pipeline.stages.numerics import TINY, lagged_products, mean_of, median, quantile, steps_of
-from vitalradar.samples import Array
+from vitalradar.pipeline.stages.filters import Decimator, Filter, butterworth
+from vitalradar.pipeline.stages.numerics import TINY, lagged_products, mean_of, median, quantile
 
 RATE_HZ = 15.0
-MEMORY_S = 120
-MIN_MEMORY_S = 10  # holds a slow breath
-# A sigh is up to three times as fast as the person's other breaths.
-FASTER_THAN_USUAL = 4.0
-# The breaths that end an apnea are faster still, but smooth: their speed changes more slowly than a sine of this rate.
-SMOOTHLY_FASTER, JERKY_HZ = 12.0, 0.8
-# No breath keeps up this speed for half a second.
-ALWAYS_MOVING_MM_PER_S = 30.0
-# Without an arc a deep breath is as loud as a turn, but it is over sooner.
-CLOUD_DELAY_S = 4
-SETTLED_SHARE = 0.2
-HANG_S = 1
-LONGEST_BREATH_S = 7  # with the seconds by which its end is noticed late
-# A movement may change the posture if it lasts this long, or travels as far as so many seconds of breathing.
-TURN_S, TURN_TRAVEL_S = 3, 25
-# What has not settled by then may be the new normal, such as a person where there was only noise.
-NEW_NORMAL_S = 20
-# A body's velocity is smooth from sample to sample, unlike noise, and does not repeat, unlike breathing.
-SMOOTH, REPEATS = 0.3, 0.45
+MEMORY_S, MIN_MEMORY_S = 120, 10  # the least holds a slow breath
+SHAKE_HZ = (1.5, 6.0)  # a breath's speed has little here. A turn's has much, even where I and Q spin too fast to follow
+# A sigh is up to three times as fast as other breaths. Those that end an apnea are faster still, but no rougher for it.
+ROUGHER, SMOOTHLY_FASTER = 3.5, 12.0
+ALWAYS_MOVING_MM_PER_S = 30.0  # no breath keeps up this speed for half a second
+# A movement may change the posture if it lasts this long, or adds up to so many seconds of breathing.
+TURN_S, TURN_TRAVEL_S = 3, 100
+NEW_NORMAL_S = 20  # what has not settled by then may be a person where there was only noise
 
 
 class Movement(Enum):
@@ -41,64 +29,49 @@ class Movement(Enum):
 
 
 class MovementDetector:
-    """Call `update` with each second of motion."""
+    def __init__(self, rate_hz: float, mm_per_unit: float | None) -> None:
+        self._to_mm_per_s, self._decimator = rate_hz * (mm_per_unit or 0), Decimator(rate_hz, RATE_HZ)
+        band = butterworth(rate_hz, min(SHAKE_HZ[0], rate_hz / 4), min(SHAKE_HZ[1], 0.45 * rate_hz))
+        self._shake, self._movement = Filter(band, settled=True), Movement.NONE
+        self._steps, self._signs = History(self._decimator.rate_hz, NEW_NORMAL_S), History(1, MEMORY_S)
+        self._paces: list[float] = []  # of the seconds of the present movement, in usual ones
 
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
-        self._decimator = Decimator(rate_hz, RATE_HZ)
-        self._steps = History(self._decimator.rate_hz, NEW_NORMAL_S)
-        self._speeds = History(1, MEMORY_S)
-        self._unlearnt = History(1, LONGEST_BREATH_S + 1)
-        self._fast_s = self._moving_s = self._hang_s = 0
-        self._peak = self._travelled = 0.0  # in usual speeds
-        self._movement = Movement.NONE
-
-    def update(self, motion: Motion, *, learn: bool = True) -> Movement:
-        """Without `learn`, as during a pause, the second does not count towards the usual speed."""
-        steps = self._decimator.process(np.array([motion.raw_step.real, motion.raw_step.imag, motion.known_mm]).T)
-        if not len(steps):
+    def update(self, motion: Motion, *, learn: bool) -> Movement:
+        """Call with each second. Without `learn`, as during a pause, it does not count towards the usual."""
+        steps, true_steps = self._decimator.process(np.column_stack([motion.raw_step, motion.true_step])).T
+        if len(steps) < 2:
             return self._movement
-        self._steps.push(steps[:, :2])
-        moving, cloud = self._movement is not Movement.NONE, motion.cloud.any()
-        # The median ignores glitches and the heart's short kicks. Without an arc, I and Q spin too fast to decimate.
-        sizes = np.hypot(steps[:, 0], steps[:, 1]), np.abs(motion.raw_step)
-        speeds = np.array([median(size) for size in sizes])
-        usual = quantile(self._speeds.values, 0.85) if self._speeds.seconds >= MIN_MEMORY_S else np.zeros(2)
-        usual = np.where(usual > 0, usual, np.inf)
-        pace = float((speeds / usual)[: 2 if cloud else 1].max())
-        surely = median(np.abs(steps[:, 2])) * self._rate_hz > ALWAYS_MOVING_MM_PER_S
-        factor = FASTER_THAN_USUAL if moving or self._is_jerky(steps[:, :2]) else SMOOTHLY_FASTER
-        fast = surely or pace > max(factor, SETTLED_SHARE * self._peak * moving)
-        self._fast_s = self._fast_s + 1 if fast else 0
-        self._moving_s = self._moving_s + 1 if moving else 0  # breathing has slow seconds between its fast ones
-        if surely or (fast and (moving or not cloud or pace > SMOOTHLY_FASTER or self._fast_s >= CLOUD_DELAY_S)):
-            self._peak, self._travelled = max(pace, self._peak * moving), pace + self._travelled * moving
-            turn = max(self._fast_s, self._moving_s + 1) >= TURN_S or self._travelled > TURN_TRAVEL_S
-            self._movement, self._hang_s = Movement.TURN if turn else Movement.TWITCH, HANG_S
-        elif self._hang_s:
-            self._hang_s -= 1
+        self._steps.push(steps)
+        shift, paces = motion.echo_shift, self._paces
+        shake, echo = self._shake.process(np.abs(shift) if shift.imag.any() else shift.real), np.cumsum(shift)
+        signs = np.abs(steps), np.abs(shake), np.abs(echo - echo.mean())
+        now = np.array([median(sign) for sign in signs])  # which ignores glitches and the heart's short kicks
+        usual = quantile(self._signs.values, 0.85) if self._signs.seconds >= MIN_MEMORY_S else np.zeros(3)
+        speed, roughness, spread = now / (usual := np.where(usual > 0, usual, np.inf))
+        if motion.cloud.any():  # an echo that flares up is no faster or rougher, and there deep breaths are rough too
+            flare = min(max(spread, 1), ROUGHER)
+            speed, roughness = speed / flare, roughness / flare / (1 if paces else 1.5)
+        surely, pace = median(np.abs(true_steps)) * self._to_mm_per_s > ALWAYS_MOVING_MM_PER_S, max(speed, roughness)
+        least = ROUGHER if paces or roughness > max(ROUGHER, 1.2 * speed) else SMOOTHLY_FASTER
+        if surely or pace > max(least, max(paces, default=0) / 5):
+            self._paces = paces = [*paces[-NEW_NORMAL_S:], max(float(pace), 1)]
+            self._movement = Movement.TURN if len(paces) >= TURN_S or sum(paces) > TURN_TRAVEL_S else Movement.TWITCH
+        elif paces and paces[-1]:  # it takes a second to die away
+            paces.append(0)
         else:
-            self._movement = Movement.NONE
-        if self._moving_s > NEW_NORMAL_S and not surely and not self._is_restless():
-            self._speeds.keep(0)
-        # A source that rounds its values stands still in most samples, so there the mean says more.
-        self._learn(np.minimum(np.maximum(speeds, list(map(mean_of, sizes))), FASTER_THAN_USUAL * usual), wanted=learn)
+            self._paces, self._movement = [], Movement.NONE
+        if len(paces) > NEW_NORMAL_S and not surely and not self._is_restless():
+            self._signs.keep(0)
+        # A twitch counts too: if it keeps coming it is slow breathing, whose rests passed for the usual.
+        if learn and self._movement is not Movement.TURN:
+            # A source that rounds its values stands still in most samples, so there the mean says more.
+            means = np.array([mean_of(sign) for sign in signs]) / [1, 2, 1]
+            self._signs.push(np.minimum(np.maximum(now, means), ROUGHER * usual)[None])
         return self._movement
 
-    def _learn(self, speeds: Array, *, wanted: bool) -> None:
-        """A brief movement counts too. If it keeps coming it is slow breathing, whose rests passed for the usual."""
-        self._unlearnt.push(speeds[None])
-        if self._movement is Movement.NONE and not self._fast_s:
-            if wanted and not self._unlearnt.full:
-                self._speeds.push(self._unlearnt.values)
-            self._unlearnt.keep(0)
-
-    def _is_jerky(self, steps: Array) -> bool:
-        turn_rad = 2 * np.pi * JERKY_HZ / self._decimator.rate_hz
-        return bool(np.square(steps_of(steps)).sum() > turn_rad**2 * np.square(steps[1:]).sum())
-
     def _is_restless(self) -> bool:
-        steps = self._steps.values
-        likeness = lagged_products(steps - steps.mean(axis=0)).sum(axis=1)
+        """A body's velocity is smooth from sample to sample, unlike noise, and does not repeat, unlike breathing."""
+        steps = self._steps.values - self._steps.values.mean()
+        likeness = lagged_products(np.column_stack([steps.real, steps.imag])).sum(axis=1)
         likeness /= likeness[0] + TINY
-        return bool(likeness[1] > SMOOTH and likeness[np.argmax(likeness < 0) :].max() < REPEATS)
+        return bool(likeness[1] > 0.3 and likeness[np.argmax(likeness < 0) :].max() < 0.45)

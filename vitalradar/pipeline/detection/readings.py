@@ -1,43 +1,21 @@
-"""What the estimating stages answer once a second."""
+"""What the estimating stages are given, and the measures that they share."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
+from vitalradar.pipeline.observations import Reading
 from vitalradar.pipeline.stages.numerics import steps_of
 from vitalradar.samples import Array, Stream
 from vitalradar.settings import Settings
 
-HEART_RATE_WINDOW_S = 8  # a rate is the mean of the intervals within it
+MIN_HEART_RATE_HZ = 9.5  # ten samples a second, less what a device's clock may be off by
 CEASED_AFTER_S = 3.5  # without a beat for so long, there is no rate to give
 # Breathing changes a healthy heart's interval by less than a fifth from one beat to the next.
 UNEVEN_CHANGE = 0.2
-
-
-class FoundBeat(NamedTuple):
-    at_s: float  # from the stage's first sample
-    interval_s: float | None
-    precise: bool  # timed well enough for heart rate variability
-    clear: bool = True  # faint beats slip now and then, which looks like an uneven rhythm
-
-
-@dataclass(frozen=True)
-class Reading:
-    per_minute: float | None = None
-    confidence: float = 0.0
-    reason: str | None = None
-    beats: tuple[FoundBeat, ...] = ()
-
-
-STARTING = Reading(reason="starting")
-WEAK = Reading(reason="weak_signal")
-NOT_SEPARABLE = Reading(reason="not_separable")
-TOO_SLOW = Reading(reason="sample_rate_too_low")
-INTERRUPTED = Reading(reason="gap")
 
 
 class Frames(NamedTuple):

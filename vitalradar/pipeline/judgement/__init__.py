@@ -1,1 +1,1 @@
-"""The bed's state, and the events and alerts that follow from it."""
+"""Who is where, how they are, and which alerts stand. It sees observations, and no samples."""

@@ -1,133 +1,92 @@
-"""Raises and clears alerts, each once, with delay and hysteresis."""
+"""Which alerts about a person are due."""
 
 from __future__ import annotations
 
-import math
-from collections import deque
-from dataclasses import dataclass
-from typing import Literal
+from typing import NamedTuple
 
-from vitalradar.events import PRIORITIES, Alert, Priority
+from msgspec import field
+
+from vitalradar.events import Alert, Priority, Why
+from vitalradar.pipeline.judgement.episodes import Episodes, Moment
+from vitalradar.pipeline.observations import NEVER
 from vitalradar.settings import Alerts
 
 # The loss of a heartbeat that comes and goes says nothing.
 STEADY_SHARE, STEADY_S = 0.7, 120
 
 
-@dataclass
-class Latch:
-    name: str
-    raise_s: float
-    clear_s: float
-    kind: Literal["physiological", "technical"] = "physiological"
-    priority: Priority | None = None  # where it is not the usual one for the name
-    active: bool = False
-    _disagreed_s: int = 0
-
-    def update(self, t: float, condition: bool | None) -> list[Alert]:
-        """Call once a second. None means unknown, which neither raises nor clears."""
-        if condition is None:
-            return []
-        self._disagreed_s = self._disagreed_s + 1 if condition != self.active else 0
-        due = self._disagreed_s >= max(1, self.clear_s if self.active else self.raise_s)
-        return self.set(t, condition) if due else []
-
-    def set(self, t: float, active: bool) -> list[Alert]:
-        changed, self.active, self._disagreed_s = active != self.active, active, 0
-        return [self.event(t)] if changed else []
-
-    def event(self, t: float) -> Alert:
-        priority = self.priority or PRIORITIES.get(self.name, "medium")
-        return Alert(t=t, name=self.name, active=self.active, kind=self.kind, priority=priority)
-
-
-@dataclass(frozen=True)
-class Findings:
+class Findings(NamedTuple):
     """What is known of the person in one second. None is unknown."""
 
     heart_rate: float | None = None
     breath_rate: float | None = None
     paused: bool | None = None
+    resumed: Why = "breathing_resumed"  # or else the end of the last pause was not seen
     heartbeat_lost: bool | None = None
     left: bool | None = None
+    returned: Why = "returned"
     unmeasured: bool | None = None  # somebody may be there, and has no breathing rate
 
 
-def _delays_s(settings: Alerts) -> dict[str, float]:
-    rates = (f"{sign}_rate_{side}" for sign in ("heart", "breath") for side in ("low", "high"))
-    return {
-        "breathing_pause": 0,  # the pause's length is its delay
-        "heartbeat_lost": settings.heartbeat_lost_s,
-        **dict.fromkeys(rates, settings.rate_delay_s),
-        "bed_exit": settings.bed_exit_s,
-        "breathing_unmeasured": settings.unmeasured_s,
-    }
+class PersonAlerts(Episodes):
+    limits: dict[str, float] = field(default_factory=dict)  # under which the standing alerts about rates were raised
+    slow_t: float = NEVER  # of the last breathing rate below its limit
+    heartbeat_t: float = NEVER  # when each of these two was last in order
+    breathed_t: float = NEVER
+    searched_s: int = 0
+    heartbeat_share: float = 0.0  # of those seconds, the newer ones counting for more
 
-
-class PersonAlerts:
-    def __init__(self, settings: Alerts) -> None:
-        self._latches = {name: Latch(name, 0, 0) for name in _delays_s(settings)}
-        self._latches["heartbeat_lost"].priority = "low"
-        self._latches["heartbeat_lost"].kind = self._latches["breathing_unmeasured"].kind = "technical"
-        self.configure(settings)
-        self._slow_t = -math.inf  # of the last breathing rate below its limit
-        self._heartbeat_seen: deque[bool] = deque(maxlen=STEADY_S)
-        self._heartbeat_t = self._breathed_t = -math.inf  # when each was last in order
-
-    def configure(self, settings: Alerts) -> None:
-        self.settings = settings
-        for name, delay_s in _delays_s(settings).items():
-            self._latches[name].raise_s, self._latches[name].clear_s = delay_s, settings.clear_s
-
-    @property
-    def active(self) -> list[str]:
-        return [name for name, latch in self._latches.items() if latch.active]
-
-    @property
-    def priorities(self) -> dict[str, Priority]:
-        return {alert.name: alert.priority for alert in self.repeat(0)}
-
-    def clear(self, t: float) -> list[Alert]:
-        return [alert for latch in self._latches.values() for alert in latch.set(t, False)]
-
-    def repeat(self, t: float) -> list[Alert]:
-        return [latch.event(t) for latch in self._latches.values() if latch.active]
-
-    def update(self, t: float, findings: Findings) -> list[Alert]:
-        conditions = {"breathing_pause": findings.paused}
-        for sign, value in (("heart_rate", findings.heart_rate), ("breath_rate", findings.breath_rate)):
-            hysteresis = getattr(self.settings, f"{sign}_hysteresis")
-            for name, direction in ((f"{sign}_low", -1), (f"{sign}_high", 1)):
-                margin = hysteresis if self._latches[name].active else 0
-                beyond = None if value is None else direction * (value - getattr(self.settings, name)) > -margin
-                conditions[name] = beyond
-        events = self._latches["bed_exit"].update(t, findings.left)
+    def judge(self, now: Moment, findings: Findings, settings: Alerts) -> list[Alert]:
+        events = self.update(now, "bed_exit", findings.left, (settings.bed_exit_s, settings.clear_s), findings.returned)
         # The others give way only once `bed_exit` stands, so that there is no moment without an alert.
-        gone = self._latches["bed_exit"].active and findings.left
-        for name, condition in conditions.items():
-            events += self._latches[name].set(t, False) if gone else self._latches[name].update(t, condition)
-        heart = self._latches["heartbeat_lost"]
-        events += heart.set(t, False) if gone else self._update_heartbeat(t, heart, findings)
-        unmeasured = self._latches["breathing_unmeasured"]
-        alerted = any(priority != "low" for priority in self.priorities.values())
-        return events + unmeasured.update(t, False if alerted else findings.unmeasured)
+        if findings.left and "bed_exit" in self.standing:
+            self.disagreed_s.clear()
+            return events + [e for name in [*self.standing] if name != "bed_exit" for e in self.end(now, name, "left")]
+        # The pause's length is its delay, and the proof of breathing that of its end.
+        events += self.update(now, "breathing_pause", findings.paused, (0, 0), findings.resumed)
+        events += self._judge_rate(now, "heart_rate", findings.heart_rate, settings)
+        events += self._judge_rate(now, "breath_rate", findings.breath_rate, settings)
+        events += self._judge_heartbeat(now, findings, settings)
+        alerted = any(episode.priority != "low" for episode in self.standing.values())
+        unmeasured, delays_s = False if alerted else findings.unmeasured, (settings.unmeasured_s, settings.clear_s)
+        why: Why = "gave_way" if alerted else "recovered"
+        return events + self.update(now, "breathing_unmeasured", unmeasured, delays_s, why)
 
-    def _update_heartbeat(self, t: float, latch: Latch, findings: Findings) -> list[Alert]:
-        """High only if a steady one was lost with the breathing. A change of priority clears and raises it anew."""
-        lost, rate = findings.heartbeat_lost, findings.breath_rate
-        self._slow_t = t if rate is not None and rate < self.settings.breath_rate_low else self._slow_t
+    def _judge_rate(self, now: Moment, sign: str, value: float | None, settings: Alerts) -> list[Alert]:
+        events: list[Alert] = []
+        if value is None:
+            return events
+        for name, direction in ((f"{sign}_low", -1), (f"{sign}_high", 1)):
+            if name not in self.standing:
+                self.limits[name] = getattr(settings, name)
+            margin = getattr(settings, f"{sign}_hysteresis") * (name in self.standing)
+            beyond, beyond_old = (
+                direction * (value - x) > -margin for x in (getattr(settings, name), self.limits[name])
+            )
+            why: Why = "limit_changed" if beyond_old else "recovered"
+            events += self.update(now, name, beyond, (settings.rate_delay_s, settings.clear_s), why)
+        return events
+
+    def _judge_heartbeat(self, now: Moment, findings: Findings, settings: Alerts) -> list[Alert]:
+        """High only if a steady one was lost with the breathing. A change of priority ends it and raises it anew."""
+        t, lost, rate = now.t, findings.heartbeat_lost, findings.breath_rate
+        self.slow_t = t if rate is not None and rate < settings.breath_rate_low else self.slow_t
         # That alert also stands while the rate is unknown or only near its limit.
-        slow = self._latches["breath_rate_low"].active and t - self._slow_t < self.settings.heartbeat_lost_s
-        failing = slow or self._latches["breathing_pause"].active
-        self._breathed_t = self._breathed_t if failing else t
+        slow = "breath_rate_low" in self.standing and t - self.slow_t < settings.heartbeat_lost_s
+        failing = slow or "breathing_pause" in self.standing
+        self.breathed_t = self.breathed_t if failing else t
         if lost is not None:
-            self._heartbeat_seen.append(not lost)
-        if lost is False and sum(self._heartbeat_seen) >= STEADY_SHARE * len(self._heartbeat_seen):
-            self._heartbeat_t = t
-        lost_before_s = self._breathed_t - self._heartbeat_t
-        failing &= lost_before_s <= self.settings.pause_s + self.settings.heartbeat_lost_s
-        if failing == (latch.priority == "high"):
-            return latch.update(t, lost)
-        cleared = latch.set(t, False) if latch.active else []
-        latch.kind, latch.priority = ("physiological", "high") if failing else ("technical", "low")
-        return cleared + (latch.set(t, True) if cleared and lost is not False else latch.update(t, lost))
+            self.searched_s = min(self.searched_s + 1, STEADY_S // 2)
+            self.heartbeat_share += (1 - lost - self.heartbeat_share) / self.searched_s
+        if lost is False and self.heartbeat_share >= STEADY_SHARE:
+            self.heartbeat_t = t
+        failing &= self.breathed_t - self.heartbeat_t <= settings.pause_s + settings.heartbeat_lost_s
+        priority: Priority = "high" if failing else "low"
+        episode = self.standing.get("heartbeat_lost")
+        # Only breathing that is seen lowers it, and no new limit or lost signal.
+        breathes = rate is not None and not slow and "breathing_pause" not in self.standing
+        if episode and episode.priority != priority and lost is not False and (failing or breathes):
+            ended = self.end(now, "heartbeat_lost", "gave_way" if failing else "breathing_resumed")
+            return ended + self.begin(now, "heartbeat_lost", priority)
+        delays_s = (settings.heartbeat_lost_s, settings.clear_s)
+        return self.update(now, "heartbeat_lost", lost, delays_s, priority=priority)

@@ -1,136 +1,189 @@
-"""Everything that is said about one person, second by second."""
+"""Everything that is known and said about one person, second by second."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from vitalradar.events import Beat, BreathRate, Event, HeartRate, Presence, PresenceState
-from vitalradar.pipeline.detection.breath.announcer import BreathAnnouncer
-from vitalradar.pipeline.detection.detectors import Report
-from vitalradar.pipeline.detection.readings import INTERRUPTED, NOT_SEPARABLE, STARTING, TOO_SLOW, WEAK, Reading
-from vitalradar.pipeline.judgement import variability
+from msgspec import Struct
+
+from vitalradar.events import Beat, BreathRate, Event, HeartRate, Hrv, Presence, PresenceState
 from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
 from vitalradar.pipeline.judgement.bed import Sign, State, next_state
+from vitalradar.pipeline.judgement.breathing import Breathing
+from vitalradar.pipeline.judgement.episodes import Moment
+from vitalradar.pipeline.observations import (
+    HEARTBEAT_AS_LIFE_S,
+    INTERRUPTED,
+    LONG_GAP_S,
+    NEVER,
+    NOT_SEPARABLE,
+    SPREAD_EVERY_S,
+    STARTING,
+    TOO_SLOW,
+    WEAK,
+    Observation,
+    Reading,
+)
 from vitalradar.settings import Settings
 
 MAX_BEAT_DELAY_S = 2.5
-# A heartbeat can be lost once it was seen for the first of these, and proves life after the second.
-HEARTBEAT_TO_ARM_S, HEARTBEAT_AS_LIFE_S = 5, 15
+HEARTBEAT_TO_ARM_S = 5  # it can be lost once it was seen for so long
 # A pause that has gone on for so long, through turns too frequent for a search, is not that of an empty bed.
 RESTLESS_S = 60
 PRESENCE: dict[State, PresenceState] = {State.UNKNOWN: "starting", State.EMPTY: "empty"}  # else still
 
 
-class Person:
-    def __init__(self, settings: Settings) -> None:
-        self._method = settings.pipeline.method
-        self._variability = variability.Variability()
-        self._announcer = BreathAnnouncer()
-        self._heartbeat_s = 0  # how long a heartbeat has been seen since the bed was empty
-        self._announced: PresenceState | None = None
-        self._left = False  # the bed is empty, and somebody was in it
-        self.state = State.UNKNOWN
-        self.presence: PresenceState = "starting"
-        self.resting = False  # the chest of somebody who is there has been still for some seconds
-        self.alerts = PersonAlerts(settings.alerts)
+class Person(Struct):
+    """Each second, call `see` or `miss`. Their events still lack the subject's number and range."""
 
-    def lose_signal(self, t: float) -> list[Event]:
-        self.presence = "no_signal"
-        return self._announce_presence(t)
+    alerts: PersonAlerts
+    breathing: Breathing
+    place_m: float | None = None  # it is kept through an exit
+    state: State = State.UNKNOWN
+    presence: PresenceState | None = None  # as last published
+    known: bool = False  # somebody has surely been at that place
+    left: bool = False  # and has gone
+    replaced: bool = False  # their number has passed to somebody elsewhere
+    turn_began_t: float = NEVER
+    turn_ended_t: float = NEVER
+    seen_t: float = NEVER
+    heartbeat_s: int = 0  # how long a heartbeat has been seen since the bed was empty
 
-    def introduce(self, t: float) -> list[Event]:
-        """For somebody of whom nothing has been published so far."""
-        self._announced = None
-        return [*self.alerts.repeat(t)]
+    @classmethod
+    def begin(cls, number: int, t: float) -> Person:
+        return cls(PersonAlerts(number), Breathing.begin(t), seen_t=t)
 
-    def dismiss(self, t: float) -> list[Event]:
-        """For somebody of whom nothing more will be published."""
-        return [*self._announcer.close(t), *self.alerts.clear(t)]
+    def forget_place(self) -> None:
+        """Their alerts stay until somebody is found."""
+        self.place_m, self.state, self.known, self.left = None, State.UNKNOWN, False, False
 
-    def hide(self, t: float, reason: str, *, turned: bool) -> list[Event]:
-        """A second of movement, or without usable signal."""
-        self.state = next_state(self.state, {Sign.TURN} if turned else set())
-        self.presence = "moving" if reason == "moving" else "no_signal"
-        findings = Findings(unmeasured=self.state is not State.EMPTY)
-        return self._publish(t, Reading(reason=reason), Reading(reason=reason), findings)
+    def show(self, t: float, presence: PresenceState) -> list[Event]:
+        changed, self.presence = presence != self.presence, presence
+        since = self.turn_ended_t if presence == "empty" and self.left else t
+        return [Presence(t=t, state=presence, since=since)] if changed else []
 
-    def conclude(self, t: float, report: Report, *, clipping: bool) -> list[Event]:
-        """A second in which the person, if there is one, lay still."""
-        before, respiration = self.state, report.respiration
-        self._heartbeat_s = report.heartbeat + self._heartbeat_s * before.occupied
-        self.state = state = next_state(before, self._signs(report))
-        self.presence, self.resting = PRESENCE.get(state, "still"), state.occupied and respiration.resting
-        self._left = not state.watched and (self._left or (before is State.TURNED and state is State.EMPTY))
+    def miss(self, now: Moment, reason: str, settings: Settings) -> list[Event]:
+        """A second in which nothing could be seen. It raises and ends nothing, but for saying so."""
+        self.breathing.miss(now.t, broken=now.t - self.seen_t >= LONG_GAP_S)
+        presence = PRESENCE.get(self.state, "still") if reason == "starting" else "no_signal"
+        return self._publish_nothing(now, presence, reason, settings)
 
-        heart = self._gated(report.heart, clipping)
-        breath = Reading(reason="breathing_pause") if state is State.PAUSED else self._gated(report.breath, clipping)
-        events = self._beats(t, heart)
-        if state is State.BREATHING:
-            events += self._announcer.breaths(t, respiration.breaths)
-        if state is not State.TURNED:
-            events += self._announcer.pauses(t, respiration) if state.watched else self._announcer.close(t)
-        searched = report.heartbeat or report.heart is not STARTING
+    def see(self, now: Moment, seen: Observation, settings: Settings, *, clipping: bool) -> list[Event]:
+        t, breathing = now.t, self.breathing
+        if not seen.same:
+            breathing.miss(t, broken=True)
+        self.seen_t = t
+        if seen.moving:
+            if seen.turned and not (self.left or self.state is State.TURNED):
+                self.turn_began_t = t
+            if seen.turned and not self.left:
+                self.turn_ended_t = t
+            self.state = next_state(self.state, {Sign.TURN} if seen.turned else set())
+            breathing.miss(t, broken=seen.turned, moved=True)
+            return self._publish_nothing(now, "moving", "moving", settings)
+        if seen.borrowed is not False:
+            seen = _unclaimed(seen)
+        before, pause_s = self.state, settings.alerts.pause_s
+        alerted = "breathing_pause" in self.alerts.standing
+        swing = (
+            seen.swing._replace(alike=0, vouched=False)
+            if seen.swing and seen.shared and breathing.stopped
+            else seen.swing
+        )
+        wary, unsettled = alerted or seen.borrowed is True, swing is None and seen.age_s > 0
+        pauses = [] if unsettled else breathing.see(t, swing, wary=wary, watched=before.watched)
+        self.heartbeat_s = seen.heartbeat + self.heartbeat_s * before.occupied
+        self.state = state = next_state(before, self._signs(seen, pause_s))
+        self.known |= state.watched
+        self.replaced &= "bed_exit" in self.alerts.standing
+        self.left = not state.watched and (self.left or (before is State.TURNED and state is State.EMPTY))
+
+        heart = self._gated(seen.heart, clipping)
+        breath = Reading(reason="breathing_pause") if state is State.PAUSED else self._gated(seen.breath, clipping)
+        if state is State.BREATHING and swing and breathing.labours(t, swing):
+            breath = WEAK
+        events: list[Event] = [*_beats(t, heart)]
+        if state is State.BREATHING and swing:
+            events += breathing.announce(t, swing)
+        events += pauses
+        if state is State.EMPTY:
+            events += breathing.close(t, seen=False) if breathing.told else []
+            self.breathing = Breathing.begin(t)  # whoever comes next may be a stranger
+        searched = seen.heartbeat or seen.heart not in (STARTING, INTERRUPTED)
+        paused = not breathing.resumed if alerted else breathing.still_s >= pause_s
         findings = Findings(
             heart.per_minute,
-            breath.per_minute or (respiration.sparse_per_minute if state.watched else None),
-            paused=respiration.quiet_s >= self.alerts.settings.pause_s if state.watched else None,
-            heartbeat_lost=not report.heartbeat if searched and self._heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
-            left=self._left and state is State.EMPTY if state is not State.UNKNOWN else None,
+            breath.per_minute or (breathing.sparse_per_minute() if state.watched else None),
+            paused=paused if state.watched else None,
+            resumed="breathing_resumed" if breathing.end_seen else "end_not_seen",
+            heartbeat_lost=not seen.heartbeat if searched and self.heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
+            returned="end_not_seen" if self.replaced else "returned",
+            left=False if state.watched else (self.left and state is State.EMPTY) or None,
             unmeasured=state is not State.EMPTY and breath.per_minute is None,
         )
-        return events + self._publish(t, heart, breath, findings)
+        events += self.show(t, PRESENCE.get(state, "still"))
+        return events + self._publish(now, seen._replace(heart=heart, breath=breath), findings, settings)
 
-    def _signs(self, report: Report) -> set[Sign]:
-        respiration = report.respiration
-        stopped = respiration.stopped or respiration.quiet_s >= self.alerts.settings.pause_s
-        life = respiration.alive or (
-            report.heartbeat and (self.state is State.TURNED or self._heartbeat_s >= HEARTBEAT_AS_LIFE_S)
-        )
-        seen = {
-            Sign.HEARTBEAT: report.heartbeat,
-            Sign.LIFE: life,
+    def _signs(self, seen: Observation, pause_s: float) -> set[Sign]:
+        breathing, turned = self.breathing, self.state is State.TURNED
+        stopped = breathing.stopped or breathing.still_s >= pause_s
+        lasting_heartbeat = seen.heartbeat and (turned or self.heartbeat_s >= HEARTBEAT_AS_LIFE_S)
+        vacant = seen.vacant is not None and (seen.vacant or seen.borrowed is True)
+        unwitnessed = seen.age_s < self.seen_t - self.turn_ended_t  # a younger track has not seen anybody go
+        overdue = breathing.still_s > RESTLESS_S and "breathing_pause" not in self.alerts.standing
+        shown = {
+            Sign.HEARTBEAT: seen.heartbeat,
+            Sign.LIFE: (seen.breathing and not stopped) or lasting_heartbeat,
             Sign.BREATH: not stopped,
             Sign.STOP: stopped,
-            Sign.STAYED: report.vacant is False or (self.state is State.TURNED and respiration.quiet_s > RESTLESS_S),
-            Sign.VACANT: report.vacant is True and not report.heartbeat,
+            Sign.STAYED: (seen.vacant is False and not vacant) or (turned and (unwitnessed or overdue)),
+            Sign.VACANT: vacant and not seen.heartbeat,
         }
-        return {sign for sign, shown in seen.items() if shown}
+        return {sign for sign in shown if shown[sign]}
 
     def _gated(self, reading: Reading, clipping: bool) -> Reading:
-        if reading is TOO_SLOW:
+        if reading == TOO_SLOW:
             return reading
-        if clipping and reading.per_minute is None and reading is not STARTING:
+        if clipping and reading.per_minute is None and reading != STARTING:
             return Reading(reason="clipping")
         if self.state is State.EMPTY:
             return Reading(reason="nobody_there")
         sure = self.state.watched or self.state is State.SIGHTED
         return reading if sure or reading in (WEAK, NOT_SEPARABLE, INTERRUPTED) else STARTING
 
-    def _beats(self, t: float, heart: Reading) -> list[Event]:
-        events: list[Event] = []
-        for beat in heart.beats:
-            if t - (at := round(beat.at_s, 3)) <= MAX_BEAT_DELAY_S:
-                self._variability.add(beat)
-                events.append(Beat(t=t, at=at, interval=beat.interval_s and round(beat.interval_s, 3)))
-        return events
+    def _publish_nothing(self, now: Moment, presence: PresenceState, reason: str, settings: Settings) -> list[Event]:
+        nothing = Observation(heart=Reading(reason=reason), breath=Reading(reason=reason))
+        findings = Findings(unmeasured=self.state is not State.EMPTY)
+        return self.show(now.t, presence) + self._publish(now, nothing, findings, settings)
 
-    def _announce_presence(self, t: float) -> list[Event]:
-        changed, self._announced = self.presence != self._announced, self.presence
-        return [Presence(t=t, state=self.presence)] if changed else []
+    def _publish(self, now: Moment, seen: Observation, findings: Findings, settings: Settings) -> list[Event]:
+        def fields(reading: Reading) -> dict[str, Any]:
+            value, confidence = reading.per_minute and round(reading.per_minute, 2), round(reading.confidence, 2)
+            return {
+                "value": value,
+                "reason": reading.reason,
+                "confidence": confidence,
+                "method": settings.pipeline.method,
+            }
 
-    def _publish(self, t: float, heart: Reading, breath: Reading, findings: Findings) -> list[Event]:
-        events = self._announce_presence(t)
-        irregular = self._variability.is_irregular(t) if heart.per_minute else None
-        events += [HeartRate(**self._fields(t, heart), irregular=irregular), BreathRate(**self._fields(t, breath))]
-        if t % variability.EVERY_S == 0:
-            events.append(self._variability.read(t, measuring=heart.per_minute is not None))
-        return [*events, *self.alerts.update(t, findings)]
+        measuring = seen.heart.per_minute is not None
+        events: list[Event] = [
+            HeartRate(t=now.t, **fields(seen.heart), irregular=seen.irregular if measuring else None),
+            BreathRate(t=now.t, **fields(seen.breath)),
+        ]
+        if now.t % SPREAD_EVERY_S == 0:
+            rmssd_ms, sdnn_ms, intervals = seen.spread if measuring else (None, None, seen.spread.intervals)
+            events.append(Hrv(t=now.t, rmssd_ms=rmssd_ms, sdnn_ms=sdnn_ms, intervals=intervals))
+        return [*events, *self.alerts.judge(now, findings, settings.alerts)]
 
-    def _fields(self, t: float, reading: Reading) -> dict[str, Any]:
-        return {
-            "t": t,
-            "value": reading.per_minute and round(reading.per_minute, 2),
-            "reason": reading.reason,
-            "confidence": round(reading.confidence, 2),
-            "method": self._method,
-        }
+
+def _beats(t: float, heart: Reading) -> list[Beat]:
+    due = (beat for beat in heart.beats if t - round(beat.at_s, 3) <= MAX_BEAT_DELAY_S)
+    return [Beat(t=t, at=round(beat.at_s, 3), interval=beat.interval_s and round(beat.interval_s, 3)) for beat in due]
+
+
+def _unclaimed(seen: Observation) -> Observation:
+    """Without what may be somebody else's. Its swings still count if they are as large as this person's breaths."""
+    heart, breath = (NOT_SEPARABLE if reading.per_minute else reading for reading in (seen.heart, seen.breath))
+    swing = seen.swing and seen.swing._replace(alike=0, vouched=False, peaks=())
+    return seen._replace(heart=heart, breath=breath, heartbeat=False, breathing=False, swing=swing)

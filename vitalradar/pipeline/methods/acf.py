@@ -6,7 +6,8 @@ import numpy as np
 from scipy import signal
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import STARTING, WEAK, Frames, Reading, Setup
+from vitalradar.pipeline.detection.readings import Frames, Setup
+from vitalradar.pipeline.observations import STARTING, WEAK, Reading
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.clipping import centre_clip, pick_peaks
 from vitalradar.pipeline.stages.filters import butterworth

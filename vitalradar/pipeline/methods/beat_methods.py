@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import STARTING, WEAK, FoundBeat, Frames, Reading, Setup
+from vitalradar.pipeline.detection.readings import Frames, Setup
 from vitalradar.pipeline.methods.first_order import FirstOrderDetector
 from vitalradar.pipeline.methods.pickers import SearchRangePicker, ThresholdPicker
+from vitalradar.pipeline.observations import STARTING, WEAK, FoundBeat, Reading
 from vitalradar.pipeline.stages.canceller import BreathingRemover
 from vitalradar.pipeline.stages.filters import Decimator, Filter, butterworth
 from vitalradar.pipeline.stages.lattice import LatticeDetector

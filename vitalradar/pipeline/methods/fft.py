@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import STARTING, Frames, Reading, Setup
+from vitalradar.pipeline.detection.readings import Frames, Setup
 from vitalradar.pipeline.methods.trajectories import BREATH_HZ, HEART_HZ, Trajectories, peak_reading, spectrum
+from vitalradar.pipeline.observations import STARTING, Reading
 
 
 class FftMethod:

@@ -7,10 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import STARTING, WEAK, Frames, Reading, Setup
+from vitalradar.pipeline.detection.readings import Frames, Setup
 from vitalradar.pipeline.methods.mean_tracking import tracked_mean
 from vitalradar.pipeline.methods.trajectories import BREATH_HZ, Trajectories, tallest_peaks
 from vitalradar.pipeline.methods.wavelet import heart_reading
+from vitalradar.pipeline.observations import STARTING, WEAK, Reading
 from vitalradar.pipeline.stages.filters import butterworth
 from vitalradar.pipeline.stages.numerics import TINY
 from vitalradar.samples import Array

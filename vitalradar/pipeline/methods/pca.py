@@ -6,8 +6,9 @@ import numpy as np
 from scipy import signal
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import STARTING, WEAK, Frames, Reading, Setup
+from vitalradar.pipeline.detection.readings import Frames, Setup
 from vitalradar.pipeline.methods.trajectories import BREATH_HZ, Trajectories, peak_reading, spectrum, tallest_peaks
+from vitalradar.pipeline.observations import STARTING, WEAK, Reading
 from vitalradar.pipeline.stages.filters import butterworth
 from vitalradar.samples import Array
 

@@ -6,11 +6,8 @@ from pkgutil import resolve_name
 from typing import NamedTuple
 
 from vitalradar.errors import InputError, excerpt, suggest
-from vitalradar.pipeline.detection.readings import Method, Setup
+from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ, Method, Setup
 from vitalradar.samples import Stream
-
-# Ten samples a second, less what a device's clock may be off by.
-MIN_HEART_RATE_HZ = 9.5
 
 
 class Entry(NamedTuple):

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import signal
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import WEAK, Frames, Reading, Setup
+from vitalradar.pipeline.detection.readings import Frames, Setup
+from vitalradar.pipeline.observations import WEAK, Reading
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.filters import Decimator, leaky_sum
 from vitalradar.pipeline.stages.numerics import TINY, local_maxima, peak_offset

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import STARTING, WEAK, Frames, Reading, Setup
+from vitalradar.pipeline.detection.readings import Frames, Setup
 from vitalradar.pipeline.methods.mean_tracking import tracked_mean
 from vitalradar.pipeline.methods.trajectories import BREATH_HZ, HEART_HZ, Trajectories, peak_reading, spectrum
+from vitalradar.pipeline.observations import STARTING, WEAK, Reading
 from vitalradar.samples import Array
 from vitalradar.settings import Wavelet
 

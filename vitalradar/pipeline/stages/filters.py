@@ -142,8 +142,15 @@ class Decimator:
     def __init__(self, rate_hz: float, min_rate_hz: float) -> None:
         self._factor = max(1, int(rate_hz / min_rate_hz))
         self.rate_hz = rate_hz / self._factor
-        self._filter = Filter(butterworth(rate_hz, None, 0.38 * self.rate_hz, order=8), settled=True)
+        self._sections = butterworth(rate_hz, None, 0.38 * self.rate_hz, order=8)
+        self._filter = Filter(self._sections, settled=True)
         self._skip = 0
+
+    def skip(self, samples: int) -> int:
+        """Passes over lost samples, and gives how many of them would have been kept."""
+        kept, self._skip = len(range(self._skip, samples, self._factor)), (self._skip - samples) % self._factor
+        self._filter = Filter(self._sections, settled=True)
+        return kept
 
     def process(self, block: Array) -> Array:
         if self._factor == 1:

@@ -61,3 +61,23 @@ def lagged_products(values: Array) -> Array:
     size = 1 << (2 * len(values) - 1).bit_length()
     spectrum = np.fft.rfft(values, size, axis=0)
     return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size, axis=0)[: len(values)]
+
+
+def turning_points(position: Array, hysteresis: float) -> list[int]:
+    """Highs and lows in turn, each at least `hysteresis` from the last. The final one may yet be passed."""
+    if len(position) < 2:
+        return []
+    rising = position[1:] > position[:-1]
+    places = [0, *(np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist(), len(position) - 1]
+    values = position[places].tolist()
+    points: list[int] = []
+    low = high = direction = 0
+    for n, value in enumerate(values):
+        low, high = n if value < values[low] else low, n if value > values[high] else high
+        if direction <= 0 and value - values[low] > hysteresis:
+            points.append(places[low])
+            direction, high = 1, n
+        elif direction >= 0 and values[high] - value > hysteresis:
+            points.append(places[high])
+            direction, low = -1, n
+    return [*points, places[high if direction > 0 else low]] if points else []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,53 +14,30 @@ from vitalradar.pipeline.stages.numerics import TINY, mean_of, median, quantile
 from vitalradar.samples import Array
 
 RATE_HZ = 12.0
-# Three of the slowest breaths, and the wait for a fourth.
-MEMORY_S = 85.0
+MEMORY_S, RECENT_S = 85.0, 10  # the first holds three of the slowest breaths, and the wait for a fourth
 # As the width of a Gaussian. A twelfth of a breath keeps 87 % of it, and 0.3 s leaves a sixth of a pulse at 60.
 SMOOTHING_SHARE, MAX_SMOOTHING_S = 1 / 12, 0.3
-RECENT_S = 10
 SLOWEST_BEAT_S = 2
-GLIDE = 0.3  # the share of a steady glide that counts as a swing
-JERK = 2.5  # times the usual roughness
+JOLT = 2.0  # times the ripple. It is too small to be called a movement, but would pass for a breath
 ONE_DIRECTION = 0.8  # nine tenths of the power
-# The columns of the steps.
-STEP, RAW, ECHO, CLOUD, MM, HIDDEN = 0, slice(1, 3), slice(3, 5), 5, 6, 7
+STEP, SHIFT, ECHO, TRUE, CLOUD, SEEN = range(6)  # the columns of the steps
 
 
-@dataclass(frozen=True)
-class Trace:
+class Trace(NamedTuple):
     """Positions with the pulse smoothed away, in the stream's own unit. Hidden samples stand still."""
 
     rate_hz: float
     t: Array
     position: Array
-    plane: Array  # I + jQ where they draw no arc, and elsewhere the position again
-    steps: Array  # in that plane, before smoothing
-    rough: Array  # what was smoothed away
+    plane: Array  # I + jQ, or a displacement again
     hidden: Array
-    ripple: float  # the recent size of that: the pulse, and noise
-    mm: float  # units to a millimetre; zero where that is unknown
+    speed: float  # of late, before smoothing
+    ripple: float  # the size of what was smoothed away: the pulse, and noise
+    per_true: float  # units to a radian, or to a unit of displacement; zero without an arc
     is_true: bool  # I and Q follow an arc or a line, so the position is the chest's own and no guess
 
     def last(self, seconds: float) -> slice:
         return slice(-max(2, round(seconds * self.rate_hz)), None)
-
-    def swing(self, seconds: float) -> float:
-        """How far the chest has gone to and fro of late. A steady glide is more often drift than a slow breath."""
-        plane = self.plane[self.last(seconds)]
-        ramp = np.arange(len(plane)) - (len(plane) - 1) / 2
-        return float(extent(np.array([plane - ramp * (ramp @ plane / (ramp @ ramp + TINY)), GLIDE * plane])).max())
-
-    def disturbed(self, size: float) -> Array:
-        """The hidden samples, and those around jerks of that size that are too small to be called a movement."""
-        rough, span = np.abs(self.rough), round(SLOWEST_BEAT_S * self.rate_hz)
-        if rough.max() <= size or len(rough) < 4 * span:
-            return self.hidden
-        usual = quantile(rough[len(rough) % span :].reshape(-1, span).max(axis=1), 0.75)
-        return np.asarray(self.hidden | ndimage.maximum_filter1d(rough > max(size, JERK * usual), span // 2 + 1))
-
-    def speed(self, seconds: float) -> float:
-        return mean_of(np.abs(self.steps[self.last(seconds)]))
 
 
 def extent(points: Array) -> Array:
@@ -72,75 +49,56 @@ def extent(points: Array) -> Array:
 class Chest:
     def __init__(self, rate_hz: float) -> None:
         self._decimator = Decimator(rate_hz, RATE_HZ)
-        self.rate_hz = self._decimator.rate_hz
-        self._factor = rate_hz / self.rate_hz
-        self._steps = History(self.rate_hz, MEMORY_S)
-        self._hidden_samples = 0.0
+        self.rate_hz, self._factor = self._decimator.rate_hz, rate_hz / self._decimator.rate_hz
+        self.steps = History(self.rate_hz, MEMORY_S)
 
-    @property
-    def seconds(self) -> float:
-        return self._steps.seconds
-
-    def push(self, motion: Motion) -> None:
-        raw, echo, hidden = motion.raw_step, motion.echo_step, np.zeros(len(motion.step))
-        columns = [motion.step, raw.real, raw.imag, echo.real, echo.imag, motion.cloud, motion.known_mm, hidden]
-        self._steps.push(self._decimator.process(np.array(columns).T))
-
-    def skip_second(self) -> None:
-        samples, self._hidden_samples = divmod(self._hidden_samples + self.rate_hz, 1)
-        self._steps.push(np.zeros((int(samples), HIDDEN + 1)))
-        self.hide(samples / self.rate_hz, 0)
-
-    def hide(self, from_ago_s: float, to_ago_s: float) -> None:
-        steps = self._steps.last(from_ago_s)
-        if len(steps):
-            steps[: max(0, len(steps) - round(max(0, to_ago_s) * self.rate_hz))] = np.eye(HIDDEN + 1)[HIDDEN]
-
-    def clear(self) -> None:
-        self._steps.keep(0)
-
-    def hidden_share(self, seconds: float) -> float:
-        return mean_of(self._steps.last(seconds)[:, HIDDEN])
+    def push(self, motion: Motion, hidden_s: float = 0) -> None:
+        """`hidden_s` reach back from its end."""
+        columns = [motion.step, motion.echo_shift, motion.echo_step, motion.true_step, motion.cloud]
+        self.steps.push(self._factor * self._decimator.process(np.array([*columns, np.ones(len(motion.step))]).T))
+        if self.steps.count == len(self.steps.last(1.5)):
+            self.steps.values[: round(self.rate_hz / 2)] = 0  # a device that has just started may be far off
+        if hidden_s:
+            self.steps.last(hidden_s)[:] = 0
 
     def velocities(self, seconds: float) -> Array:
         """The chest's and, where I and Q draw no arc, those of the echo's strength and phase."""
-        steps = self._steps.last(seconds)
-        return steps[:, :1] if _on_arc(steps) else np.column_stack([steps[:, STEP], steps[:, ECHO]])
+        steps = self.steps.last(seconds)
+        views = [steps[:, STEP].real, steps[:, ECHO].real, steps[:, ECHO].imag]
+        return np.column_stack(views[:1] if _on_arc(steps) else views)
 
     def trace(self, end_s: float, breath_s: float) -> Trace:
         """`end_s` is the time of the newest sample, and `breath_s` the length of the breaths to be kept."""
         width = min(SMOOTHING_SHARE * breath_s, MAX_SMOOTHING_S) * self.rate_hz
-        steps, recent = self._steps.values, self._steps.last(RECENT_S)
-        positions = self._factor * np.cumsum(steps[:, : RAW.stop], axis=0)
-        ready = slice(max(1, len(steps) - round(1.5 * width)))  # the newest samples cannot be smoothed yet
-        smooth = ndimage.gaussian_filter1d(positions, width, axis=0, mode="nearest")[ready]
-        plane, hidden = smooth[:, RAW] @ [1, 1j], steps[ready, HIDDEN] > 0
-        rough = positions[ready, RAW] @ [1, 1j] - plane
-        travelled, travelled_mm = np.abs(recent[recent[:, CLOUD] < 0.01][:, [STEP, MM]]).sum(axis=0)
+        steps, recent = self.steps.values, self.steps.last(RECENT_S)
+        ready = max(1, len(steps) - round(1.5 * width))  # the newest samples cannot be smoothed yet
+        positions = np.cumsum(steps[:, :ECHO], axis=0)
+        smooth = ndimage.gaussian_filter1d(positions.view(float), width, axis=0, mode="nearest").view(complex)[:ready]
+        hidden, truest = steps[:ready, SEEN] == 0, STEP if _on_arc(recent) else SHIFT
+        jerks = positions[:ready, truest] - smooth[:, truest]
+        rough, span = jerks[~hidden], round(SLOWEST_BEAT_S * self.rate_hz)
+        count = min(len(rough) // span, RECENT_S // SLOWEST_BEAT_S)
+        ripple = median(extent(rough[-count * span :].reshape(count, span))) if count else 0.0
+        if count > 3 and (jolted := np.abs(jerks) > max(JOLT * ripple, np.std(smooth[:, truest]) / 2)).any():
+            hidden = hidden | ndimage.maximum_filter1d(jolted, span // 2 + 1)
+        travelled, truly = np.abs(recent[recent[:, CLOUD].real < 0.01][:, [STEP, TRUE]]).sum(axis=0)
         return Trace(
             self.rate_hz,
-            t=end_s - np.arange(len(steps), 0, -1)[ready] / self.rate_hz,
-            position=smooth[:, STEP],
-            plane=plane,
-            steps=steps[ready, RAW] @ [1, 1j],
-            rough=rough,
+            t=end_s - np.arange(len(steps), 0, -1)[:ready] / self.rate_hz,
+            position=smooth[:, STEP].real,
+            plane=smooth[:, SHIFT],
             hidden=hidden,
-            ripple=self._ripple(rough[~hidden]),
-            mm=float(travelled / travelled_mm) if travelled_mm > TINY and _on_arc(recent) else 0.0,
-            is_true=_on_arc(self._steps.last(3 * RECENT_S)) or _on_line(recent),
+            speed=mean_of(np.abs(self.steps.last(2.5)[:, truest])) * self.rate_hz,
+            ripple=ripple,
+            per_true=float(travelled / truly) if truly > TINY and truest == STEP else 0.0,
+            is_true=_on_arc(self.steps.last(3 * RECENT_S)) or _on_line(recent[:, SHIFT]),
         )
-
-    def _ripple(self, rough: Array) -> float:
-        span = round(SLOWEST_BEAT_S * self.rate_hz)
-        count = min(len(rough) // span, RECENT_S // SLOWEST_BEAT_S)
-        return median(extent(rough[-count * span :].reshape(count, span))) if count else 0.0
 
 
 def _on_arc(steps: Array) -> bool:
-    return bool(steps[:, CLOUD].sum() <= (len(steps) - steps[:, HIDDEN].sum()) / 2)
+    return bool(steps[:, CLOUD].real.sum() <= steps[:, SEEN].real.sum() / 2)
 
 
-def _on_line(steps: Array) -> bool:
-    raw = steps[:, RAW] @ [1, 1j]
-    raw /= np.maximum(np.abs(raw), quantile(np.abs(raw), 0.75) + TINY)  # or one jolt would make a line
-    return bool(abs(raw @ raw) > ONE_DIRECTION * np.vdot(raw, raw).real)
+def _on_line(shifts: Array) -> bool:
+    shifts = shifts / np.maximum(np.abs(shifts), quantile(np.abs(shifts), 0.75) + TINY)  # or one jolt would make a line
+    return bool(abs(shifts @ shifts) > ONE_DIRECTION * np.vdot(shifts, shifts).real)

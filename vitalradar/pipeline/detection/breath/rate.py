@@ -1,35 +1,58 @@
-"""Chooses between the count of the breaths and their spectral line."""
+"""Follows the line of breathing from second to second, and chooses between it and the count."""
 
 from __future__ import annotations
 
-from vitalradar.pipeline.detection.breath.chest import Trace
-from vitalradar.pipeline.detection.breath.counting import Count
-from vitalradar.pipeline.detection.breath.spectrum import AMBIGUOUS_HZ
-from vitalradar.pipeline.detection.readings import WEAK, Reading, confidence_of
+from vitalradar.pipeline.detection.breath.chest import Chest, Trace
+from vitalradar.pipeline.detection.breath.counting import FEW, WINDOW_S, Count
+from vitalradar.pipeline.detection.breath.spectrum import SAME_RATE, SURE, Line, find_line
+from vitalradar.pipeline.detection.readings import confidence_of
+from vitalradar.pipeline.observations import WEAK, Reading
 
-RANGE_PER_MINUTE = (2.5, 80.0)
-SAME_RATE, NEAR_RATE = 0.1, 0.25
-# No heart beats slower than its owner breathes.
-BELOW_HEART = 0.85
+RANGE_PER_MINUTE, AS_A_HEART = (2.5, 85.0), 42
+BELOW_HEART = 0.85  # no heart beats slower than its owner breathes
 # The spread of the intervals plus half the ripple's share of the depth. Smoothed noise reaches 0.6 and more.
 MAX_DOUBT = 0.45
+TO_BEGIN, TO_BEGIN_SCEPTICALLY, TO_GO_ON = 20.0, 27.0, 9.0  # a line's evidence; docs/method.md explains them
+
+
+class LineFollower:
+    def __init__(self, chest: Chest) -> None:
+        self._chest, self._calls = chest, 0
+        self._line: Line | None = None
+
+    def read(self, heart: float | None, *, sceptical: bool, counted: bool) -> Line | None:
+        """Call once a second. While breaths are `counted`, a line that is sure is only checked now and then."""
+        last, chest, seconds = self._line, self._chest, min(self._chest.steps.seconds, WINDOW_S)
+        self._calls += 1
+        if not (last and counted and last.evidence > SURE and seconds == WINDOW_S and self._calls % 4):
+            # Hidden seconds that recur make lines of their own.
+            usable = seconds > 2 and chest.steps.last(seconds).any(axis=1).mean() > 0.8
+            line = find_line(chest.velocities(seconds), chest.rate_hz, last.hz if last else 0) if usable else None
+            goes_on = line and last and abs(line.hz / last.hz - 1) < SAME_RATE
+            needed = TO_GO_ON if goes_on else TO_BEGIN_SCEPTICALLY if sceptical else TO_BEGIN
+            firm = line and line.evidence >= max(needed, 1.5 * line.rival) and line.hz * seconds > FEW - 0.2
+            self._line = line if firm else None
+        return None if self._line and heart and 60 * self._line.hz > BELOW_HEART * heart else self._line
 
 
 def choose_rate(
-    counted: Count | None, line: Reading, trace: Trace, heart_per_minute: float | None, expected_s: list[float]
-) -> Reading:
-    """The count where the breaths are plain, and else the line. `expected_s` are lengths that a breath may have."""
-    agrees = bool(counted and line.per_minute and abs(counted.per_minute / line.per_minute - 1) < SAME_RATE)
-    # What is as fast as a heart may be one, so it needs two witnesses.
-    fallback = line if agrees or (line.per_minute or 0) < 60 * AMBIGUOUS_HZ else WEAK
-    if counted is None or not (trace.is_true or agrees or counted.is_rhythm):
-        return fallback
-    fastest = min(RANGE_PER_MINUTE[1], BELOW_HEART * (heart_per_minute or float("inf")))
-    if not any(abs(counted.interval_s / seconds - 1) < NEAR_RATE for seconds in expected_s):
-        fastest = min(fastest, 60 * AMBIGUOUS_HZ)
+    counted: Count | None, line: Line | None, trace: Trace, breath_s: float, run: int, heart: float | None
+) -> tuple[Reading, bool]:
+    """The count where the breaths are plain, and else the line. Also gives whether it is the count."""
+    agrees = bool(counted and line and abs(counted.per_minute / 60 / line.hz - 1) < 0.1)
+    # What is as fast as a heart needs two witnesses, and unless the heart is known it must be smooth, as no pulse is.
+    smooth = counted and (heart or trace.ripple < counted.depth / FEW)
+    may_be_fast = counted and smooth and (agrees or counted.interval_s > breath_s / 1.7)
+    fallback = WEAK
+    if line and (60 * line.hz < AS_A_HEART or (agrees and may_be_fast)):
+        fallback = Reading(60 * line.hz, confidence_of(line.evidence - TO_GO_ON, TO_BEGIN))
+    if counted is None or not (trace.is_true or agrees or run >= 2 * FEW):
+        return fallback, False
     margin = MAX_DOUBT - counted.spread - trace.ripple / counted.depth / 2
-    if margin <= 0 or not RANGE_PER_MINUTE[0] < counted.per_minute < fastest:
-        return fallback
-    if counted.has_outlier and line.per_minute and not agrees:
-        return WEAK  # a breath was either missed or left out, and nothing says which
-    return Reading(counted.per_minute, confidence_of(margin, 0.1))
+    if margin <= 0 or not RANGE_PER_MINUTE[0] < counted.per_minute < (
+        RANGE_PER_MINUTE[1] if may_be_fast else AS_A_HEART
+    ):
+        return fallback, False
+    if counted.has_outlier and line and not agrees:
+        return WEAK, False  # a breath was either missed or left out, and nothing says which
+    return Reading(counted.per_minute, confidence_of(margin, 0.1)), True

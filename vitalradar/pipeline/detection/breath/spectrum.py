@@ -1,84 +1,81 @@
-"""Follows the line of breathing from second to second, and tells it from the heartbeat."""
+"""Finds breathing that is too faint or too distorted to be counted, as a line in the spectrum of its velocity."""
 
 from __future__ import annotations
 
-from vitalradar.pipeline.detection.breath.chest import Chest
-from vitalradar.pipeline.detection.breath.lines import RANGE_HZ, SAME_RATE, SURE, Line, find_line
-from vitalradar.pipeline.detection.readings import WEAK, Reading, confidence_of
+from functools import lru_cache
+from typing import NamedTuple
 
-WINDOW_S = 30.0
-# Below this rate the usual window holds too few breaths, and a longer one takes over.
-SLOW_HZ, SLOW_WINDOW_S = 7 / 60, 60.0
-CONFIRMED_FOR_S, CHECK_EVERY_S = 10, 4
-MIN_WINDOW_S = 15.0
-MIN_BREATHS = 2.8
-# Hidden seconds that recur make lines of their own.
-MAX_HIDDEN_SHARE = 0.2
+import numpy as np
+from scipy import ndimage, signal
 
-# Evidence is a log likelihood ratio. docs/method.md explains the three levels.
-TO_BEGIN = 20.0
-TO_BEGIN_SCEPTICALLY = 27.0
-TO_GO_ON = 9.0
-MIN_LEAD = 1.5
-# Without an arc a line's shape is unknown, and above this rate it may as well be the heart.
-AMBIGUOUS_HZ = 42 / 60
+from vitalradar.pipeline.stages.numerics import TINY, local_maxima, peak_offset
+from vitalradar.samples import Array
+
+RANGE_HZ, TOP_HZ, STEP_HZ = (6 / 60, 75 / 60), 4.2, 0.005
+GAIN_CONTROL_S = 6.0
+FLOOR_AT_HZ, FLOOR_QUANTILE = (0.1, 0.3, 0.5, 0.75, 1.0, 1.4, 1.8, 2.4, 3.2), 0.4
+# Levels of evidence, which is a log likelihood ratio against the noise under a line.
+FAINT, PLAIN, SURE = 2.5, 6.0, 40.0
+SAME_RATE = 0.08
 
 
-class Spectrum:
-    """It finds breathing that is too faint or too distorted to be counted, as long as it is regular."""
+class Line(NamedTuple):
+    hz: float
+    evidence: float
+    rival: float  # the evidence for an unrelated line
 
-    def __init__(self, chest: Chest) -> None:
-        self._chest = chest
-        self._seconds = 0.0
-        self._line: Line | None = None
-        self._confirmed_s = self._kept_s = 0
-        self.rival = 0.0  # the evidence for a second, unrelated breathing rate
 
-    @property
-    def hz(self) -> float | None:
-        """Of the line last found, even before it may be published."""
-        return self._line.hz if self._line else None
+def find_line(views: Array, rate_hz: float, followed_hz: float) -> Line | None:
+    """`views` has the chest's velocity as its first column. With further ones, that is only a guess."""
+    # Gain control and limiting keep a sigh or a glitch from outweighing the other breaths.
+    usual = np.abs(ndimage.uniform_filter1d(np.abs(views), round(GAIN_CONTROL_S * rate_hz), axis=0))
+    both = np.column_stack([np.tanh(views / (usual + TINY)), views[:, 0]])
+    spectra = np.fft.rfft((both - both.mean(axis=0)) * _taper(len(both)), round(rate_hz / STEP_HZ), axis=0)
+    power = np.abs(spectra[: round(TOP_HZ / STEP_HZ)]) ** 2
+    excess = np.maximum(power[:, :-1] / _floor(power[:, :-1]), 1)
+    alone = (excess - 1 - np.log(excess)).sum(axis=1)
+    beyond = np.concatenate([alone, np.zeros(2 * len(alone))])
+    evidence = alone + np.minimum(beyond[::2][: len(alone)] + beyond[::3] / 2, 2 * alone + 1)
+    peaks = local_maxima(evidence)
+    if not len(peaks := peaks[(peaks * STEP_HZ > RANGE_HZ[0]) & (peaks * STEP_HZ < RANGE_HZ[1])]):
+        return None
+    # Of the lines that are surely there, breathing is the one that moves the chest furthest, or its fundamental.
+    swing = power[peaks, -1] / peaks**2 if views.shape[1] == 1 else evidence[peaks]
+    top = peaks[(swing * (evidence[peaks] >= min(evidence[peaks].max(), SURE))).argmax()]
+    orders = np.round(top / peaks)
+    under = (orders > 1) & (np.abs(orders * peaks / top - 1) < SAME_RATE) & (alone[peaks] * orders**2 > alone[top] / 2)
+    followed, support = (
+        np.abs(peaks * STEP_HZ - followed_hz) < SAME_RATE * followed_hz,
+        alone[peaks] + beyond[3 * peaks] * (orders == 2),
+    )
+    best = peaks[under & (support > np.where(followed, FAINT, PLAIN))].min(initial=top)
+    if best == top and (under & (support > FAINT)).any() and not followed[peaks == top].any():
+        return None
+    if views.shape[1] == 1 and power[1 : int(0.7 * best), 0].max() > 2 * power[best, 0]:
+        return None  # something is slower and larger, and the window holds too little of it
+    unrelated = np.abs(peaks / best - np.maximum(np.round(peaks / best), 1)) > 2 * SAME_RATE
+    rival = evidence[peaks[unrelated & (swing > 0.1 * swing[peaks == best])]].max(initial=0)
+    hz = (best + peak_offset(*evidence[best - 1 : best + 2])) * STEP_HZ
+    return Line(float(hz), float(max(evidence[best], evidence[top])), float(rival))
 
-    def read(self, seconds: float, *, sceptical: bool, counted: bool) -> Reading:
-        """Call once a second. It looks no further back than `seconds`. While breaths are `counted`, it only checks."""
-        self._seconds = seconds = min(seconds, self._chest.seconds, SLOW_WINDOW_S)
-        followed_hz = self.hz
-        usable = seconds >= MIN_BREATHS / RANGE_HZ[1] and self._chest.hidden_share(seconds) < MAX_HIDDEN_SHARE
-        firm = counted and seconds > WINDOW_S and self._line is not None and self._line.evidence > SURE
-        self._kept_s = (self._kept_s + 1) % CHECK_EVERY_S if firm else 0
-        self._line = line = None if not usable else self._line if self._kept_s else self._find(followed_hz)
-        self.rival = line.rival if line else 0.0
-        if line is not None:
-            goes_on = followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
-            surplus = line.evidence - max(TO_GO_ON, MIN_LEAD * line.rival)
-            proven = goes_on or line.evidence >= (TO_BEGIN_SCEPTICALLY if sceptical else TO_BEGIN)
-            if surplus < 0 or not proven or line.hz * seconds < MIN_BREATHS:
-                self._line = None
-            elif seconds >= MIN_WINDOW_S:
-                return Reading(60 * line.hz, confidence_of(surplus, 20))
-        return WEAK
 
-    def is_pulse(self, heart_per_minute: float | None) -> bool:
-        """Whether the line last found is a heartbeat, as it is when breathing has stopped."""
-        if (line := self._line) is None:
-            return False
-        suspect = line.is_sharp or (line.hz > AMBIGUOUS_HZ and not line.true_motion)
-        if heart_per_minute is None:
-            return suspect
-        share = 60 * line.hz / heart_per_minute
-        return abs(share - 1) < 0.1 or (suspect and share > 0.45)  # the heart rate may be off, or even doubled
+def _floor(power: Array) -> Array:
+    """The noise under each line. Drift and sensor noise both slope, so it is taken locally."""
+    spans, spreading = _neighbourhoods(len(power))
+    levels = [np.partition(power[span], rank, axis=0)[rank] for span, rank in spans]
+    return np.asarray(spreading @ levels / -np.log(1 - FLOOR_QUANTILE) + (1e-3 * power.max(axis=0) + TINY))
 
-    def _find(self, followed_hz: float | None) -> Line | None:
-        line = self._line_of_last(WINDOW_S, followed_hz)
-        # A line that the longer window has just confirmed is no overtone of a slower one.
-        same = line is not None and followed_hz is not None and abs(line.hz / followed_hz - 1) < SAME_RATE
-        self._confirmed_s = self._confirmed_s - 1 if same and line and line.hz > 1.2 * SLOW_HZ else 0
-        if self._seconds > WINDOW_S and (line is None or line.hz < 3 * SLOW_HZ) and self._confirmed_s <= 0:
-            slow = self._line_of_last(SLOW_WINDOW_S, followed_hz)
-            if slow is not None and slow.hz < SLOW_HZ and (line is None or slow.evidence > line.evidence / 2):
-                return slow
-            self._confirmed_s = CONFIRMED_FOR_S
-        return line
 
-    def _line_of_last(self, seconds: float, followed_hz: float | None) -> Line | None:
-        return find_line(self._chest.velocities(min(seconds, self._seconds)), self._chest.rate_hz, followed_hz)
+@lru_cache(maxsize=8)
+def _neighbourhoods(count: int) -> tuple[list[tuple[slice, int]], Array]:
+    """The bins around each of `FLOOR_AT_HZ` with the rank to take, and the matrix that interpolates between them."""
+    frequencies = STEP_HZ * np.arange(count)
+    centres = [hz for hz in FLOOR_AT_HZ if hz < frequencies[-1]]
+    bins = [np.flatnonzero((np.abs(frequencies - hz) < 0.45 * max(1, hz)) & (frequencies > 0.03)) for hz in centres]
+    spreading = np.column_stack([np.interp(frequencies, centres, one) for one in np.eye(len(centres))])
+    return [(slice(near[0], near[-1] + 1), int(FLOOR_QUANTILE * len(near))) for near in bins], spreading
+
+
+@lru_cache(maxsize=8)
+def _taper(length: int) -> Array:
+    return np.asarray(signal.windows.tukey(length, 0.3)[:, None])

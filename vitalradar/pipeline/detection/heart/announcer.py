@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from vitalradar.pipeline.detection.heart.rate import Timed
-from vitalradar.pipeline.detection.readings import FoundBeat
+from vitalradar.pipeline.observations import FoundBeat
 
 # A beat is announced once the next has had time to confirm it, and within 2.5 s.
 ANNOUNCE_AGE_S = (1.2, 2.45)

@@ -11,7 +11,7 @@ import numpy as np
 from vitalradar.pipeline.detection.heart.finder import DELAYS_S, MARK_SPREAD_S, MARKS_HZ
 from vitalradar.pipeline.detection.heart.levels import unlimited
 from vitalradar.pipeline.detection.heart.views import GRID_HZ
-from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.pipeline.stages.numerics import TINY, local_maxima, mean_of, median, steps_of, tallest
 from vitalradar.samples import Array
 

@@ -21,7 +21,7 @@ from vitalradar.pipeline.detection.heart.views import (
     SPEED,
     SWELL,
 )
-from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.filters import MovingMean
 from vitalradar.pipeline.stages.numerics import TINY, mean_of, median
@@ -40,6 +40,8 @@ FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
 BACKGROUND_HZ = 1.5  # a line is held against this much of the spectrum, which holds the gap to the next
+# As logs of power: how far a pulse stands above the faster noise, and faint breathing above the pulse.
+PULSE_LEVEL, BREATHING_LEVEL = 1.5, 4.0
 BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
 MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
 
@@ -63,7 +65,7 @@ class FeatureExtractor:
         self.counts = Counts(*[Count(np.empty(0), 0.0)] * 2)
         self._usual_mark = MovingMean(MARKS_HZ, 4.0)
 
-    def read(self, views: Array, parts: Array, marks: Array) -> Evidence:
+    def read(self, views: Array, parts: Array, marks: Array, breathless: bool = False) -> Evidence:
         self._marks.push(marks)
         self._acceleration.push(views[:, ACCELERATION])
         self.counts = count_beats(self._marks.values, self._acceleration.values)
@@ -74,7 +76,7 @@ class FeatureExtractor:
         context = [self._log_rate, halved[:, RIPPLES].any(), parts.size > 0, marks[:, 0].max()]
         context += [figure for count in self.counts for figure in _described(count)]
         lags = np.concatenate([self._likeness(), *map(_counted, self.counts)], axis=1)
-        return Evidence(lags, self._lines(), np.array(context, np.float32))
+        return Evidence(lags, self._lines(breathless), np.array(context, np.float32))
 
     def _likeness(self) -> Array:
         """Autocorrelations of the last seconds, and of the rate's whole window."""
@@ -90,7 +92,7 @@ class FeatureExtractor:
         means = [products[-PROMPT_S:].sum(axis=0) / (PROMPT_S * energy), whole / (HEART_RATE_WINDOW_S * energy)]
         return _limited(_lags_to_rates() @ np.concatenate(means).T)
 
-    def _lines(self) -> Array:
+    def _lines(self, breathless: bool) -> Array:
         """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""
         views, speeds = self._views.values, self._speeds.values
         slices = (views.shape[1] - MARKS - 1) // PART_VIEWS
@@ -104,7 +106,20 @@ class FeatureExtractor:
         heights = np.log1p(power / (background + 1e-12)) - math.log(2)
         of_parts = heights[5:].reshape(2, slices, power.shape[1]).sum(axis=1) / max(slices, 1)
         level = np.log((power[4] + 1e-12) / (median(power[4, width // 2 : 3 * width]) + 1e-12))
+        level = _with_breathing(level) if breathless else level
         return _limited(_lines_to_rates() @ np.concatenate([heights[:5] / 3, of_parts / 2, level[None] / 12]).T)
+
+
+def _with_breathing(level: Array) -> Array:
+    """The belief has learnt to doubt a faint heart without breathing beside it, which is when a heart matters most.
+
+    So where the chest is known to be too still for any breath, and moves at a pulse's pace, it is shown some.
+    """
+    hz = np.arange(len(level)) * MARKS_HZ / LINES_FFT_SIZE
+    slow, pulse, fast = (mean_of(level[(hz > low) & (hz < high)]) for low, high in ((0.1, 0.5), (0.8, 3), (6, 12)))
+    if pulse <= max(slow, fast + PULSE_LEVEL):
+        return level
+    return np.where(hz < 0.7, np.maximum(level, BREATHING_LEVEL * np.exp(-0.5 * ((hz - 0.25) / 0.2) ** 2)), level)
 
 
 def _limited(values: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from vitalradar.pipeline.detection.heart.belief import FAR_OFF, Estimate
 from vitalradar.pipeline.detection.heart.rate import agree
-from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 
 # The chances of being right and of being far off. A rate that continues the last was not picked from many.
 TO_BEGIN, TO_GO_ON = (0.8, 0.1), (0.6, 0.3)

@@ -9,7 +9,7 @@ import numpy as np
 
 from vitalradar.pipeline.detection.heart.run import CLEAR
 from vitalradar.pipeline.detection.heart.sequence import STEADY_SPREAD
-from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.pipeline.stages.numerics import median
 from vitalradar.samples import Array
 

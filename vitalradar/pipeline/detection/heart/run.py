@@ -11,7 +11,7 @@ from vitalradar.pipeline.detection.heart.sequence import STEADY_SPREAD, Rhythm, 
 from vitalradar.pipeline.detection.heart.template import FADING, Match, match
 from vitalradar.pipeline.detection.heart.views import GRID_HZ
 from vitalradar.pipeline.detection.heart.window import Window
-from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.pipeline.stages.numerics import peak_offset
 from vitalradar.samples import Array
 

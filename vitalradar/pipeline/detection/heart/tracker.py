@@ -16,7 +16,7 @@ from vitalradar.pipeline.detection.heart.reconciling import Sources, by_count, b
 from vitalradar.pipeline.detection.heart.sounds import HeartSounds
 from vitalradar.pipeline.detection.heart.timing import BeatTimer
 from vitalradar.pipeline.detection.heart.views import COLUMNS, GRID_HZ, BandViews, PartViews
-from vitalradar.pipeline.detection.readings import HEART_RATE_WINDOW_S, STARTING, WEAK, Reading
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, STARTING, WEAK, Reading
 from vitalradar.samples import Array
 
 MIN_SEEN_S, STARTING_S = 5, 12
@@ -35,7 +35,7 @@ class HeartTracker:
         self._lead = math.ceil(GRID_HZ / rate_hz)
         self._pending: Array | None = None
         self._samples = self._seconds = 0
-        self._seen_from_s = 0.0
+        self._seen_from_s, self._bridged_s = 0.0, -math.inf
         self.beats_s: Array = np.empty(0)
 
     @property
@@ -47,10 +47,12 @@ class HeartTracker:
         """The end of the last second that the networks have had."""
         return self._seconds - self._lead / GRID_HZ
 
-    def push(self, motion: Motion) -> None:
+    def push(self, motion: Motion, *, bridged: bool = False, breathless: bool = False) -> None:
+        """`bridged` says that a line stands in for some of its samples, and `breathless` that no breath fits."""
         if not len(motion.step):
             return
         self._samples += len(motion.step)
+        self._bridged_s = self.now_s if bridged else self._bridged_s
         self._timer.push(motion.step, views := self._bands.process(motion))
         self._sounds.push(motion.raw_step)
         if motion.parts.size:
@@ -61,7 +63,7 @@ class HeartTracker:
             second, self._pending = self._pending[:GRID_HZ], self._pending[GRID_HZ:]
             self._seconds += 1
             self._timer.mark(marks := self._finder.process(second), self._judged_s)
-            self._belief.update(self._features.read(second[:, :COLUMNS], second[:, COLUMNS:], marks))
+            self._belief.update(self._features.read(second[:, :COLUMNS], second[:, COLUMNS:], marks, breathless))
 
     def hide(self) -> None:
         """No beat was to be seen up to here. The belief and the template go on."""
@@ -72,6 +74,8 @@ class HeartTracker:
         if self._seconds < (SPECTRUM_S if sceptical else MIN_SEEN_S):
             return STARTING
         whole = not self._seen_from_s or self.now_s - self._seen_from_s >= HEART_RATE_WINDOW_S
+        # A beat may lie under a bridge, so only a rhythm can be followed across it, and no count.
+        whole &= self.now_s - self._bridged_s >= HEART_RATE_WINDOW_S
         sources = Sources(self._belief, self._features.counts, self._gate, whole)
         estimate, beats, vouched = (
             by_count(sources, self._judged_s)

@@ -59,11 +59,12 @@ class EchoMap:
         self._spacing_m = 1.0
         self._real = False
         self.peaks_m: list[float] = []  # the strongest first
-        self.interrupt()
-
-    def interrupt(self) -> None:
         self._difference = Difference()
         self._left_over: list[Array] = []
+
+    @property
+    def ready(self) -> bool:
+        return self._powers.count >= MIN_MEMORY_S
 
     def push(self, frames: Array) -> None:
         self._spacing_m = self._stream.bin_spacing_m or UNKNOWN_SPAN_M / frames.shape[1]
@@ -76,7 +77,7 @@ class EchoMap:
         self._changes.push(changes)
         powers = [np.mean(np.abs(changes) ** 2, axis=0), self._white_noise(frames)]
         self._powers.push(ndimage.uniform_filter1d(powers, max(1, self._bins(HALF_ECHO_M / 2)), axis=1)[None])
-        if self._powers.count >= MIN_MEMORY_S:
+        if self.ready:
             self._find_peaks()
 
     def strength(self, at_m: float) -> float:

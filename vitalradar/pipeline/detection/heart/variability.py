@@ -6,12 +6,11 @@ from collections import deque
 
 import numpy as np
 
-from vitalradar.events import Hrv
-from vitalradar.pipeline.detection.readings import FoundBeat, is_uneven, jumps
+from vitalradar.pipeline.detection.readings import is_uneven, jumps
+from vitalradar.pipeline.observations import SPREAD_EVERY_S, FoundBeat, Reading, Spread
 from vitalradar.pipeline.stages.numerics import steps_of
 from vitalradar.samples import Array
 
-EVERY_S = 30
 WINDOW_S = 60.0
 MIN_INTERVALS = 20
 # If many are left out, the rest are no fair sample.
@@ -23,10 +22,16 @@ class Variability:
     def __init__(self) -> None:
         self._beats: deque[FoundBeat] = deque()
 
-    def add(self, beat: FoundBeat) -> None:
-        self._beats.append(beat)
+    def read(self, t: float, heart: Reading) -> tuple[bool | None, Spread]:
+        """Call once a second. Gives whether the beats are irregular and, when it is due, their spread."""
+        self._beats.extend(heart.beats)
+        while self._beats and self._beats[0].at_s < t - WINDOW_S:
+            self._beats.popleft()
+        irregular = self._is_irregular(t) if heart.per_minute else None
+        due = t % SPREAD_EVERY_S == 0
+        return irregular, self._spread(t, regular=bool(heart.per_minute) and not irregular) if due else Spread()
 
-    def is_irregular(self, t: float) -> bool | None:
+    def _is_irregular(self, t: float) -> bool | None:
         """None if too few beats were seen to tell, after jumps of faint ones, or after one, which may be a step."""
         intervals_s = self._intervals_s(t - RHYTHM_S)
         clear = [beat.clear for beat in self._beats if beat.at_s >= t - RHYTHM_S]
@@ -35,9 +40,7 @@ class Variability:
         enough = np.isfinite(steps_of(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS
         return False if enough and not jumps(intervals_s).any() else None
 
-    def read(self, t: float, *, measuring: bool) -> Hrv:
-        while self._beats and self._beats[0].at_s < t - WINDOW_S:
-            self._beats.popleft()
+    def _spread(self, t: float, *, regular: bool) -> Spread:
         intervals_ms = 1000 * self._intervals_s(t - WINDOW_S)
         # Variability is that of the sinus node, so the intervals around an early or a dropped beat are left out.
         odd = jumps(intervals_ms).nonzero()[0]
@@ -46,10 +49,10 @@ class Variability:
         changes = np.diff(intervals_ms)
         changes = changes[np.isfinite(changes)]
         enough = len(trusted) >= max(MIN_INTERVALS, MIN_TRUSTED_SHARE * len(intervals_ms))
-        if self.is_irregular(t) or not (measuring and enough and len(changes) >= MIN_INTERVALS / 2):
-            return Hrv(t=t, rmssd_ms=None, sdnn_ms=None, intervals=len(trusted))
+        if not (regular and enough and len(changes) >= MIN_INTERVALS / 2):
+            return Spread(intervals=len(trusted))
         rmssd_ms, sdnn_ms = float(np.sqrt(np.mean(changes**2))), float(np.std(trusted, ddof=1))
-        return Hrv(t=t, rmssd_ms=round(rmssd_ms, 1), sdnn_ms=round(sdnn_ms, 1), intervals=len(trusted))
+        return Spread(round(rmssd_ms, 1), round(sdnn_ms, 1), len(trusted))
 
     def _intervals_s(self, from_s: float) -> Array:
         return np.array([beat.interval_s or np.nan for beat in self._beats if beat.at_s >= from_s])

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 from vitalradar.pipeline.chest.ellipse import Ellipse
-from vitalradar.pipeline.detection.detectors import Report
-from vitalradar.pipeline.detection.readings import NOT_SEPARABLE, STARTING, Reading
+from vitalradar.pipeline.observations import NOT_SEPARABLE, STARTING, Observation, Reading
 
 # One rigid chest keeps this close to its arc. A second mover of a tenth its echo does not.
 MAX_WOBBLE = 0.008
@@ -20,18 +19,18 @@ class InterferenceCheck:
     def __init__(self) -> None:
         self._rivals: deque[float] = deque(maxlen=SHOWS_WITHIN_S)
 
-    def screen(self, report: Report, ellipse: Ellipse | None) -> Report:
-        """Call once a second."""
+    def screen(self, seen: Observation, rival: float, ellipse: Ellipse | None) -> Observation:
+        """Call once a second, with the evidence for a second, unrelated breathing rate."""
         rigid = ellipse is not None and ellipse.thin and ellipse.wobble < MAX_WOBBLE
-        self._rivals.append(0.0 if rigid else report.rival)
+        self._rivals.append(0.0 if rigid else rival)
         if rigid:
-            return report
-        countless = report._replace(respiration=report.respiration._replace(breaths=[]))
+            return seen
+        countless = seen._replace(swing=seen.swing and seen.swing._replace(peaks=()))
         if max(self._rivals) > SECOND_BREATHER:
             return countless._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
         if len(self._rivals) < SHOWS_WITHIN_S:
-            return countless._replace(heart=_not_yet(report.heart), breath=_not_yet(report.breath))
-        return report
+            return countless._replace(heart=_not_yet(seen.heart), breath=_not_yet(seen.breath))
+        return seen
 
 
 def _not_yet(reading: Reading) -> Reading:

@@ -1,0 +1,192 @@
+"""The judge alone, on observations that are written by hand."""
+
+import pytest
+from helpers import alerts, of
+from msgspec.structs import replace
+
+from vitalradar import load_settings
+from vitalradar.pipeline.judgement.judge import Judge
+from vitalradar.pipeline.judgement.places import ABANDONED_S
+from vitalradar.pipeline.observations import WEAK, Observation, Reading, Second, Swing
+
+PAUSE, LOST, EXIT = "breathing_pause", "heartbeat_lost", "bed_exit"
+
+
+def body(place_m=1.0, mm=4.0, heart=60, breath=15, **more):
+    """What a track at that place sees, as a function of the time."""
+
+    def seen(t):
+        swing = Swing({"mm": mm}, t - 4.5, t - 0.5, over_floor=mm / 0.3, alike=8 * bool(breath), pace=0.5)
+        rates = {"heart": Reading(heart, 1) if heart else WEAK, "breath": Reading(breath, 1) if breath else WEAK}
+        signs = {"age_s": int(t), "swing": swing, "heartbeat": bool(heart), "breathing": bool(breath), "vacant": False}
+        return Observation(place_m, **rates | signs | more)
+
+    return seen
+
+
+def moving(place_m=1.0):
+    return lambda t: Observation(place_m, int(t), moving=True, turned=True)
+
+
+STOPPED, ARRESTED = body(mm=0.05, breath=None), body(mm=0.01, heart=None, breath=None)
+GONE = body(mm=0.001, heart=None, breath=None, vacant=True)
+PARTNER = body(1.7, 9.0, 100, 22)
+
+
+class Bedroom:
+    def __init__(self, *settings):
+        self.judge, self.t, self.events = Judge(load_settings(None, settings)), 0.0, []
+        self.judge.ranged = True
+
+    def after(self, seconds, *bodies, **second):
+        for _ in range(seconds):
+            self.t += 1
+            self.events += self.judge.conclude(Second(self.t, tuple(seen(self.t) for seen in bodies), **second))
+        return self
+
+    def limit(self, **limits):
+        self.judge.settings = replace(self.judge.settings, alerts=replace(self.judge.settings.alerts, **limits))
+        return self
+
+    def restart(self, down_s):
+        saved, self.judge = self.judge.save(), Judge(self.judge.settings)
+        self.judge.ranged = True
+        self.judge.restore(saved, earlier_s=self.t + down_s)
+        self.t, self.events = 0.0, self.judge.begin_run("second")
+        return self
+
+    @property
+    def standing(self):
+        return self.judge.subjects[0].alerts
+
+    def endings(self):
+        return [(alert.name, alert.why) for alert in of(self.events, "alert") if not alert.active]
+
+    def hearts(self, subject=0):
+        return {event.value for event in of(self.events, "heart_rate") if event.subject == subject} - {None}
+
+
+def in_arrest(*settings):
+    room = Bedroom(*settings).after(60, body()).after(40, ARRESTED)
+    assert room.judge.subjects[0].priorities == {PAUSE: "high", LOST: "high"}
+    return room
+
+
+def test_an_episode_has_one_id_its_start_and_a_reason_to_end():
+    room = Bedroom().after(60, body()).after(30, STOPPED).after(10, body()).after(30, STOPPED)
+    first, ended, second = of(room.events, "alert")
+    assert (first.raised, first.why) == (first.t, None)
+    assert (ended.id, ended.raised, ended.why) == (first.id, first.t, "breathing_resumed")
+    assert second.id != first.id
+    assert [pause.end_seen for pause in of(room.events, "pause")] == [None, True, None]
+
+
+DISTURBANCES = {
+    "a carer moves the body": lambda room: room.after(6, moving(), PARTNER).after(200, ARRESTED, PARTNER),
+    "the track is lost": lambda room: room.after(200, PARTNER),
+    "nothing moves anywhere": lambda room: room.after(200),
+    "a turn, and then the track is lost": lambda room: room.after(5, moving()).after(200),
+    "an outage": lambda room: room.after(200, blind="gap").after(60, ARRESTED),
+    "a new scale": lambda room: room.after(1, body(mm=0.2, heart=None, breath=None, same=False)).after(60, ARRESTED),
+    "a neighbour's reflection": lambda room: room.after(200, PARTNER, body(1.0, 0.9, 100, 22, borrowed=True)),
+    "a higher limit": lambda room: room.limit(pause_s=60, heartbeat_lost_s=600).after(10, ARRESTED),
+    "a restart": lambda room: room.restart(30).after(3, blind="starting").after(100),
+}
+
+
+@pytest.mark.parametrize("disturbance", DISTURBANCES)
+def test_nothing_but_the_person_ends_their_alerts(disturbance):
+    room = in_arrest()
+    before = room.judge.subjects[0]
+    DISTURBANCES[disturbance](room)
+    assert (room.judge.subjects[0].ids, room.judge.subjects[0].priorities) == (before.ids, before.priorities)
+    assert room.hearts() <= {60}
+    assert not [pause for pause in of(room.events, "pause") if pause.ended]
+    assert room.after(15, body()).standing == []
+
+
+def test_a_restart_tells_what_goes_on_with_the_times_of_the_new_run():
+    room = in_arrest()
+    raised, began = of(room.events, "alert")[0], of(room.events, "pause")[0]
+    pause, alert, _ = room.restart(7).events
+    assert (alert.id, alert.active, alert.raised) == (raised.id, True, raised.t - 107)
+    assert (pause.start, pause.ended) == (pytest.approx(began.start - 107, abs=0.1), False)
+
+
+def test_an_end_during_an_outage_is_told_as_unseen():
+    room = Bedroom().after(60, body()).after(30, STOPPED).after(50, blind="gap").after(12, body())
+    assert (PAUSE, "end_not_seen") in room.endings()
+    ended = of(room.events, "pause")[-1]
+    assert (ended.ended, ended.end_seen, ended.seconds) == (True, False, pytest.approx(30, abs=1))
+
+
+def test_an_exit_dates_from_its_movement_and_takes_the_other_alerts_over():
+    room = in_arrest().after(5, moving()).after(24, body(mm=0, heart=None, breath=None, vacant=None)).after(9, GONE)
+    assert room.standing == [EXIT]
+    assert room.endings() == [(PAUSE, "left"), (LOST, "left")]
+    assert (of(room.events, "presence")[-1].state, of(room.events, "presence")[-1].since) == ("empty", 105)
+    assert of(room.events, "pause")[-1].end_seen is False
+    assert room.after(20, body(1.3)).endings()[-1] == (EXIT, "returned")
+
+
+def left_beside_a_partner(*settings):
+    return Bedroom(*settings).after(60, PARTNER, body()).after(5, PARTNER, moving()).after(30, PARTNER, GONE)
+
+
+def test_the_place_is_kept_through_an_exit_for_a_long_time():
+    room = left_beside_a_partner().after(ABANDONED_S - 60, PARTNER)
+    assert (room.standing, room.hearts(), room.judge.unwatched_m) == ([EXIT], {60}, [1.7])
+    room.after(60, PARTNER)
+    assert (room.endings(), room.hearts(), room.judge.unwatched_m) == ([(EXIT, "end_not_seen")], {60, 100}, [])
+
+
+def test_a_stated_bed_takes_a_newcomer_anywhere_in_it_but_not_the_partner():
+    room = left_beside_a_partner("subjects.far_m=3").after(60, PARTNER)
+    assert room.standing == [EXIT]
+    assert room.after(10, PARTNER, body(2.5, heart=70, age_s=5)).standing == []
+    assert room.hearts() == {60, 70}
+
+
+def test_the_nearer_of_two_is_waited_for_and_the_first_is_kept():
+    unproven = body(heart=None, breath=None, vacant=None, borrowed=None)
+    assert Bedroom().after(20, PARTNER, unproven).after(20, PARTNER, body()).hearts() == {60}
+    assert Bedroom().after(60, PARTNER).after(60, PARTNER, body()).hearts() == {100}
+
+
+def test_two_people_keep_their_numbers_through_a_restart():
+    room = Bedroom("subjects.max=2").after(60, PARTNER).after(30, PARTNER, body())
+    room.restart(5).after(10, body()).after(10, body(), PARTNER)
+    assert (room.hearts(0), room.hearts(1)) == ({100}, {60})
+
+
+def test_a_restless_spell_is_not_learnt_as_the_depth_of_breath():
+    room = Bedroom().after(120, body(mm=2)).after(400, body(mm=20, breath=None)).after(120, body(mm=2))
+    assert PAUSE not in dict(alerts(room.events))
+
+
+@pytest.mark.parametrize(
+    ("name", "beyond", "within_hysteresis", "normal"),
+    [
+        ("heart_rate_high", 131, 127, 120),
+        ("heart_rate_low", 39, 43, 50),
+        ("breath_rate_high", 31, 29, 20),
+        ("breath_rate_low", 5, 7, 9),
+    ],
+)
+def test_delay_and_hysteresis(name, beyond, within_hysteresis, normal):
+    room = Bedroom()
+    for value in [beyond] * 9 + [normal] + [beyond] * 10 + [within_hysteresis, None] * 10 + [normal] * 5:
+        room.after(1, body(**{name.partition("_")[0]: value}))
+    assert [(a.t, a.name, a.why) for a in of(room.events, "alert")] == [(20, name, None), (43, name, "recovered")]
+
+
+def test_a_rate_that_is_within_a_new_limit_says_so():
+    room = Bedroom().after(20, body(heart=140)).limit(heart_rate_high=160).after(5, body(heart=140))
+    assert room.endings() == [("heart_rate_high", "limit_changed")]
+
+
+@pytest.mark.parametrize(("later_rate", "priority"), [(4, "high"), (7, "low"), (None, "low")])
+def test_a_lost_heartbeat_is_urgent_while_the_breathing_is_known_to_be_slow(later_rate, priority):
+    room = Bedroom().after(40, body(breath=4)).after(60, body(breath=later_rate))
+    room.after(50, body(breath=later_rate, heart=None))
+    assert room.judge.subjects[0].priorities == {"breath_rate_low": "medium", LOST: priority}

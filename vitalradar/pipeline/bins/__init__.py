@@ -1,1 +1,0 @@
-"""Who is where: the echoes in a radar's frames, and the people behind them."""

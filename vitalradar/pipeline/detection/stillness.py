@@ -1,0 +1,83 @@
+"""The two signs of an exit: the body's echo goes with a movement, and what remains is stiller than any body."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vitalradar.pipeline.observations import SEARCH_S
+from vitalradar.pipeline.stages.numerics import TINY, median
+from vitalradar.samples import Array
+
+BODY_BANDS_HZ = ((0.15, 0.7), (0.7, 1.8), (1.8, 3.2))
+NOISE_BAND = (0.28, 0.36)  # as shares of the sample rate, below a decimator's corner
+OVER_NOISE = 3.0
+# Shares of the echo: what is left of it when a body has gone, and how far a receiver drifts.
+FADED, RECEIVER_DRIFT = 0.5, 0.005
+
+
+class BodyEcho:
+    """It spins as the body moves, around the echo of the furniture. That shows its `strength`, and what is `left`."""
+
+    def __init__(self) -> None:
+        self._moved: list[Array] = []
+        self._centre: Array = np.empty(0)
+        self.strength = self.left = 0.0
+        self.faded = False
+
+    def move(self, echoes: Array | None, *, turned: bool) -> None:
+        if echoes is not None:
+            self._moved = [*(rows for rows in self._moved[-SEARCH_S:] if rows.shape[1] == echoes.shape[1]), echoes]
+            self._centre, self.strength = self._circle() if turned else (self._centre, self.strength)
+
+    def rest(self, echoes: Array | None) -> None:
+        self._moved = []
+        if echoes is not None and echoes.shape[1] == len(self._centre):
+            left = _distance(echoes, self._centre)
+            self.faded = left < FADED * self.strength
+            self.left = left if self.faded else self.strength
+
+    def has_gone(self, echoes: Array | None) -> bool:
+        """For the second after a movement: whether that has taken nearly all of the echo away."""
+        if echoes is None or not self._moved or echoes.shape[1] != self._moved[0].shape[1]:
+            return False
+        centre, strength = self._circle()
+        return _distance(echoes, centre) < FADED / 2 * strength
+
+    def _circle(self) -> tuple[Array, float]:
+        rows = np.concatenate(self._moved)
+        way = np.linalg.norm(np.diff(rows, axis=0, prepend=rows[:1]), axis=1) + TINY
+        centre = way @ rows / way.sum()
+        return centre, float(np.sqrt(way @ np.sum(np.abs(rows - centre) ** 2, axis=1) / way.sum()))
+
+
+def _distance(rows: Array, centre: Array) -> float:
+    return float(np.linalg.norm(rows - centre) / len(rows) ** 0.5)
+
+
+def is_still(steps: Array, rate_hz: float, echo: float | None) -> bool:
+    """Whether nothing moves at a body's pace. With the `echo` of a body that was there, nothing may wander either."""
+    seconds = steps[len(steps) % round(rate_hz) :].reshape(-1, round(rate_hz))
+    if echo and np.std(np.cumsum(seconds).reshape(seconds.shape).mean(axis=1)) < RECEIVER_DRIFT * echo:
+        return True
+    changes = np.diff(steps)
+    spectra = np.fft.rfft(np.array([changes.real, changes.imag]) * np.hanning(len(changes)))[:, 1:]
+    hz = np.fft.rfftfreq(len(changes), 1 / rate_hz)[1:]
+    power = (np.abs(spectra) ** 2).sum(axis=0) / np.sin(np.pi * hz / rate_hz) ** 2  # of speed, free of any trend
+    noise = median(power / np.sin(np.pi * hz / rate_hz) ** 2) / len(changes) / 8  # the variance of white positions
+    sixths = np.cumsum(steps)[: len(steps) // 6 * 6].reshape(6, -1)
+    explained = OVER_NOISE**2 * noise / sixths.shape[1] + (RECEIVER_DRIFT * (echo or 0)) ** 2
+    if echo is not None and np.var(sixths.mean(axis=1)) > explained:
+        return False
+    power /= hz if changes.imag.any() else 1  # a receiver's flicker noise is steeper than the random walk of a phase
+
+    def level(low_hz: float, high_hz: float) -> float:
+        """The median overlooks the tone of a fan; but breathing may be a tone too."""
+        band = power[(hz > low_hz) & (hz < high_hz)]
+        return float(band.mean()) if low_hz == BODY_BANDS_HZ[0][0] else median(band) / np.log(2)
+
+    low_hz, high_hz = (share * rate_hz for share in NOISE_BAND)
+    sways = any(level(*band) > OVER_NOISE * level(low_hz, high_hz) for band in BODY_BANDS_HZ if band[1] <= low_hz)
+    # In I and Q that spin, fast and slow seconds take turns. Noise keeps one pace.
+    speeds = np.abs(seconds - seconds.mean(axis=1, keepdims=True))
+    fast = speeds > median(speeds.ravel())
+    return not (sways or seconds.shape[1] * fast.mean(axis=1).var() > OVER_NOISE * fast.var())

@@ -1,0 +1,93 @@
+"""Remembers how deep this person breathes, and so what is too small to be a breath."""
+
+from __future__ import annotations
+
+import math
+
+from msgspec import Struct
+
+from vitalradar.pipeline.observations import USUAL_BREATH_S, Swing
+
+# Below this share of the usual, a breath moves hardly more air than the airways hold.
+# Where the size is only a guess, a line in the spectrum vouches for less.
+BREATH_SHARE, VOUCHED_SHARE = 0.35, 0.15
+CALM_SHARE = 0.6  # regular breathing this close to the calm one of earlier is never a pause
+ANY_POSTURE = 0.075  # the side or the back of a chest moves less than its front, but by no less than this share
+SHALLOWEST = 0.5  # breathing grows shallower in sleep, but not below this share. So a slow fade ends too
+FEWER_BEATS = 2.5  # what is shallow and so many times faster than the breathing was is the pulse
+REGULAR, STEADY = 3, 6  # breaths in a row that are alike
+# The most by which the usual changes in a second. It seeks the deep breaths, since in apnea most are efforts in vain.
+RISE, FALL = 0.01, 0.001
+LEARNING_S = 30
+FAINT_FOR_S = 300  # a rhythm that lasts so long, with no other breathing, is what keeps the person alive
+
+
+class Depth(Struct):
+    """Depths are by unit, as the sizes of a swing are."""
+
+    usual: dict[str, float] = {}
+    calm: dict[str, float] = {}  # of steady breathing alone, so that no restless spell raises it
+    least: dict[str, float] = {}  # in this posture
+    breath_s: float = USUAL_BREATH_S
+    learnt_s: int = 0  # zero after a turn
+    unsure_s: int = LEARNING_S  # for so long after any movement, the radar may see another part of the chest
+    faint_s: int = 0
+    unit: str = ""
+
+    def share(self, swing: Swing) -> float | None:
+        """Of the usual, in the truest unit that both have."""
+        return next((share * _vigour(swing) for share in _shares(swing, self.usual)), None)
+
+    def admits(self, swing: Swing, rested_s: float, *, stopped: bool, wary: bool) -> bool:
+        """Whether it is large enough, which is then learnt. While `wary`, only steady breaths may be smaller."""
+        usual, calm, over_floor = self.share(swing), _shares(swing, self.calm), swing.over_floor or 1
+        as_a_pulse = swing.breath_s < self.breath_s / FEWER_BEATS
+        possible = min(calm, default=1) >= (CALM_SHARE / 2 if as_a_pulse else ANY_POSTURE)
+        faint = possible and over_floor >= 1 and swing.alike > 1
+        self.faint_s = self.faint_s + faint if stopped else max(0, self.faint_s - 5)
+        doubtful = (unit := next(iter(swing.sizes))) != self.unit or self.faint_s > FAINT_FOR_S
+        self.unsure_s, self.unit = LEARNING_S if doubtful else self.unsure_s - 1, unit
+        needed = VOUCHED_SHARE if swing.vouched and not wary else BREATH_SHARE
+        if usual is not None and (usual >= needed or (swing.alike >= REGULAR and calm and calm[0] >= CALM_SHARE)):
+            fits = possible and over_floor >= (1 if wary or not self.learnt_s else 0.5)
+        elif fits := possible and over_floor >= 1 and swing.alike >= self._proof(swing, stopped=stopped, wary=wary):
+            self.learnt_s = 0
+        if fits or (self.learnt_s > LEARNING_S and rested_s < 2 * LEARNING_S):  # a long stop teaches nothing
+            self._learn(swing)
+        self.breath_s = swing.breath_s if fits and swing.alike >= REGULAR else self.breath_s
+        return fits
+
+    def _proof(self, swing: Swing, *, stopped: bool, wary: bool) -> float:
+        """How many breaths must be alike for a smaller depth to be learnt."""
+        if self.learnt_s and not (stopped and self.unsure_s > 0):
+            return math.inf
+        if wary:
+            return STEADY
+        if self.share(swing) is None:  # with nothing to measure it by, it takes a rhythm to end a pause
+            return REGULAR if stopped and swing.over_floor is None else 0
+        return REGULAR - ((swing.over_floor or 0) > 2) if self.learnt_s else 0
+
+    def _learn(self, swing: Swing) -> None:
+        self.learnt_s, self.least = self.learnt_s + 1, self.least if self.learnt_s else {}
+        rise, fall = 1 + max(RISE, 2 / self.learnt_s), 1 + max(FALL, 0.1 / self.learnt_s)
+        for unit, size in swing.sizes.items():
+            vigour, calm, least = size * _vigour(swing), self.calm.get(unit), self.least.get(unit, 0)
+            if not vigour:
+                continue
+            usual = self.usual.get(unit, vigour) if self.learnt_s > 1 else vigour
+            # What jolts after a turn is not learnt. A depth that is too low soon mends itself.
+            most = 2 * calm if calm and self.learnt_s <= LEARNING_S and swing.alike < STEADY else math.inf
+            self.usual[unit] = min(max(vigour, usual / fall, least), usual * rise, most)
+            if swing.alike >= (STEADY if calm else REGULAR) and vigour > BREATH_SHARE * usual:
+                self.calm[unit] = calm = max(least, calm * (size / calm) ** (1 / LEARNING_S)) if calm else size
+                self.least[unit] = max(least, SHALLOWEST * min(calm, size))
+
+
+def _shares(swing: Swing, depths: dict[str, float]) -> list[float]:
+    return [size / depths[unit] for unit, size in swing.sizes.items() if unit in depths]
+
+
+def _vigour(swing: Swing) -> float:
+    """Quick breaths make up for some of their depth. It is one for an ordinary breath."""
+    pace = min(swing.pace, 4 / swing.breath_s) if swing.alike >= REGULAR else swing.pace  # the rest is the pulse's
+    return float((pace * USUAL_BREATH_S / 2) ** 0.5)

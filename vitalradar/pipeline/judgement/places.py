@@ -1,0 +1,115 @@
+"""Whose each observation is. A person has a place, and only what is seen there speaks for them."""
+
+from __future__ import annotations
+
+import math
+
+from msgspec import Struct
+
+from vitalradar.pipeline.judgement.bed import State
+from vitalradar.pipeline.judgement.person import Person
+from vitalradar.pipeline.observations import REACH_M, Observation
+from vitalradar.settings import Subjects
+
+# For so long a nearer echo may yet prove to be the sleeper: without a hint of life, and with one.
+PROOF_S = (15, 40)
+NOISY_PACE = 10  # a body covers its swing a few times a second at most, and noise far more often
+# Longer than any night, so that no partner or dog takes the number of somebody who lies on the floor.
+ABANDONED_S = 12 * 3600
+# Another body is told of after so many seconds of life, and forgotten after so many without a track.
+SURE_S, FORGOTTEN_S = 5, 60
+
+
+class Bystander(Struct):
+    """A living body without a number."""
+
+    place_m: float
+    came_t: float
+    seen_t: float
+    alive_s: int = 0
+
+
+class Places(Struct):
+    people: list[Person]  # by number
+    bystanders: list[Bystander] = []
+
+    @property
+    def unwatched_m(self) -> list[float]:
+        return sorted(other.place_m for other in self.bystanders if other.alive_s >= SURE_S)
+
+    def assign(self, t: float, observations: tuple[Observation, ...], settings: Subjects) -> list[Observation | None]:
+        """Each person's observation, if there is one. It may first give a number to somebody."""
+        for person in self.people:
+            if not person.known and person.state is State.EMPTY:
+                person.place_m = None  # it was noise
+        self._note_bystanders(t, observations)
+        for other in sorted(self.bystanders, key=lambda other: other.place_m):
+            seen = self._own(other, observations)
+            if seen and seen.alive and (heir := self._number_for(t, other, observations, settings)):
+                heir.place_m = other.place_m
+                self.bystanders.remove(other)
+        own = [self._own(person, observations) for person in self.people]
+        for person, seen in zip(self.people, own, strict=True):
+            person.place_m = seen.place_m if seen and seen.alive else person.place_m
+        if self.people[0].place_m is None and observations:  # somebody is being looked for
+            own[0] = _likeliest(observations)
+        return own
+
+    def _owner(self, seen: Observation) -> Person | Bystander | None:
+        holders: list[Person | Bystander] = [*self.people, *self.bystanders]
+        nearest = min(holders, key=lambda holder: _apart_m(holder, seen.place_m))
+        return nearest if _apart_m(nearest, seen.place_m) < REACH_M else None
+
+    def _own(self, holder: Person | Bystander, observations: tuple[Observation, ...]) -> Observation | None:
+        near = (seen for seen in observations if self._owner(seen) is holder)
+        return min(near, key=lambda seen: _apart_m(holder, seen.place_m), default=None)
+
+    def _note_bystanders(self, t: float, observations: tuple[Observation, ...]) -> None:
+        for seen in observations:
+            owner = self._owner(seen)
+            if seen.alive and not (owner and self._own(owner, observations) is seen):
+                self.bystanders.append(Bystander(seen.place_m, t - seen.age_s, t))
+        for other in self.bystanders:
+            own = self._own(other, observations)
+            if own and (own.vacant or own.borrowed):
+                other.seen_t = -math.inf
+            elif own:
+                other.seen_t, other.alive_s = t, other.alive_s + own.alive
+                other.place_m = own.place_m if own.alive else other.place_m
+        self.bystanders = [other for other in self.bystanders if t - other.seen_t < FORGOTTEN_S]
+
+    def _number_for(
+        self, t: float, other: Bystander, observations: tuple[Observation, ...], settings: Subjects
+    ) -> Person | None:
+        for person in self.people:
+            if person.place_m is None:
+                return None if any(_may_be_nearer(t, seen, other) for seen in observations) else person
+            # Whoever was there before they left is somebody else.
+            in_bed = settings.far_m is not None or _apart_m(person, other.place_m) < REACH_M
+            if person.left and in_bed and other.came_t >= person.turn_began_t:
+                return person
+        if len(self.people) < settings.max:
+            self.people.append(Person.begin(len(self.people), t))
+            return self.people[-1]
+        for person in self.people:
+            if person.left and t - person.turn_ended_t > ABANDONED_S:
+                person.replaced = True
+                return person
+        return None
+
+
+def _apart_m(holder: Person | Bystander, place_m: float) -> float:
+    return math.inf if holder.place_m is None else abs(holder.place_m - place_m)
+
+
+def _may_be_nearer(t: float, seen: Observation, other: Bystander) -> bool:
+    swing = seen.swing
+    lively = seen.heartbeat or seen.breathing or swing is None or swing.pace < NOISY_PACE
+    open_case = seen.age_s < PROOF_S[lively] and not (seen.vacant or seen.borrowed)
+    return open_case and seen.place_m < other.place_m - REACH_M and t - seen.age_s < other.came_t + SURE_S
+
+
+def _likeliest(observations: tuple[Observation, ...]) -> Observation:
+    """The strongest tells whether anything is there. What lives in it is nobody's yet."""
+    seen = observations[0]
+    return seen._replace(borrowed=None) if seen.alive else seen
