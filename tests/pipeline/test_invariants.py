@@ -1,0 +1,162 @@
+"""The invariants of docs/alerts.md, whatever happens to the signal. conftest.py encodes every event."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import alerts, of, reasons, scene, values
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from msgspec import structs
+
+from vitalradar import Gap, Pipeline, load_settings
+from vitalradar.pipeline.tracking.track import Track
+from vitalradar.samples import Lost, RateCheck
+from vitalradar.simulation.impulse import Impulse
+
+RATE, ALERTED_S, END_S, HEART = 25, 75, 190, 68
+STORIES = {
+    "stop": ({"pauses": "35-999"}, {"breathing_pause"}),
+    "arrest": (
+        {"pauses": "35-999", "arrests": "35-999", "movements": "110-115"},
+        {"breathing_pause", "heartbeat_lost"},
+    ),
+    "exit": ({"absences": "35-999"}, {"bed_exit"}),
+}
+UPSETS = ["gap", "patchy", "lost", "flat", "stream", "rate", "reload", "restart", "fault", "nothing"]
+
+
+@functools.cache
+def recording(kind, story):
+    return scene(END_S, kind, float(RATE), **STORIES[story][0])
+
+
+@functools.cache
+def visitor():
+    """A stronger echo, 0.7 m behind the sleeper, without furniture or noise."""
+    range_m = 1.9 - (scene(END_S, rate_hz=float(RATE), heart_rate=105, breath_rate=22, seed=5).rows[:, 0] - 800) / 1000
+    frames = [Impulse().frames([(range_m, np.full(len(range_m), n))], 0, np.random.default_rng(0)) for n in (2, 0)]
+    return frames[0] - frames[1]
+
+
+class Bedside:
+    """A pipeline that can be upset in every way."""
+
+    def __init__(self, stream):
+        self.faults, self.events, self.limits = [], [], load_settings()
+        self.pipeline = Pipeline(stream, on_fault=self.faults.append)
+
+    def play(self, *items):
+        for item in items:
+            self.events += self.pipeline.process(item)
+
+    def upset(self, how, rows):
+        pipeline = self.pipeline
+        if how == "stream":
+            self.play(replace(pipeline.stream, start_time=(pipeline.stream.start_time or 0) + 1))
+        elif how == "reload":
+            pipeline.set_alerts(structs.replace(self.limits.alerts, pause_s=60, heartbeat_lost_s=600, bed_exit_s=600))
+        elif how == "restart":
+            self.pipeline = Pipeline(pipeline.stream, on_fault=self.faults.append)
+            self.pipeline.judge.restore(pipeline.judge.save(), earlier_s=pipeline.t + 3)
+            self.events += self.pipeline.judge.begin_run(str(len(self.events)))
+        elif how == "fault" and pipeline._room:
+            pipeline._room.observe = None
+        spoilt = {
+            "gap": [Gap(len(rows))],
+            "lost": [Lost("unplugged"), Gap(len(rows))],
+            "flat": [rows[:1].repeat(len(rows), axis=0)],
+            "patchy": [np.where(np.arange(len(rows))[:, None] % (2 * RATE) < 4, np.nan, rows)],
+            "rate": [RateCheck(True), rows, RateCheck(False)],
+        }
+        self.play(*spoilt.get(how, [rows]))
+
+
+@pytest.mark.parametrize("story", STORIES)
+@pytest.mark.parametrize("kind", ["displacement", "quadrature", "sixport", "frames"])
+@given(
+    st.lists(st.tuples(st.sampled_from(UPSETS), st.integers(1, 20 * RATE)), min_size=3, max_size=9), st.integers(0, 150)
+)
+@settings(max_examples=4, phases=[Phase.generate])
+def test_alerts_stand_and_numbers_stay_their_own(kind, story, upsets, visit_s):
+    played, due = recording(kind, story), STORIES[story][1]
+    rows = played.rows.copy()
+    if kind == "frames":
+        rows[visit_s * RATE :] += visitor()[visit_s * RATE :]
+    bedside = Bedside(played.stream)
+    bedside.play(rows[: (start := ALERTED_S * RATE)])
+    episodes = bedside.pipeline.subjects[0].ids
+    assert set(episodes) == due
+    for how, samples in upsets:
+        bedside.upset(how, rows[start : start + samples])
+        start += samples
+    bedside.play(rows[start : start + 40 * RATE])
+
+    assert episodes.items() <= bedside.pipeline.subjects[0].ids.items()
+    assert not [alert for alert in of(bedside.events, "alert") if alert.name in due and not alert.active]
+    assert not np.any(np.abs(values(bedside.events, "heart_rate", -1) - HEART) > 7)
+    assert not [pause for pause in of(bedside.events, "pause") if pause.ended]
+    assert all(isinstance(fault, TypeError) and "NoneType" in str(fault) for fault in bedside.faults)
+
+
+@pytest.mark.parametrize("kind", ["displacement", "quadrature", "sixport", "frames"])
+@pytest.mark.parametrize("how", UPSETS)
+def test_a_stop_that_begins_amid_an_upset_is_raised(kind, how):
+    played = recording(kind, "stop")
+    bedside = Bedside(played.stream)
+    bedside.play(played.rows[: 38 * RATE])
+    bedside.upset(how, played.rows[38 * RATE : 50 * RATE])
+    bedside.play(played.rows[50 * RATE : 100 * RATE])
+    assert [active for name, active in alerts(bedside.events) if name == "breathing_pause"] == [True]
+
+
+@pytest.mark.parametrize("how", ["gap", "lost", "flat"])
+def test_unwatched_time_is_not_told_as_calm_nor_an_unseen_end_as_seen(how):
+    played = scene(130, "quadrature", 100.0, pauses="35-80")
+    bedside = Bedside(played.stream)
+    bedside.play(played.rows[:7000])
+    bedside.upset(how, played.rows[7000:10_000])
+    assert (bedside.pipeline.presence, bedside.pipeline.active_alerts) == (
+        "no_signal",
+        ["breathing_pause", "sensor_lost"],
+    )
+    bedside.play(played.rows[10_000:])
+    ended = of(bedside.events, "pause")[-1]
+    assert (ended.end_seen, ended.start + ended.seconds) == (False, pytest.approx(70, abs=1))
+    assert [alert.why for alert in of(bedside.events, "alert") if alert.name == "breathing_pause"] == [
+        None,
+        "end_not_seen",
+    ]
+
+
+def test_a_fault_in_a_track_is_contained_only_where_somebody_takes_it(monkeypatch):
+    played = recording("quadrature", "stop")
+    bedside, plain = Bedside(played.stream), Pipeline(played.stream)
+    bedside.play(played.rows[: 70 * RATE])
+    with monkeypatch.context() as patch:
+        patch.setattr(Track, "observe", lambda *_: 1 / 0)
+        bedside.play(played.rows[70 * RATE : 72 * RATE])
+        with pytest.raises(ZeroDivisionError):
+            plain.process(played.rows)
+    bedside.play(played.rows[72 * RATE :])
+    assert [type(fault) for fault in bedside.faults] == [ZeroDivisionError] * 2
+    _, raised, cleared = of(bedside.events, "alert")
+    assert (raised.t, raised.name, raised.kind, raised.priority) == (71, "processing_failed", "technical", "medium")
+    assert (cleared.name, cleared.t) == ("processing_failed", 102)
+    assert reasons(bedside.events, "heart_rate", 71, 72) == {"processing_failed"}
+    assert values(bedside.events, "heart_rate", 90, 105) == pytest.approx(HEART, abs=3)
+
+
+@pytest.mark.parametrize("kind", ["displacement", "quadrature", "frames"])
+@pytest.mark.parametrize(("lost_s", "told"), [(0.08, "samples_lost"), (0.15, "samples_lost"), (0.9, "sensor_lost")])
+def test_patchy_data_is_told_and_gives_no_wrong_number(kind, lost_s, told):
+    played = scene(120, kind, 50.0, pauses="60-999")
+    t = np.arange(len(played.rows)) / 50
+    played.rows[(t > 30) & (t % 2 < lost_s)] = np.nan
+    events = played.play()
+    assert {(told, True), ("breathing_pause", True)} <= set(alerts(events))
+    assert all(active for _, active in alerts(events))
+    assert not np.any(np.abs(values(events, "heart_rate") - HEART) > 5)
+    assert not np.any(np.abs(values(events, "breath_rate") - 14) > 2)
+    assert not of(events, "breath", 66)
