@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from vitalradar.analysis.standing import Standing
 from vitalradar.config import build_settings, flatten, with_preset
 from vitalradar.drivers.recording.reader import open_recording
 from vitalradar.drivers.recording.session import SAME_T_S, Session
+from vitalradar.errors import InputError
 from vitalradar.events import Event, Stamper
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Item
@@ -42,6 +44,7 @@ class Replay:
         self.begins_t = header.begins_t if header else -math.inf
         # Whether the daemon that recorded it was itself playing a file.
         self.of_replay = bool(header and dict(flatten(header.settings)).get("source.driver") == "replay")
+        self._judge, self._lead_in = (header.judge, header.lead_in) if header else (None, 0)
         if header:
             self.pipeline.skip_to(header.position)
 
@@ -56,10 +59,20 @@ class Replay:
 
     def unstamped(self, *, with_standing: bool = False) -> Iterator[Event]:
         """`with_standing` begins with what stood at the end of the lead-in."""
-        standing = Standing()
-        for piece in self._pieces():
+        standing, items = Standing(), iter(self.recording.blocks())
+        if self._judge:  # the lead-in only warms the tracks
+            for item in islice(items, self._lead_in):
+                self.pipeline.process(item)
+            try:
+                self.pipeline.judge.restore(self._judge.encode())
+            except ValueError:
+                path = self.recording.path
+                raise InputError(f"Cannot read {path}: its state is damaged or newer. Upgrade vitalradar.") from None
+            if with_standing or self.begins_t < 0:  # a run begins by telling what goes on from the one before
+                yield from self.pipeline.judge.standing(round(self.pipeline.t, 3))
+        for piece in self._pieces(items):
             for event in self.pipeline.process(piece):
-                if event.t > self.begins_t:
+                if self._judge or event.t > self.begins_t:
                     yield from standing.release(event.run)
                     yield event
                 elif with_standing:
@@ -74,11 +87,11 @@ class Replay:
         ):
             return False
         own.follow(its)
-        self.pipeline, self.begins_t = earlier.pipeline, -math.inf
+        self.pipeline, self.begins_t, self._judge = earlier.pipeline, -math.inf, None
         self.pipeline.set_alerts(self.settings.alerts)
         return True
 
-    def _pieces(self) -> Iterator[Item]:
+    def _pieces(self, items: Iterator[Item]) -> Iterator[Item]:
         size = round(PIECE_S * self.recording.stream.rate_hz)
-        for item in self.recording.blocks():
+        for item in items:
             yield from np.split(item, range(size, len(item), size)) if isinstance(item, np.ndarray) else [item]
