@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from vitalradar.events import Alert, BreathRate, Event, Hrv, Presence, Rate, Status
-from vitalradar.nights.alerts import UNREACHABLE, AlertLog
+from vitalradar.nights.alerts import AlertLog
 from vitalradar.nights.dates import steady_origin
 from vitalradar.nights.pauses import PauseLog
 from vitalradar.nights.records import NULLS, PER_UNIT, STATES, Channel, Record, Sample
@@ -34,6 +34,8 @@ class Logbook:
         elif isinstance(event, Rate | Status):  # others may be old copies
             self._origin_s = round(steady_origin(self._origin_s, shown_s, played=self.played))
         self._last, self.at_s = event, self._origin_s + event.t
+        if isinstance(event, Rate | Status):
+            self.alerts.settle(event if isinstance(event, Status) else None)
         if isinstance(event, Status):
             self._states = {0: event.presence} | {person.subject: person.presence for person in event.subjects}
             self.alerts.check(event, self._origin_s)
@@ -49,12 +51,11 @@ class Logbook:
             self._keep(pause)
 
     def end_run(self) -> None:
-        """Nothing more is known of what stood at its end."""
         if (last := self._last) is not None:
-            for key in [key for key in self.alerts.standing if key[1] != UNREACHABLE]:
-                self.alerts.clear(key, last.time or last.t, self.at_s)
+            self.alerts.end_run(last.time or last.t, self.at_s)
         self._last, self._states = None, {}
-        self._pauses.clear()
+        for subject, pauses in self._pauses.items():
+            self._pauses[subject] = pauses.next_run()
 
     def _values(self, event: Event) -> list[tuple[Channel, int]]:
         if isinstance(event, Hrv):

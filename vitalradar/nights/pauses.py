@@ -20,10 +20,14 @@ def raised_in(alert: AlertRecord, pause: PauseRecord) -> bool:
 
 
 class PauseLog:
-    def __init__(self) -> None:
+    def __init__(self, earlier: PauseRecord | None = None) -> None:
+        self._earlier = earlier  # it went on when the run before ended
         self._chest: deque[tuple[int, float]] = deque(maxlen=(BEFORE_S + ANNOUNCED_WITHIN_S) * TRACE_HZ)
         self._recent: dict[float, tuple[PauseRecord, dict[int, float]]] = {}  # by start, with their traces so far
         self._going_on: float | None = None
+
+    def next_run(self) -> PauseLog:
+        return PauseLog(self._earlier if self._going_on is None else self._told(self._going_on))
 
     def take(self, event: Event, origin_s: float = 0.0) -> list[PauseRecord]:
         """Those that have changed."""
@@ -31,8 +35,11 @@ class PauseLog:
             self._trace(event)
         elif isinstance(event, Pause):
             new = PauseRecord(event.subject, event.run, event.start, origin_s + event.start, 0, False)
+            if self._earlier and event.start < 0 and abs(new.at_s - self._earlier.at_s) < ANNOUNCED_WITHIN_S:
+                new = self._earlier
             record, trace = self._recent.get(event.start, (new, dict(self._chest)))
-            self._recent[event.start] = record._replace(seconds=event.seconds, ended=event.ended), trace
+            seen_to_end = event.ended and event.end_seen is not False
+            self._recent[event.start] = record._replace(seconds=event.seconds, ended=seen_to_end), trace
             self._going_on = None if event.ended else event.start
             return [self._told(event.start)]
         elif isinstance(event, Breath) and self._going_on is not None and event.at > self._going_on + AFTER_S:
@@ -62,6 +69,8 @@ class PauseLog:
 
     def _told(self, start: float) -> PauseRecord:
         record, trace = self._recent[start]
+        if record.start != start:
+            return record  # with the trace of its beginning, from the run before
         first = round((start - BEFORE_S) * TRACE_HZ)
         last = min(max(trace, default=-1), round((start + min(record.seconds + AFTER_S, LONGEST_TRACE_S)) * TRACE_HZ))
         points = array("f", (trace.get(place, math.nan) for place in range(first, last + 1)))

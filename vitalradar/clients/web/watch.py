@@ -46,6 +46,7 @@ class Watch:
         self._unnamed.append(event)
         if isinstance(event, Status) and event.run != self._run:
             self._logbook.end_run()
+            self._logbook.alerts.settle(event)
             self._logbook.played = event.simulated or event.replayed
             self._run, self.key = event.run, self._claim(self, event)
         while event.run == self._run and self._unnamed:
