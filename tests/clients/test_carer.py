@@ -155,6 +155,12 @@ def test_an_ended_pause_waits_to_be_seen_and_is_in_the_report(daemon, dashboard,
     assert browser.execute_script(fits)
 
 
+def test_the_page_names_a_body_that_is_not_watched(daemon, dashboard, carer):
+    _, endpoint = daemon("source.driver=simulator", "source.rate=20", "source.speed=5", "simulator.others=2.0:90:19")
+    carer.get(dashboard(endpoint)[1])
+    until(carer, "#problems li", lambda shown: "a second body at 2.0 m is in view" in "".join(shown))
+
+
 def test_away_silences_the_bed_exit_alone(daemon, dashboard, carer):
     bed, endpoint = daemon(
         *SIMULATOR, "simulator.absences=30-9999", "alerts.heart_rate_high=60", "alerts.rate_delay_s=60"

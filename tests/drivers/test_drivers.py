@@ -108,7 +108,7 @@ def through_all_faults(name):
         bedside.reads_again()
         until("breath_rate", lambda rate: rate.value)
         assert len({event.run for event in bedside.events}) == 1
-        assert not [event for event in bedside.events if getattr(event, "name", "sensor_lost") != "sensor_lost"]
+        assert {event.name for event in bedside.events if event.type == "alert"} <= {"sensor_lost", "samples_lost"}
         bedside.process.send_signal(signal.SIGTERM)
         assert bedside.process.wait(10) == 0
         time.sleep(0.5)
@@ -234,6 +234,12 @@ def test_emulate_and_doctor(start):
     emulator.terminate()
     assert emulator.wait(10) == 0
     assert not os.path.lexists(port)
+
+
+def test_doctor_names_a_body_that_is_not_watched():
+    company = ["source.driver=simulator", "source.speed=100", "simulator.others=2.0:90:19"]
+    done = cli("doctor", *(f"--set={setting}" for setting in company))
+    assert re.search(r"CHECK +Second body +Somebody at (1\.9|2\.0)\d* m", done.stdout)
 
 
 def test_doctor_on_a_good_source():

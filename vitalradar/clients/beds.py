@@ -58,6 +58,7 @@ class Bed:
             "replayed": bool(last and last.replayed),
             "limits": last.limits if last else {},
             "settings_problem": last and last.settings_problem,
+            "unwatched_m": live.unwatched_m[:MAX_SUBJECTS] if live and not problem else [],
             "online": online,
             "problem": problem,
             "alerts": _alerts((last.alerts if last else []) + ["daemon_lost"] * (not online), people),

@@ -73,6 +73,10 @@ def examine(settings: Settings, seconds: float) -> Iterator[Finding]:
     fault = next((REASONS[reason].capitalize() for reason in FAULTS if reasons[reason]), None)
     yield Finding("Level", not fault, f"{fault or 'No clipping'}.")
     yield from _echo(pipeline)
+    for range_m in pipeline.judge.unwatched_m:
+        where = f" at {range_m} m" * (range_m is not None)
+        cure = "Set subjects.near_m and subjects.far_m to the bed, or raise subjects.max to watch both."
+        yield Finding("Second body", False, f"Somebody{where} is in view, and is not watched. {cure}")
     for (subject, kind), event in sorted(last.items()):
         whose, where = f"Subject {subject}: " * (len(last) > 2), f" at {event.range_m} m" * (event.range_m is not None)
         text = f"{event.value:.0f} /min{where}." if event.value else f"None: {REASONS[event.reason or '']}."

@@ -51,6 +51,7 @@ function showProblems(beds) {
     wasRefused() && "That did not get through. Try again.",
     history && `The night is not being saved, but alerts still work. Why: ${history}`,
     ...beds.map(bed => bed.settings_problem && `${bed.name} keeps its old limits, since the new ones were refused: ${bed.settings_problem}`),
+    ...beds.flatMap(bed => bed.unwatched_m.map(range => `${bed.name}: a second body${range === null ? "" : ` at ${range.toFixed(1)} m`} is in view, and is not being watched.`)),
   ];
   fill(byId("problems"), "line", problems.filter(Boolean), (part, text) => setText(part(), text));
 }

@@ -6,6 +6,7 @@ const ALERTS = new Map(Object.entries({
   heart_rate_low: "Heart rate low", heart_rate_high: "Heart rate high",
   breath_rate_low: "Breathing slow", breath_rate_high: "Breathing fast", breathing_unmeasured: "Breathing cannot be measured",
   sensor_lost: "Radar lost", sample_rate_wrong: "Radar set up wrongly", recording_failed: "Recording has failed",
+  samples_lost: "Radar data keeps being lost", processing_failed: "The monitor has met a fault",
   daemon_lost: "Bedside unit not reachable", page_lost: "This page has lost its connection",
 }));
 const REASONS = new Map(Object.entries({
