@@ -123,6 +123,10 @@ class Simulator(Struct, frozen=True, kw_only=True):
     twitches: str = ""
     movements: str = ""
     absences: str = ""
+    restless: str = ""
+    tugs: str = ""
+    patches: Annotated[int, Meta(ge=1, le=12)] = 1
+    walk_m: Annotated[float, Meta(ge=-5, le=5)] = 0.0
     range_m: Annotated[float, Meta(ge=0.2, le=10)] = 1.2
     others: str = ""
     seed: Annotated[int, Meta(ge=0)] = 0

@@ -11,15 +11,16 @@ from scipy import signal
 
 from vitalradar.samples import Array
 from vitalradar.settings import Simulator
+from vitalradar.simulation.body import Body, Patches
 from vitalradar.simulation.lungs import Lungs
 from vitalradar.simulation.rhythm import Arrhythmia, filling
 from vitalradar.simulation.story import Story, span_at
 
 PULSE_MM = 0.25
 SOUND_MM = 0.008
-TURN_MM = 25.0
+TURN_MM, RESTLESS_MM, TUG_MM = 25.0, 4.0, 2.0
 TWITCH_MM, TWITCH_S, TWITCHES_EVERY_S = (2.0, 12.0), 0.8, (8.0, 20.0)
-# Getting in or out of bed is a movement of this length.
+# Getting in or out of bed is a movement of this length. Its first half is spent sitting up.
 EXIT_S = 4.0
 
 
@@ -29,6 +30,7 @@ class Second(NamedTuple):
     echo: Array  # 1 in bed, 0 away
     beats: list[float]  # the beats and breaths that begin in this second
     breaths: list[float]
+    patches: Patches
 
 
 class Patient:
@@ -43,6 +45,7 @@ class Patient:
         self._lungs = Lungs(settings, story)
         for start, end in self.absences:
             self.movements += [(max(0, start - EXIT_S), start)] * (start > 0) + [(end, end + EXIT_S)]
+        self._body = Body(settings, self.movements, story.tugs)
         self._random = np.random.default_rng(settings.seed)
         self._beats: deque[tuple[float, float, float]] = deque()  # start, interval, size
         self._next_beat = self._random.uniform(0, 60 / settings.heart_rate)
@@ -63,14 +66,16 @@ class Patient:
         self._plan(start)
         drift_mm = 0.3 * np.sin(t / 19) + 0.2 * np.sin(t / 7.3)
         breathing_mm, breaths = self._lungs.second(start, t)
-        chest_mm = breathing_mm + self._heart(t) + self._movement(t) + self._twitching(start, t) + drift_mm
-        chest_mm += self._tremor(t)
+        heart_mm = self._heart(t)
+        rest_mm = self._movement(t) + self._twitching(start, t) + drift_mm + self._tremor(t)
         echo = np.ones(len(t))
         for leave, back in self.absences:
             echo *= np.clip(np.maximum(leave - t, t - back) / (EXIT_S / 2), 0, 1)
+        mm, strength, behind_m = self._body.patches(t, breathing_mm, heart_mm, rest_mm)
+        patches = Patches(mm - 1000 * self._settings.walk_m * (1 - echo), strength * echo, behind_m)
         beats = [at for at, _, _ in self._beats if start <= at < start + 1]
         beats, breaths = ([at for at in times if not span_at(self.absences, at)] for times in (beats, breaths))
-        return Second(t, chest_mm, echo, beats, breaths)
+        return Second(t, breathing_mm + heart_mm + rest_mm, echo, beats, breaths, patches)
 
     def _plan(self, now: float) -> None:
         settings, normal = self._settings, self._random.normal
@@ -112,8 +117,13 @@ class Patient:
     def _movement(self, t: Array) -> Array:
         jolts = self._random.normal(size=len(t)) * math.sqrt(self._rate_hz / 3)
         sway, self._turning_state = signal.sosfilt(self._turning, jolts, zi=self._turning_state)
-        effort = sum(np.clip(np.minimum(t - start, end - t) / 0.5, 0, 1) for start, end in self.movements)
-        return np.asarray(TURN_MM * sway * effort)
+        story = self._story
+        turning, restless, tugging = (
+            sum(np.clip(np.minimum(t - start, end - t) / 0.5, 0, 1) for start, end in spans)
+            for spans in (self.movements, story.restless, story.tugs)
+        )
+        fits = np.maximum(np.sin(t / 1.7) * np.sin(t / 2.9), 0)  # restlessness comes and goes
+        return np.asarray(sway * (TURN_MM * turning + RESTLESS_MM * restless * fits + TUG_MM * tugging))
 
     def _twitching(self, now: float, t: Array) -> Array:
         """A jerk there and back, which leaves the body a little shifted."""

@@ -19,6 +19,8 @@ class Story:
         self.arrests = _parse(settings, "arrests")
         self.twitches = _parse(settings, "twitches")
         self.turns = _parse(settings, "movements")
+        self.restless = _parse(settings, "restless")
+        self.tugs = _parse(settings, "tugs")
         self.absences = _parse(settings, "absences")
 
 

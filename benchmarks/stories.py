@@ -1,0 +1,76 @@
+"""Plays random stories of a simulated sleeper, and counts the dangers that were missed and the false alerts.
+
+python benchmarks/stories.py [HOURS] [FIRST_SEED]
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from vitalradar import Pipeline
+from vitalradar.simulation.impulse import Impulse
+from vitalradar.simulation.radar import SimulatedRadar
+from vitalradar.simulation.stories import random_story
+
+STORY_S = 900
+RADARS = {
+    "frames, 60 GHz": ("frames", 40, None, Impulse(60.5e9, 0.3, 0.06, 34)),
+    "frames, 7 GHz": ("frames", 20, None, Impulse(7.29e9, 0.3, 0.05, 40)),
+    "I/Q, 24 GHz": ("quadrature", 100, 24e9, None),
+    "phase, 60 GHz": ("displacement", 16, 60e9, None),
+}
+ANSWERS = {"exit": {"bed_exit"}, "gasps": {"breathing_pause", "breath_rate_low", "heartbeat_lost"}}
+ONSET_S = 6  # the last breath, or the movement of an exit, begins before the ending does
+
+
+class Outcome(NamedTuple):
+    delay_s: float  # to the right alert; NaN if it was missed
+    unanswered: bool  # no audible alert stood at the end, or one had lapsed
+    false: list[str]
+    is_exit: bool
+
+
+def play(seed: int) -> Outcome:
+    kind, *device = list(RADARS.values())[seed % len(RADARS)]
+    story = random_story(seed, STORY_S, company=kind == "frames")
+    radar = SimulatedRadar(story.settings, kind, *device)
+    pipeline, answers = Pipeline(radar.stream), ANSWERS.get(story.ending, {"breathing_pause"})
+    delay_s, lapsed, false, standing = np.nan, False, [], set()
+    for _ in range(STORY_S):
+        for alert in pipeline.process(radar.next_second()[0]):
+            if alert.type != "alert" or alert.priority == "low":
+                continue
+            (standing.add if alert.active else standing.discard)(alert.name)
+            due = alert.t > story.ending_s - ONSET_S
+            if alert.active and due and alert.name in answers:
+                delay_s = np.fmin(delay_s, alert.t - story.ending_s)
+            elif alert.active and not (due and story.ending != "exit" and alert.name != "bed_exit"):
+                false.append(f"{alert.name} at {alert.t:.0f}")
+        lapsed |= not (standing or np.isnan(delay_s))
+    return Outcome(delay_s, lapsed or not standing, false, story.ending == "exit")
+
+
+if __name__ == "__main__":
+    hours, first = (int(sys.argv[n]) if sys.argv[n:] else default for n, default in ((1, 200), (2, 10_000)))
+    seeds = range(first, first + hours * 3600 // STORY_S)
+    with ProcessPoolExecutor() as workers:
+        outcomes = dict(zip(seeds, workers.map(play, seeds), strict=True))
+    for seed, outcome in outcomes.items():
+        if np.isnan(outcome.delay_s) or outcome.unanswered or outcome.false:
+            print(f"seed {seed}: {outcome}", file=sys.stderr)
+    print("| Radar | Stops missed | Median and longest delay | Exits missed | Alert lapsed | False alerts an hour |")
+    for n, name in enumerate(RADARS):
+        own = [outcome for seed, outcome in outcomes.items() if seed % len(RADARS) == n]
+        stops, exits = (np.array([o.delay_s for o in own if o.is_exit == is_exit]) for is_exit in (False, True))
+        print(
+            f"| {name} | {np.isnan(stops).sum()} of {len(stops)}"
+            f" | {np.nanmedian(stops):.0f} s, {np.nanmax(stops):.0f} s"
+            f" | {np.isnan(exits).sum()} of {len(exits)} | {sum(o.unanswered for o in own)}"
+            f" | {sum(len(o.false) for o in own) * 3600 / STORY_S / len(own):.2f} |"
+        )
