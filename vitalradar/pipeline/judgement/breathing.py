@@ -21,7 +21,8 @@ MAX_DELAY_S = 4.0  # of a breath's event
 class Span(Struct):
     start_t: float
     end_t: float
-    returned_s: int = 0  # in how many of its seconds the chest had turned back
+    swung_s: int = 0  # of a bout: for how many seconds it has been large enough
+    returned: bool = False  # and whether the chest has turned back
 
     @property
     def seconds(self) -> float:
@@ -59,7 +60,7 @@ class Breathing(Struct):
             return False
         *earlier, last = self.breathed
         twice = bool(earlier) and last.start_t - earlier[-1].end_t < max(MIN_PAUSE_S, self.depth.breath_s)
-        return (twice or last.seconds > self.depth.breath_s) and last.returned_s >= REGULAR
+        return (twice or last.seconds > max(self.depth.breath_s, USUAL_BREATH_S)) and last.swung_s > USUAL_BREATH_S
 
     def labours(self, t: float, swing: Swing) -> bool:
         """In an obstructed apnea the efforts grow until they pass for breaths. Those that end it are deep."""
@@ -88,14 +89,15 @@ class Breathing(Struct):
             return [self.pause(t)] * due
         length_s, events = min(swing.breath_s, USUAL_BREATH_S), []
         bout = self.bout = self.bout or Span(swing.start_s, swing.start_s)
-        bout.end_t, bout.returned_s = max(bout.end_t, swing.end_s), bout.returned_s + swing.returns
+        bout.end_t, bout.swung_s = max(bout.end_t, swing.end_s), bout.swung_s + 1
+        bout.returned |= swing.returns
         last = self.breathed[-1] if self.breathed else Span(NEVER, NEVER)
         if last.start_t != bout.start_t:
             on_time = (
                 bout.start_t - last.end_t < self.depth.breath_s / 2
                 and (self.depth.share(swing) or 1) > 2 * BREATH_SHARE
             )
-            if not (bout.returned_s and (on_time or bout.seconds >= BRIEF_SHARE * length_s)):
+            if not (bout.returned and (on_time or bout.seconds >= BRIEF_SHARE * length_s)):
                 self.still_s = max(0.0, self.quiet_s - (t - bout.start_t))
                 return []
             if seen := bout.start_t > self.break_t + MIN_PAUSE_S / 2:

@@ -18,6 +18,7 @@ FEWER_BEATS = 2.5  # what is shallow and so many times faster than the breathing
 REGULAR, STEADY = 3, 6  # breaths in a row that are alike
 # The most by which the usual changes in a second. It seeks the deep breaths, since in apnea most are efforts in vain.
 RISE, FALL = 0.01, 0.001
+OVER_CALM = 3.0  # unsteady movements raise it no further, or a restless spell would be learnt
 LEARNING_S = 30
 FAINT_FOR_S = 300  # a rhythm that lasts so long, with no other breathing, is what keeps the person alive
 
@@ -45,13 +46,13 @@ class Depth(Struct):
         possible = min(calm, default=1) >= (CALM_SHARE / 2 if as_a_pulse else ANY_POSTURE)
         faint = possible and over_floor >= 1 and swing.alike > 1
         self.faint_s = self.faint_s + faint if stopped else max(0, self.faint_s - 5)
-        doubtful = (unit := next(iter(swing.sizes))) != self.unit or self.faint_s > FAINT_FOR_S
+        doubtful = (unit := next(iter(swing.sizes))) != self.unit or self.faint_s > FAINT_FOR_S or not self.calm
         self.unsure_s, self.unit = LEARNING_S if doubtful else self.unsure_s - 1, unit
         needed = VOUCHED_SHARE if swing.vouched and not wary else BREATH_SHARE
         if usual is not None and (usual >= needed or (swing.alike >= REGULAR and calm and calm[0] >= CALM_SHARE)):
             fits = possible and over_floor >= (1 if wary or not self.learnt_s else 0.5)
         elif fits := possible and over_floor >= 1 and swing.alike >= self._proof(swing, stopped=stopped, wary=wary):
-            self.learnt_s = 0
+            self.learnt_s, self.calm = 0, {} if self.faint_s > FAINT_FOR_S else self.calm
         if fits or (self.learnt_s > LEARNING_S and rested_s < 2 * LEARNING_S):  # a long stop teaches nothing
             self._learn(swing)
         self.breath_s = swing.breath_s if fits and swing.alike >= REGULAR else self.breath_s
@@ -69,14 +70,15 @@ class Depth(Struct):
 
     def _learn(self, swing: Swing) -> None:
         self.learnt_s, self.least = self.learnt_s + 1, self.least if self.learnt_s else {}
-        rise, fall = 1 + max(RISE, 2 / self.learnt_s), 1 + max(FALL, 0.1 / self.learnt_s)
+        rise = 1 + max(RISE, 2 / self.learnt_s)
         for unit, size in swing.sizes.items():
             vigour, calm, least = size * _vigour(swing), self.calm.get(unit), self.least.get(unit, 0)
             if not vigour:
                 continue
             usual = self.usual.get(unit, vigour) if self.learnt_s > 1 else vigour
-            # What jolts after a turn is not learnt. A depth that is too low soon mends itself.
-            most = 2 * calm if calm and self.learnt_s <= LEARNING_S and swing.alike < STEADY else math.inf
+            inflated = calm and swing.alike >= STEADY and usual > 1.5 * calm
+            fall = 1 + max(RISE if inflated else FALL, 0.1 / self.learnt_s)
+            most = OVER_CALM * calm if calm and swing.alike < STEADY else math.inf
             self.usual[unit] = min(max(vigour, usual / fall, least), usual * rise, most)
             if swing.alike >= (STEADY if calm else REGULAR) and vigour > BREATH_SHARE * usual:
                 self.calm[unit] = calm = max(least, calm * (size / calm) ** (1 / LEARNING_S)) if calm else size
