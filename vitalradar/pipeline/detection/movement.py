@@ -15,7 +15,7 @@ RATE_HZ = 15.0
 MEMORY_S, MIN_MEMORY_S = 120, 10  # the least holds a slow breath
 SHAKE_HZ = (1.5, 6.0)  # a breath's speed has little here. A turn's has much, even where I and Q spin too fast to follow
 # A sigh is up to three times as fast as other breaths. Those that end an apnea are faster still, but no rougher for it.
-ROUGHER, SMOOTHLY_FASTER = 3.5, 12.0
+ROUGHER, SMOOTHLY_FASTER = 4.0, 12.0
 ALWAYS_MOVING_MM_PER_S = 30.0  # no breath keeps up this speed for half a second
 # A movement may change the posture if it lasts this long, or adds up to so many seconds of breathing.
 TURN_S, TURN_TRAVEL_S = 3, 100
@@ -65,7 +65,7 @@ class MovementDetector:
         # A twitch counts too: if it keeps coming it is slow breathing, whose rests passed for the usual.
         if learn and self._movement is not Movement.TURN:
             # A source that rounds its values stands still in most samples, so there the mean says more.
-            means = np.array([mean_of(sign) for sign in signs]) / [1, 2, 1]
+            means = np.array([mean_of(sign) for sign in signs]) / [1, 1.5, 1]
             self._signs.push(np.minimum(np.maximum(now, means), ROUGHER * usual)[None])
         return self._movement
 

@@ -13,6 +13,7 @@ NOISE_BAND = (0.28, 0.36)  # as shares of the sample rate, below a decimator's c
 OVER_NOISE = 3.0
 # Shares of the echo: what is left of it when a body has gone, and how far a receiver drifts.
 FADED, RECEIVER_DRIFT = 0.5, 0.005
+FADES_WITHIN_S = 4  # a fading echo makes the end of its movement too faint to be noticed
 
 
 class BodyEcho:
@@ -22,26 +23,29 @@ class BodyEcho:
         self._moved: list[Array] = []
         self._centre: Array = np.empty(0)
         self.strength = self.left = 0.0
-        self.faded = False
+        self.faded, self._rested_s = False, 0
 
     def move(self, echoes: Array | None, *, turned: bool) -> None:
+        self._rested_s = 0
         if echoes is not None:
             self._moved = [*(rows for rows in self._moved[-SEARCH_S:] if rows.shape[1] == echoes.shape[1]), echoes]
             self._centre, self.strength = self._circle() if turned else (self._centre, self.strength)
 
     def rest(self, echoes: Array | None) -> None:
-        self._moved = []
+        self._rested_s += 1
+        self._moved = self._moved if self._rested_s < FADES_WITHIN_S else []
         if echoes is not None and echoes.shape[1] == len(self._centre):
             left = _distance(echoes, self._centre)
             self.faded = left < FADED * self.strength
             self.left = left if self.faded else self.strength
 
     def has_gone(self, echoes: Array | None) -> bool:
-        """For the second after a movement: whether that has taken nearly all of the echo away."""
+        """Whether a movement has just taken nearly all of the echo away, and left nothing that stirs."""
         if echoes is None or not self._moved or echoes.shape[1] != self._moved[0].shape[1]:
             return False
         centre, strength = self._circle()
-        return _distance(echoes, centre) < FADED / 2 * strength
+        stirs = _distance(echoes, echoes.mean(axis=0)) > FADED / 10 * strength
+        return not stirs and _distance(echoes, centre) < FADED / 2 * strength
 
     def _circle(self) -> tuple[Array, float]:
         rows = np.concatenate(self._moved)

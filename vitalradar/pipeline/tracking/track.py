@@ -92,11 +92,7 @@ class Track:
         self.age_s += 1
         seen, self._same = Observation(self.place_m, self.age_s, self._same), True
         movement = self._movement.update(motion, learn=self._breathes or not self.vacancy.occupied)
-        if (
-            movement is Movement.NONE
-            and not self.vacancy.searching
-            and self.vacancy.echo.has_gone(self._body_echo(rows))
-        ):
+        if not self.vacancy.searching and self.vacancy.echo.has_gone(self._body_echo(rows)):
             movement = Movement.TURN  # however brief it was
         if movement is Movement.NONE:
             seen = self._measure(seen, motion, rows, end_s, faults)

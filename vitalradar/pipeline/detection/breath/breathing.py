@@ -23,7 +23,7 @@ MIN_SEEN_S = 12.0
 # No breath is smaller than this, or than the pulse. An adult's chest moves by 1 to 12 mm, and an infant's by about 1.
 MIN_BREATH_MM, OVER_PULSE = 0.3, 1.2
 SPINNING = 0.3  # of the echo. I and Q that spin draw no larger a figure, however deep the breath
-HYSTERESIS_SHARE, DEEP_QUANTILE = 0.2, 0.7  # of the last minute's swings
+HYSTERESIS_SHARE, DEEP_QUANTILE = 0.18, 0.7  # of the last minute's swings
 
 
 class Respiration(NamedTuple):

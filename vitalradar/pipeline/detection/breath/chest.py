@@ -18,7 +18,6 @@ MEMORY_S, RECENT_S = 85.0, 10  # the first holds three of the slowest breaths, a
 # As the width of a Gaussian. A twelfth of a breath keeps 87 % of it, and 0.3 s leaves a sixth of a pulse at 60.
 SMOOTHING_SHARE, MAX_SMOOTHING_S = 1 / 12, 0.3
 SLOWEST_BEAT_S = 2
-JOLT = 2.0  # times the ripple. It is too small to be called a movement, but would pass for a breath
 ONE_DIRECTION = 0.8  # nine tenths of the power
 STEP, SHIFT, ECHO, TRUE, CLOUD, SEEN = range(6)  # the columns of the steps
 
@@ -75,12 +74,9 @@ class Chest:
         positions = np.cumsum(steps[:, :ECHO], axis=0)
         smooth = ndimage.gaussian_filter1d(positions.view(float), width, axis=0, mode="nearest").view(complex)[:ready]
         hidden, truest = steps[:ready, SEEN] == 0, STEP if _on_arc(recent) else SHIFT
-        jerks = positions[:ready, truest] - smooth[:, truest]
-        rough, span = jerks[~hidden], round(SLOWEST_BEAT_S * self.rate_hz)
+        rough, span = (positions[:ready, truest] - smooth[:, truest])[~hidden], round(SLOWEST_BEAT_S * self.rate_hz)
         count = min(len(rough) // span, RECENT_S // SLOWEST_BEAT_S)
         ripple = median(extent(rough[-count * span :].reshape(count, span))) if count else 0.0
-        if count > 3 and (jolted := np.abs(jerks) > max(JOLT * ripple, np.std(smooth[:, truest]) / 2)).any():
-            hidden = hidden | ndimage.maximum_filter1d(jolted, span // 2 + 1)
         travelled, truly = np.abs(recent[recent[:, CLOUD].real < 0.01][:, [STEP, TRUE]]).sum(axis=0)
         return Trace(
             self.rate_hz,

@@ -84,6 +84,7 @@ def count(breaths: list[FoundBreath], now_s: float) -> Count | None:
     spread = float(np.sqrt(np.var(np.log(recent_s)) + UNSEEN_SPREAD**2 / len(used)))
     # Among many breaths, one more or less does not matter.
     has_outlier = len(used) < 5 * FEW and max(recent_s.max() / typical_s, typical_s / recent_s.min()) > OUTLIER
+    has_outlier |= len(used) < 2 * FEW and spread > UNSEEN_SPREAD
     return Count(60 / mean_of(recent_s), typical_s, spread, has_outlier, median(depths[used]))
 
 
