@@ -84,6 +84,7 @@ def test_an_episode_has_one_id_its_start_and_a_reason_to_end():
 DISTURBANCES = {
     "a carer moves the body": lambda room: room.after(6, moving(), PARTNER).after(200, ARRESTED, PARTNER),
     "the track is lost": lambda room: room.after(200, PARTNER),
+    "somebody leans over a lost track": lambda room: room.after(200, body(1.35, 9.0, 100, 22)),
     "nothing moves anywhere": lambda room: room.after(200),
     "a turn, and then the track is lost": lambda room: room.after(5, moving()).after(200),
     "an outage": lambda room: room.after(200, blind="gap").after(60, ARRESTED),
@@ -157,6 +158,12 @@ def test_two_people_keep_their_numbers_through_a_restart():
     room = Bedroom("subjects.max=2").after(60, PARTNER).after(30, PARTNER, body())
     room.restart(5).after(10, body()).after(10, body(), PARTNER)
     assert (room.hearts(0), room.hearts(1)) == ({100}, {60})
+
+
+def test_a_close_partner_is_remembered_through_a_long_outage():
+    close = body(1.4, 9.0, 100, 22)
+    room = Bedroom().after(30, body()).after(30, body(), close).after(300, blind="gap").after(3).after(40, close)
+    assert (PAUSE in room.standing, room.hearts(), room.judge.unwatched_m) == (True, {60}, [1.4])
 
 
 def test_a_restless_spell_is_not_learnt_as_the_depth_of_breath():

@@ -25,8 +25,8 @@ class Bystander(Struct):
 
     place_m: float
     came_t: float
-    seen_t: float
     alive_s: int = 0
+    missing_s: int = 0  # an outage does not count
 
 
 class Places(Struct):
@@ -50,7 +50,8 @@ class Places(Struct):
                 self.bystanders.remove(other)
         own = [self._own(person, observations) for person in self.people]
         for person, seen in zip(self.people, own, strict=True):
-            person.place_m = seen.place_m if seen and seen.alive else person.place_m
+            if seen and (seen.alive or (seen.age_s > 1 and not seen.same)):  # or their track has followed a turn
+                person.place_m = seen.place_m
         if self.people[0].place_m is None and observations:  # somebody is being looked for
             own[0] = _likeliest(observations)
         return own
@@ -58,7 +59,9 @@ class Places(Struct):
     def _owner(self, seen: Observation) -> Person | Bystander | None:
         holders: list[Person | Bystander] = [*self.people, *self.bystanders]
         nearest = min(holders, key=lambda holder: _apart_m(holder, seen.place_m))
-        return nearest if _apart_m(nearest, seen.place_m) < REACH_M else None
+        # Somebody in a pause does not move, so what is close beside them is somebody else.
+        lies_still = isinstance(nearest, Person) and nearest.state is State.PAUSED
+        return nearest if _apart_m(nearest, seen.place_m) < REACH_M / (1 + lies_still) else None
 
     def _own(self, holder: Person | Bystander, observations: tuple[Observation, ...]) -> Observation | None:
         near = (seen for seen in observations if self._owner(seen) is holder)
@@ -68,15 +71,13 @@ class Places(Struct):
         for seen in observations:
             owner = self._owner(seen)
             if seen.alive and not (owner and self._own(owner, observations) is seen):
-                self.bystanders.append(Bystander(seen.place_m, t - seen.age_s, t))
+                self.bystanders.append(Bystander(seen.place_m, t - seen.age_s))
         for other in self.bystanders:
             own = self._own(other, observations)
-            if own and (own.vacant or own.borrowed):
-                other.seen_t = -math.inf
-            elif own:
-                other.seen_t, other.alive_s = t, other.alive_s + own.alive
-                other.place_m = own.place_m if own.alive else other.place_m
-        self.bystanders = [other for other in self.bystanders if t - other.seen_t < FORGOTTEN_S]
+            other.missing_s = other.missing_s + 1 if own is None else FORGOTTEN_S * bool(own.vacant or own.borrowed)
+            if own and own.alive:
+                other.place_m, other.alive_s = own.place_m, other.alive_s + 1
+        self.bystanders = [other for other in self.bystanders if other.missing_s < FORGOTTEN_S]
 
     def _number_for(
         self, t: float, other: Bystander, observations: tuple[Observation, ...], settings: Subjects
