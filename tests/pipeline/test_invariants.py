@@ -130,6 +130,16 @@ def test_unwatched_time_is_not_told_as_calm_nor_an_unseen_end_as_seen(how):
     ]
 
 
+@pytest.mark.parametrize("kinds", [("frames", "displacement"), ("quadrature", "frames")])
+def test_a_pause_goes_on_into_a_stream_of_another_kind_and_ends_there(kinds):
+    first, second = (scene(130, kind, float(RATE), pauses="35-100") for kind in kinds)
+    bedside = Bedside(first.stream)
+    bedside.play(first.rows[: 70 * RATE], second.stream, second.rows[70 * RATE :])
+    raised, ended = (alert for alert in of(bedside.events, "alert") if alert.name == "breathing_pause")
+    assert raised.t < 60 < 100 < ended.t < 115
+    assert values(bedside.events, "heart_rate", 120) == pytest.approx(HEART, abs=3)
+
+
 def test_a_fault_in_a_track_is_contained_only_where_somebody_takes_it(monkeypatch):
     played = recording("quadrature", "stop")
     bedside, plain = Bedside(played.stream), Pipeline(played.stream)

@@ -148,6 +148,8 @@ class Pipeline:
             self._drop_tracks("gap")
             self._clock.ticks += 1
             events = self._end_second()
+        if (stream.kind == "frames") != (self.stream.kind == "frames"):
+            self.judge.lose_places()
         self._earlier_gaps = self.gaps
         self._begin_stream(stream, self._origin_s + self._clock.ticks)
         return events

@@ -61,6 +61,12 @@ class Judge:
             if person.place_m is not None and not near_m < person.place_m < far_m:
                 person.forget_place()  # the settings now say that the bed is elsewhere
 
+    def lose_places(self) -> None:
+        """The stream has gained or lost its range. All else that is known stays."""
+        self._memory.places.bystanders.clear()
+        for person in self._people:
+            person.place_m = None
+
     def begin_run(self, origin: str) -> list[Event]:
         """For a daemon that starts. `origin` must be new. Gives what goes on from the run before."""
         self._memory.origin = origin

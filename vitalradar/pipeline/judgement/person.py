@@ -85,11 +85,9 @@ class Person(Struct):
             seen = _unclaimed(seen)
         before, pause_s = self.state, settings.alerts.pause_s
         alerted = "breathing_pause" in self.alerts.standing
-        swing = (
-            seen.swing._replace(alike=0, vouched=False)
-            if seen.swing and seen.shared and breathing.stopped
-            else seen.swing
-        )
+        swing = seen.swing
+        if swing and seen.shared and breathing.stopped:  # their stillness may have uncovered a neighbour's reflection
+            swing = swing._replace(alike=0, vouched=False)
         wary, unsettled = alerted or seen.borrowed is True, swing is None and seen.age_s > 0
         pauses = [] if unsettled else breathing.see(t, swing, wary=wary, watched=before.watched)
         self.heartbeat_s = seen.heartbeat + self.heartbeat_s * before.occupied
