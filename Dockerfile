@@ -11,7 +11,7 @@ COPY --from=build /opt/vitalradar /opt/vitalradar
 COPY config/simulator.toml /etc/vitalradar/config.toml
 RUN useradd --system --uid 10001 --groups dialout vitalradar \
     && install -d -o vitalradar -m 700 /var/lib/vitalradar
-ENV PATH=/opt/vitalradar/bin:$PATH
+ENV PATH=/opt/vitalradar/bin:$PATH STATE_DIRECTORY=/var/lib/vitalradar
 USER 10001
 WORKDIR /var/lib/vitalradar
 HEALTHCHECK --interval=30s --timeout=10s --start-period=15s CMD ["vitalradar", "health"]
