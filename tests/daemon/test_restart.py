@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pytest
+from browsing import ask
 from emulating import emulating
 from helpers import scene
 from structlog.testing import capture_logs
@@ -48,12 +49,13 @@ def warnings(logs):
     return " ".join(f"{line['event']} {line.get('why')}" for line in logs if "state" in line["event"])
 
 
-def test_a_daemon_that_is_killed_in_an_arrest_goes_on_with_its_alerts(daemon):
+def test_a_daemon_that_is_killed_in_an_arrest_goes_on_with_its_alerts(daemon, dashboard):
     board = ["source.rate=100", "source.columns=counter,i,q"]
     with emulating("sixport", *board, "simulator.pauses=22-999", "simulator.arrests=22-999") as emulator:
         source = ["source.driver=sixport", f"source.port={emulator.port}", *board]
         source += ["alerts.pause_s=5", "alerts.heartbeat_lost_s=3"]
         process, endpoint = daemon(*source)
+        _, address = dashboard(endpoint)
         with Client(endpoint) as client:
             statuses = (event for event in client if event.type == "status")
             before = next(status for status in statuses if len(status.alerts) == 2)
@@ -65,6 +67,9 @@ def test_a_daemon_that_is_killed_in_an_arrest_goes_on_with_its_alerts(daemon):
             seen = []
             while not (seen and seen[-1].type == "status" and seen[-1].run != before.run and seen[-1].t > 8):
                 seen.append(client.receive(30))
+        (shown,) = json.loads(ask(address).text)
+    assert {alert["name"]: alert["stood_s"] > 8 for alert in shown["alerts"]} == dict.fromkeys(before.alerts, True)
+    assert not [alert for alert in shown["ended"] + shown["recent"] if alert["name"] in before.alerts]
     assert {tuple(e.subjects[0].ids.items()) for e in seen if e.type == "status"} == {
         (*before.subjects[0].ids.items(),)
     }
