@@ -14,6 +14,8 @@ from vitalradar.samples import Array, Kind, Stream
 
 # Heart sounds reach 80 Hz; faster sampling only costs time.
 WORK_RATE_HZ = 200.0
+# The step across a gap up to this long is kept, or lost parts of the pulse would add up to swings like breaths.
+KEEPS_PLACE_S = 0.6
 
 
 class Motion(NamedTuple):
@@ -57,12 +59,15 @@ class FrontEnd:
         self._decimator = Decimator(stream.rate_hz, WORK_RATE_HZ)
         self._parts_decimator = Decimator(stream.rate_hz, WORK_RATE_HZ)
         self.rate_hz = self._decimator.rate_hz
+        self._skipped_s = 0.0
         self._difference, self._demodulator = Difference(), Demodulator(self.rate_hz)
 
     def skip(self, samples: int, parts: int = 0) -> Motion:
-        """Lost samples pass as stillness, so that all later stages keep the time. The jump across them is dropped."""
-        self._difference = Difference()
-        self._demodulator.interrupt()
+        """Lost samples pass as stillness, so that all later stages keep the time."""
+        self._skipped_s += samples / self._stream.rate_hz
+        if self._skipped_s > KEEPS_PLACE_S:
+            self._difference = Difference()
+            self._demodulator.interrupt()
         self._parts_decimator.skip(samples)
         return Motion.of_displacement(np.zeros(self._decimator.skip(samples)), parts)
 
@@ -77,6 +82,7 @@ class FrontEnd:
         return self._mm_per_unit / self.ellipse.radius if known and self.ellipse else None
 
     def process(self, rows: Array, parts: Array | None = None) -> Motion:
+        self._skipped_s = 0.0
         if self._kind == "displacement":
             step = self._difference.process(self._decimator.process(rows[:, 0]))
             return Motion.of_displacement(step)
