@@ -55,7 +55,7 @@ class Depth(Struct):
             self.learnt_s, self.calm = 0, {} if self.faint_s > FAINT_FOR_S else self.calm
         if fits or (self.learnt_s > LEARNING_S and rested_s < 2 * LEARNING_S):  # a long stop teaches nothing
             self._learn(swing)
-        self.breath_s = swing.breath_s if fits and swing.alike >= REGULAR else self.breath_s
+        self.breath_s = swing.breath_s if fits and swing.alike >= REGULAR and not wary else self.breath_s
         return fits
 
     def _proof(self, swing: Swing, *, stopped: bool, wary: bool) -> float:
@@ -91,5 +91,6 @@ def _shares(swing: Swing, depths: dict[str, float]) -> list[float]:
 
 def _vigour(swing: Swing) -> float:
     """Quick breaths make up for some of their depth. It is one for an ordinary breath."""
-    pace = min(swing.pace, 4 / swing.breath_s) if swing.alike >= REGULAR else swing.pace  # the rest is the pulse's
+    clean = swing.alike >= REGULAR and not swing.vouched  # then the rest of the speed is the pulse's
+    pace = min(swing.pace, 4 / swing.breath_s) if clean else swing.pace
     return float((pace * USUAL_BREATH_S / 2) ** 0.5)
