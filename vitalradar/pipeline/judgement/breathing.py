@@ -21,7 +21,7 @@ MAX_DELAY_S = 4.0  # of a breath's event
 class Span(Struct):
     start_t: float
     end_t: float
-    swung_s: int = 0  # of a bout: for how many seconds it has been large enough
+    swung_s: int = 0  # of a bout: in how many of its seconds the chest was on its way
     returned: bool = False  # and whether the chest has turned back
 
     @property
@@ -89,7 +89,7 @@ class Breathing(Struct):
             return [self.pause(t)] * due
         length_s, events = min(swing.breath_s, USUAL_BREATH_S), []
         bout = self.bout = self.bout or Span(swing.start_s, swing.start_s)
-        bout.end_t, bout.swung_s = max(bout.end_t, swing.end_s), bout.swung_s + 1
+        bout.end_t, bout.swung_s = max(bout.end_t, swing.end_s), bout.swung_s + (t - swing.end_s < USUAL_BREATH_S / 2)
         bout.returned |= swing.returns
         last = self.breathed[-1] if self.breathed else Span(NEVER, NEVER)
         if last.start_t != bout.start_t:

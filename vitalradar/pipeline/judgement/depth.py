@@ -11,6 +11,7 @@ from vitalradar.pipeline.observations import USUAL_BREATH_S, Swing
 # Below this share of the usual, a breath moves hardly more air than the airways hold.
 # Where the size is only a guess, a line in the spectrum vouches for less.
 BREATH_SHARE, VOUCHED_SHARE = 0.35, 0.15
+RESUMING_SHARE = 0.5  # it takes more to end the alert, or drift would
 CALM_SHARE = 0.6  # regular breathing this close to the calm one of earlier is never a pause
 ANY_POSTURE = 0.075  # the side or the back of a chest moves less than its front, but by no less than this share
 SHALLOWEST = 0.5  # breathing grows shallower in sleep, but not below this share. So a slow fade ends too
@@ -48,7 +49,8 @@ class Depth(Struct):
         self.faint_s = self.faint_s + faint if stopped else max(0, self.faint_s - 5)
         doubtful = (unit := next(iter(swing.sizes))) != self.unit or self.faint_s > FAINT_FOR_S or not self.calm
         self.unsure_s, self.unit = LEARNING_S if doubtful else self.unsure_s - 1, unit
-        needed = VOUCHED_SHARE if swing.vouched and not wary else BREATH_SHARE
+        needed = RESUMING_SHARE if wary and swing.alike < REGULAR else BREATH_SHARE
+        needed = VOUCHED_SHARE if swing.vouched and not wary else needed
         if usual is not None and (usual >= needed or (swing.alike >= REGULAR and calm and calm[0] >= CALM_SHARE)):
             fits = possible and over_floor >= (1 if wary or not self.learnt_s else 0.5)
         elif fits := possible and over_floor >= 1 and swing.alike >= self._proof(swing, stopped=stopped, wary=wary):
