@@ -68,7 +68,11 @@ class Depth(Struct):
             return STEADY
         if self.share(swing) is None:  # with nothing to measure it by, it takes a rhythm to end a pause
             return REGULAR if stopped and swing.over_floor is None else 0
-        return REGULAR - ((swing.over_floor or 0) > 2) if self.learnt_s else 0
+        if not self.learnt_s:
+            return 0
+        if swing.over_floor is None:  # with no floor, the efforts of an obstructed apnea look just the same
+            return STEADY if self.calm else REGULAR
+        return REGULAR - (swing.over_floor > 2)
 
     def _learn(self, swing: Swing) -> None:
         self.learnt_s, self.least = self.learnt_s + 1, self.least if self.learnt_s else {}
