@@ -12,8 +12,10 @@ from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ, Frames, Method, Setup
 from vitalradar.pipeline.methods.registry import METHODS
-from vitalradar.pipeline.observations import INTERRUPTED, TOO_SLOW, Reading
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, INTERRUPTED, TOO_SLOW, Reading
 from vitalradar.samples import Array
+
+FALL = 0.04  # one beat less in the window lowers even a rate of 180 by more
 
 
 class Heart(NamedTuple):
@@ -30,10 +32,13 @@ class HeartReader:
         self._setup = setup
         self._start_s = start_s
         self._tracker = HeartTracker(setup.rate_hz) if setup.rate_hz >= MIN_HEART_RATE_HZ else None
+        self._last: float | None = None  # the last rate that rested on whole seconds
+        self._doubted_s = 0
         self._begin_paper()
 
-    def hide(self, motion: Motion) -> None:
+    def hide(self, motion: Motion, *, lost: bool = False) -> None:
         """The rhythm keeps its place. The published methods know no hidden seconds, so they start anew."""
+        self._doubted_s = HEART_RATE_WINDOW_S if lost else self._doubted_s
         if self._tracker:
             self._tracker.push(motion)
             self._tracker.hide()
@@ -45,10 +50,11 @@ class HeartReader:
         fused, beats_s = TOO_SLOW, np.empty(0)
         if self._tracker is not None:
             if faults.holed:
-                self.hide(motion.stillness())
+                self.hide(motion.stillness(), lost=True)
                 return Heart(INTERRUPTED, None, None, beats_s)
             self._tracker.push(motion, bridged=faults.bridged, breathless=breathless)
             fused = INTERRUPTED if faults.interrupted else self._tracker.read(sceptical=sceptical)
+            fused = self._unless_missed(fused, bridged=faults.bridged)
             fused, beats_s = _shifted(fused, self._start_s), self._start_s + self._tracker.beats_s
         if self._paper is None:
             return Heart(fused, None, fused.per_minute, beats_s)
@@ -57,6 +63,17 @@ class HeartReader:
         return Heart(
             fused if fused is INTERRUPTED else _shifted(reading, self._paper_s), breath, fused.per_minute, beats_s
         )
+
+    def _unless_missed(self, reading: Reading, *, bridged: bool) -> Reading:
+        """A beat in lost samples looks like a dropped one. So while they are in its window, the rate may not fall."""
+        self._doubted_s = HEART_RATE_WINDOW_S + 1 if bridged else self._doubted_s
+        if not self._doubted_s:
+            self._last = reading.per_minute or self._last
+            return reading
+        self._doubted_s -= 1
+        if reading.per_minute and not (self._last and reading.per_minute > (1 - FALL) * self._last):
+            return INTERRUPTED
+        return reading
 
     def _begin_paper(self) -> None:
         self._paper: Method | None = METHODS[self._setup.settings.pipeline.method].build(self._setup)

@@ -84,7 +84,7 @@ class Track:
     def skip(self) -> None:
         """In place of `observe`, for a second whose samples are of no use."""
         motion, self._motion = Motion.join(self._motion), []
-        self._hide(motion.stillness())
+        self._hide(motion.stillness(), lost=True)
 
     def observe(self, rows: Array, t: float, end_s: float, faults: Faults) -> Observation:
         """`rows` are those of this second, and they end at `end_s`."""
@@ -133,10 +133,10 @@ class Track:
             return posture.interference.screen(seen, breath.rival, self._front.ellipse)
         return seen
 
-    def _hide(self, motion: Motion) -> None:
+    def _hide(self, motion: Motion, *, lost: bool = False) -> None:
         self.beats_s = np.empty(0)
         if self._posture:
-            self._posture.heart.hide(motion)
+            self._posture.heart.hide(motion, lost=lost)
             self._posture.breathing.hide(motion)
 
     def _body_echo(self, rows: Array) -> Array | None:
