@@ -60,7 +60,7 @@ class Breathing(Struct):
             return False
         *earlier, last = self.breathed
         twice = bool(earlier) and last.start_t - earlier[-1].end_t < max(MIN_PAUSE_S, self.depth.breath_s)
-        return (twice or last.seconds > max(self.depth.breath_s, USUAL_BREATH_S)) and last.swung_s > USUAL_BREATH_S
+        return (twice or last.seconds > max(self.depth.breath_s, USUAL_BREATH_S)) and last.swung_s >= USUAL_BREATH_S
 
     def labours(self, t: float, swing: Swing) -> bool:
         """In an obstructed apnea the efforts grow until they pass for breaths. Those that end it are deep."""
