@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
 def play(seed: int) -> Outcome:
     kind, *device = list(RADARS.values())[seed % len(RADARS)]
     story = random_story(seed, STORY_S, company=kind == "frames")
-    radar = SimulatedRadar(story.settings, kind, *device)
+    radar = SimulatedRadar(story.settings, kind, *device, stranger=story.stranger)
     pipeline, answers = Pipeline(radar.stream), ANSWERS.get(story.ending, {"breathing_pause"})
     delay_s, lapsed, false, standing = np.nan, False, [], set()
     for _ in range(STORY_S):

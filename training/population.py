@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from training.chance import SCENE_S
-from training.hearts import Kind
-from training.scenes import draw_scene
+from training.scenes import SCENE_S, draw_scene
 from vitalradar.pipeline.detection.heart.evidence import Evidence, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder
 from vitalradar.pipeline.detection.heart.views import GRID_HZ, SHARP, BandViews, PartViews
 from vitalradar.pipeline.detection.readings import CEASED_AFTER_S
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
+from vitalradar.simulation.hearts import Kind
 
+# These are too rare among ordinary hearts to be learnt from those.
 RARE = (Kind.SUDDEN,) * 4 + (Kind.FAST,) * 3 + (Kind.SINE,) * 2 + (Kind.SOUNDS,)
 EVIDENCE_LEVELS = 120  # it is kept in bytes, or it would not fit in memory
 

@@ -5,7 +5,10 @@ import pytest
 from helpers import alerts, of, scene, values
 
 from vitalradar import InputError
+from vitalradar.settings import Simulator
+from vitalradar.simulation.radar import SimulatedRadar
 from vitalradar.simulation.stories import ENDINGS, random_story
+from vitalradar.simulation.stranger import Stranger
 
 KINDS = [("frames", 20.0), ("quadrature", 50.0), ("displacement", 25.0)]
 
@@ -45,3 +48,17 @@ def test_walking_away_is_an_exit_that_dates_from_the_movement(kind, rate_hz):
     events = scene(75, kind, rate_hz, patches=4, walk_m=1.5, absences="35-999").play()
     assert alerts(events) == [("bed_exit", True)]
     assert of(events, "presence")[-1].since == pytest.approx(35, abs=2)
+
+
+def test_strangers_differ_and_tell_the_truth_about_their_beats():
+    def second_of(seed, **story):
+        radar = SimulatedRadar(
+            Simulator(seed=seed, heart_rate=60, **story), "displacement", 50.0, stranger=Stranger(30)
+        )
+        seconds = [radar.next_second()[1] for _ in range(30)]
+        return np.concatenate([each.chest_mm for each in seconds]), [at for each in seconds for at in each.beats]
+
+    (one, beats_s), (other, _) = second_of(1, arrests="20-99"), second_of(2)
+    assert np.diff(beats_s).mean() == pytest.approx(1, abs=0.1)
+    assert 18.5 < beats_s[-1] < 20
+    assert abs(np.ptp(one) - np.ptp(other)) > 0.3

@@ -31,12 +31,12 @@ class Body:
         self._last_breathing_mm: float | None = None
 
     def patches(self, t: Array, breathing_mm: Array, heart_mm: Array, rest_mm: Array) -> Patches:
-        """`rest_mm` is all other motion of the chest."""
+        """`rest_mm` is all other motion. It and `heart_mm` have a row for each patch, or one for all."""
         covered = np.ones(len(t))
         for n, span in enumerate(self._tugs):  # one pulls the covers over the chest, and the next one off
             covered *= TUGGED_ECHO ** ((-1) ** n * np.interp(t, span, [0, 1]))
         if self._count == 1:
-            return Patches((breathing_mm + heart_mm + rest_mm)[None], covered[None], np.zeros((1, len(t))))
+            return Patches(breathing_mm + heart_mm + rest_mm, covered[None], np.zeros((1, len(t))))
         strength, behind_m, breathing, lag_s, pulse, moving, offset_mm = self._posture_at(t)
         before_mm, self._last_breathing_mm = self._last_breathing_mm, float(breathing_mm[-1])
         speed = np.diff(breathing_mm, prepend=breathing_mm[0] if before_mm is None else before_mm) * len(t)

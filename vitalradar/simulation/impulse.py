@@ -24,12 +24,14 @@ class Impulse:
 
     def frames(self, reflectors: Iterable[tuple[Array, Array]], noise_mm: float, random: np.random.Generator) -> Array:
         """A reflector is its range in metres and its strength, each over time. The noise is that of strength 1."""
-        rows = sum(self._echo(*reflector) for reflector in reflectors)
-        rows = rows + self._echo(*np.transpose(FURNITURE)).sum(axis=0)
+        rows = sum(self._echo(*reflector) for reflector in reflectors) + self.furniture()
         noise = noise_mm / mm_per_rad(self.carrier_hz)
         if self.rf:
             return np.asarray(rows + noise * random.normal(size=rows.shape))
         return np.asarray(rows + noise * random.normal(size=(*rows.shape, 2)) @ [1, 1j])
+
+    def furniture(self) -> Array:
+        return np.asarray(self._echo(*np.transpose(FURNITURE)).sum(axis=0))
 
     def _echo(self, range_m: Array, strength: Array) -> Array:
         ranges_m = self.first_bin_m + self.bin_spacing_m * np.arange(self.bins)

@@ -11,10 +11,17 @@ from vitalradar.samples import Array
 from vitalradar.settings import Simulator
 from vitalradar.simulation.story import Story, span_at
 
-RESTING_DEPTH_MM = 4.0
-INHALE_SHARE, EXHALED_SHARE = 0.38, 0.92
 SIGH_DEPTH, SIGH_LENGTH = 2.5, 1.3
 GASP_MM, GASP_S, GASPS_EVERY_S = 6.0, 1.2, (12.0, 20.0)
+
+
+class BreathShape(NamedTuple):
+    """By default, a quick rise and a long fall."""
+
+    depth_mm: float = 4.0
+    inhaled_share: float = 0.38  # of a cycle
+    exhaled_share: float = 0.92
+    sharpness: float = 1.0
 
 
 class Cycle(NamedTuple):
@@ -25,27 +32,25 @@ class Cycle(NamedTuple):
 
 
 class Lungs:
-    """A quick rise and a long fall."""
-
-    def __init__(self, settings: Simulator, story: Story) -> None:
-        self._settings, self._story = settings, story
+    def __init__(self, settings: Simulator, story: Story, shape: BreathShape) -> None:
+        self._settings, self._story, self._shape = settings, story, shape
         self._random = np.random.default_rng([settings.seed, 2])
         self._cycles: deque[Cycle] = deque()
         self._next_s = -self._random.uniform(0, 60 / settings.breath_rate)
         self._lateness = 0.0
         self._since_sigh_s = 0.0
 
-    def second(self, start_s: int, t: Array) -> tuple[Array, list[float]]:
-        """The chest in millimetres at the times of that second, and the breaths that begin in it."""
-        while self._next_s < start_s + 1:
+    def during(self, start_s: int, end_s: int, t: Array) -> tuple[Array, list[float]]:
+        """The chest in millimetres at the times `t` of those seconds, and the breaths that begin in them."""
+        while self._next_s < end_s:
             self._plan()
         while self._cycles and self._cycles[0].start_s + self._cycles[0].length_s < start_s:
             self._cycles.popleft()
-        mm = np.zeros(len(t))
+        mm, (_, inhaled, exhaled, sharpness) = np.zeros(len(t)), self._shape
         for cycle in self._cycles:
-            turns = np.interp((t - cycle.start_s) / cycle.length_s, [0, INHALE_SHARE, EXHALED_SHARE], [0, 0.5, 1])
-            mm += cycle.depth_mm * (1 - np.cos(2 * np.pi * turns)) / 2
-        return mm, [c.start_s for c in self._cycles if c.is_breath and start_s <= c.start_s < start_s + 1]
+            turns = np.interp((t - cycle.start_s) / cycle.length_s, [0, inhaled, exhaled], [0, 0.5, 1])
+            mm += cycle.depth_mm * ((1 - np.cos(2 * np.pi * turns)) / 2) ** sharpness
+        return mm, [c.start_s for c in self._cycles if c.is_breath and start_s <= c.start_s < end_s]
 
     def _plan(self) -> None:
         settings, story, start_s = self._settings, self._story, self._next_s
@@ -61,7 +66,7 @@ class Lungs:
             self._next_s = pause[1]
         else:
             # Faster breathing is shallower.
-            depth_mm = RESTING_DEPTH_MM * min(1, 16 / settings.breath_rate) ** 0.7 * self._share_of_depth(start_s)
+            depth_mm = self._shape.depth_mm * min(1, 16 / settings.breath_rate) ** 0.7 * self._share_of_depth(start_s)
             self._since_sigh_s += length_s
             if self._since_sigh_s * settings.sighs_per_hour > 3600:
                 self._since_sigh_s, depth_mm, length_s = 0.0, SIGH_DEPTH * depth_mm, SIGH_LENGTH * length_s

@@ -12,9 +12,10 @@ from scipy import signal
 from vitalradar.samples import Array
 from vitalradar.settings import Simulator
 from vitalradar.simulation.body import Body, Patches
-from vitalradar.simulation.lungs import Lungs
+from vitalradar.simulation.lungs import BreathShape, Lungs
 from vitalradar.simulation.rhythm import Arrhythmia, filling
 from vitalradar.simulation.story import Story, span_at
+from vitalradar.simulation.stranger import Stranger, Traits
 
 PULSE_MM = 0.25
 SOUND_MM = 0.008
@@ -34,15 +35,16 @@ class Second(NamedTuple):
 
 
 class Patient:
-    """Beats are a ringing pulse, or one with two humps, and two sounds."""
+    """Unless it is a stranger, its beats are a ringing pulse, or one with two humps, and two sounds."""
 
-    def __init__(self, settings: Simulator, rate_hz: float) -> None:
+    def __init__(self, settings: Simulator, rate_hz: float, stranger: Stranger | None = None) -> None:
         self._settings = settings
         self._rate_hz = rate_hz
         self.range_m = settings.range_m
         self._story = story = Story(settings)
         self.pauses, self.absences, self.movements = story.pauses + story.gasps, story.absences, [*story.turns]
-        self._lungs = Lungs(settings, story)
+        self._traits = Traits(stranger, settings, story, rate_hz) if stranger else None
+        self._lungs = Lungs(settings, story, self._traits.breath if self._traits else BreathShape())
         for start, end in self.absences:
             self.movements += [(max(0, start - EXIT_S), start)] * (start > 0) + [(end, end + EXIT_S)]
         self._body = Body(settings, self.movements, story.tugs)
@@ -62,20 +64,24 @@ class Patient:
 
     def next_second(self) -> Second:
         start, self._second = self._second, self._second + 1
-        t = np.arange(math.ceil(start * self._rate_hz), math.ceil(self._second * self._rate_hz)) / self._rate_hz
-        self._plan(start)
+        samples = np.arange(math.ceil(start * self._rate_hz), math.ceil(self._second * self._rate_hz))
+        t = samples / self._rate_hz
+        breathing_mm, breaths = self._lungs.during(start, start + 1, t)
+        if traits := self._traits:
+            heart_mm, rest_mm, beats = traits.pulse_mm[:, samples], traits.sway_mm[:, samples], traits.beats_s.tolist()
+        else:
+            self._plan(start)
+            heart_mm, rest_mm, beats = self._heart(t)[None], np.zeros((1, len(t))), [at for at, _, _ in self._beats]
         drift_mm = 0.3 * np.sin(t / 19) + 0.2 * np.sin(t / 7.3)
-        breathing_mm, breaths = self._lungs.second(start, t)
-        heart_mm = self._heart(t)
-        rest_mm = self._movement(t) + self._twitching(start, t) + drift_mm + self._tremor(t)
+        rest_mm = rest_mm + self._movement(t) + self._twitching(start, t) + drift_mm + self._tremor(t)
         echo = np.ones(len(t))
         for leave, back in self.absences:
             echo *= np.clip(np.maximum(leave - t, t - back) / (EXIT_S / 2), 0, 1)
         mm, strength, behind_m = self._body.patches(t, breathing_mm, heart_mm, rest_mm)
         patches = Patches(mm - 1000 * self._settings.walk_m * (1 - echo), strength * echo, behind_m)
-        beats = [at for at, _, _ in self._beats if start <= at < start + 1]
+        beats = [at for at in beats if start <= at < start + 1]
         beats, breaths = ([at for at in times if not span_at(self.absences, at)] for times in (beats, breaths))
-        return Second(t, breathing_mm + heart_mm + rest_mm, echo, beats, breaths, patches)
+        return Second(t, breathing_mm + heart_mm[0] + rest_mm[0], echo, beats, breaths, patches)
 
     def _plan(self, now: float) -> None:
         settings, normal = self._settings, self._random.normal

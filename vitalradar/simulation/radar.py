@@ -16,6 +16,7 @@ from vitalradar.settings import Settings, Simulator
 from vitalradar.simulation.fan import BEHIND_CHEST_M, fan_echoes
 from vitalradar.simulation.impulse import Impulse
 from vitalradar.simulation.patient import Patient, Second
+from vitalradar.simulation.stranger import Stranger
 
 RATE_HZ, FRAME_RATE_HZ = 500.0, 40.0
 CARRIER_HZ = 24e9
@@ -51,8 +52,9 @@ class SimulatedRadar:
         rate_hz: float = RATE_HZ,
         carrier_hz: float | None = None,
         impulse: Impulse | None = None,
+        stranger: Stranger | None = None,
     ) -> None:
-        self.patient = Patient(settings, rate_hz)
+        self.patient = Patient(settings, rate_hz, stranger)
         self.others = [Patient(other, rate_hz) for other in parse_others(settings)]
         if self.others and kind != "frames":
             raise InputError("simulator.others needs frames, since only they have a range. Give --kind frames.")

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from vitalradar.settings import Simulator
+from vitalradar.simulation.stranger import Stranger
 
 ENDING_S = 90
 # The shortest and the longest of what may happen in between. No alert is due for any of it.
@@ -18,6 +19,7 @@ ENDINGS = {"stop": ["pauses"], "arrest": ["pauses", "arrests"], "gasps": ["gasps
 
 class RandomStory(NamedTuple):
     settings: Simulator
+    stranger: Stranger
     ending: str
     ending_s: float  # when it begins
 
@@ -39,7 +41,7 @@ def random_story(seed: int, seconds: int, *, company: bool = False) -> RandomSto
     range_m = uniform(0.6, 1.2)
     comes_s = max(0, uniform(-1, 1) * seconds)
     other = f"{range_m + uniform(0.7, 0.9):.2f}:{uniform(55, 110):.0f}:{uniform(11, 24):.0f}:{comes_s:.0f}"
-    stranger = {
+    body = {
         "heart_rate": uniform(50, 100),
         "breath_rate": uniform(10, 22),
         "breath_variability": uniform(0.04, 0.16),
@@ -51,6 +53,5 @@ def random_story(seed: int, seconds: int, *, company: bool = False) -> RandomSto
         "others": other * (company and uniform() < 0.3),
         "seed": seed,
     }
-    return RandomStory(
-        msgspec.convert(stranger | {k: ",".join(v) for k, v in spans.items()}, Simulator), ending, ending_s
-    )
+    settings = msgspec.convert(body | {key: ",".join(parts) for key, parts in spans.items()}, Simulator)
+    return RandomStory(settings, Stranger(seconds), ending, ending_s)

@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from training.chance import SCENE_S, Chance
 from vitalradar.samples import Array
+from vitalradar.simulation.chance import Chance
 from vitalradar.simulation.rhythm import Arrhythmia, filling
 
 
 class Kind(Enum):
-    """All but the first are too rare among ordinary hearts to be learnt from those."""
-
     ORDINARY = auto()
+    CHANGING = auto()  # its rate moves to another one
     SUDDEN = auto()  # it halves or doubles at once, as in a block or a flutter
     FAST = auto()  # and deep in noise
     SOUNDS = auto()  # a filter has left nothing else of it
@@ -31,14 +30,6 @@ class Beats(NamedTuple):
     early: Array
 
 
-def draw_rate(chance: Chance, kind: Kind) -> float:
-    """Most hearts are ordinary, but the rare rates are those that matter."""
-    if kind in (Kind.FAST, Kind.SINE):
-        return chance.between(125, 200) if kind is Kind.FAST else chance.between(50, 152)
-    ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))
-    return ordinary if chance.happens(0.68) else chance.scale(29, 220)
-
-
 def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, irregular: bool) -> Beats:
     """`lungs` is how full they are, from -1 to 1."""
     pace = chance.scale(0.004, 0.06) * chance.wander(chance.scale(3, 20))
@@ -48,16 +39,16 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     if kind is Kind.SUDDEN:
         halves = per_minute > chance.between(60, 100)
         change = np.log(0.5 if halves else 2 if chance.happens(0.5) else chance.between(1.4, 2))
-        pace += change * (chance.t > chance.between(12, SCENE_S - 12))
-    elif chance.happens(0.14):
+        pace += change * (chance.t > chance.between(12, chance.seconds - 12))
+    elif kind is Kind.CHANGING:
         change = np.log(np.clip(per_minute * np.exp(chance.between(-0.8, 0.7)), 30, 215) / per_minute)
-        pace += change * np.clip((chance.t - chance.between(12, SCENE_S - 8)) / chance.scale(0.1, 15), 0, 1)
+        pace += change * np.clip((chance.t - chance.between(12, chance.seconds - 8)) / chance.scale(0.1, 15), 0, 1)
     usual_s = 60 / np.clip(per_minute * np.exp(pace), 27, 232)
     arrhythmia = _draw_arrhythmia(chance, per_minute) if irregular and per_minute < 175 else Arrhythmia()
     scatter = steadiness * chance.scale(0.003, 0.03)
     spells = chance.wander(chance.scale(3, 20)) < chance.between(-0.5, 2.5)
     rows, at_s, early = [], chance.between(-4, -2), False
-    while at_s < SCENE_S + 1:
+    while at_s < chance.seconds + 1:
         now = min(max(round(at_s * chance.rate_hz), 0), len(usual_s) - 1)
         present = arrhythmia if spells[now] else replace(arrhythmia, early_share=0.1 * arrhythmia.early_share)
         interval_s, early = present.step(
@@ -65,10 +56,7 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
         )
         at_s += interval_s
         rows.append((at_s, interval_s, filling(interval_s, usual_s[now]), early))
-    beats = np.array(rows)
-    if chance.happens(0.07):  # it stops, or starts
-        beats = beats[chance.sign() * (beats[:, 0] - chance.between(10, SCENE_S - 10)) < 0]
-    return Beats(*beats.T)
+    return Beats(*np.array(rows).T)
 
 
 def _draw_arrhythmia(chance: Chance, per_minute: float) -> Arrhythmia:

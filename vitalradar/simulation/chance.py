@@ -1,4 +1,4 @@
-"""The random draws from which scenes are made."""
+"""The random draws from which strangers are made."""
 
 from __future__ import annotations
 
@@ -9,15 +9,13 @@ from scipy import fft
 
 from vitalradar.samples import Array
 
-SCENE_S = 64
-
 
 class Chance:
     """Signals are sampled at `t`, and are of about unit size."""
 
-    def __init__(self, random: np.random.Generator, rate_hz: float) -> None:
-        self.random, self.rate_hz = random, rate_hz
-        self.t = np.arange(math.ceil(SCENE_S * rate_hz) + 1) / rate_hz
+    def __init__(self, random: np.random.Generator, rate_hz: float, seconds: int) -> None:
+        self.random, self.rate_hz, self.seconds = random, rate_hz, seconds
+        self.t = np.arange(math.ceil(seconds * rate_hz)) / rate_hz
         self.between, self.normal = random.uniform, random.normal
 
     def happens(self, share: float) -> bool:
@@ -48,13 +46,6 @@ class Chance:
     def cycles(self, hz: float, unsteadiness: float) -> Array:
         return np.asarray(self.between() + np.cumsum(hz * (1 + unsteadiness * self.wander(2))) / self.rate_hz)
 
-    def span(self, shortest_s: float, longest_s: float) -> Array:
-        """One for a while, and zero elsewhere."""
-        start_s, length_s = self.between(-5, SCENE_S - 5), self.scale(shortest_s, longest_s)
-        edge_s = self.between(0.1, 0.5) * min(length_s, 3)
-        ramp = np.clip(np.minimum(self.t - start_s, start_s + length_s - self.t) / edge_s, 0, 1)
-        return np.asarray(np.sin(np.pi / 2 * ramp) ** 2)
-
     def ages(self, starts_s: Array, before_s: float, after_s: float) -> tuple[Array, Array]:
         """For each start, the samples around it and their times from it."""
         offsets = np.arange(-math.ceil(before_s * self.rate_hz), math.ceil(after_s * self.rate_hz))
@@ -64,3 +55,14 @@ class Chance:
     def add_up(self, places: Array, values: Array) -> Array:
         inside = (places >= 0) & (places < len(self.t))
         return np.bincount(places[inside], values[inside], len(self.t)).astype(float)
+
+    def jolts(self, per_second: float, *, alike: bool) -> Array:
+        """Knocks at random times."""
+        count = self.random.poisson(per_second * self.seconds) + 1
+        places, age_s = self.ages(self.between(0, self.seconds, count), 0, 1.5)
+        shape = (1 if alike else count, 1)
+        hz = np.exp(self.between(np.log(3 if alike else 1), np.log(40 if alike else 14), shape))
+        turns = np.maximum(age_s, 0) * hz
+        rings = np.exp(-turns / self.between(0.3, 1.5, shape)) * np.sin(2 * np.pi * turns) * -np.expm1(-4 * turns)
+        sizes = np.exp(self.normal(0, 0.8, shape)) * self.random.choice([-1, 1], shape) * 3 / hz
+        return self.add_up(places, sizes * rings * np.clip(1.5 - age_s, 0, 1))

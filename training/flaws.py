@@ -1,0 +1,86 @@
+"""What rooms and devices do to the simulator's clean signal."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import signal
+
+from vitalradar.pipeline.chest.motion import Motion
+from vitalradar.samples import Array
+from vitalradar.simulation.chance import Chance
+
+
+def things(chance: Chance, scale_mm: float, share: float) -> Array:
+    """The echo of what else moves in a room."""
+    echo = np.zeros(len(chance.t), complex)
+
+    def moving(strength: float, rad: Array) -> Array:
+        return np.asarray(strength * np.exp(1j * (rad + chance.between(0, 7))))
+
+    if chance.happens(0.8 * share):  # a fan or a motor
+        hz = chance.scale(2.4, 8) if chance.happens(0.6) else chance.scale(1, 70)
+        turns = chance.cycles(hz, chance.scale(0.0003, 0.01))
+        echo += moving(chance.scale(0.005, 0.2), chance.scale(0.3, 6) * np.sin(2 * np.pi * turns))
+    if chance.happens(share / 1.5):  # something that swings or swivels
+        swing = np.sin(2 * np.pi * chance.cycles(1 / chance.scale(1.5, 20), chance.scale(0.0003, 0.02)))
+        swing = np.arcsin(0.98 * swing) if chance.happens(0.3) else swing
+        echo += moving(chance.scale(0.03, 0.5), chance.scale(1, 30) * swing / scale_mm)
+    if chance.happens(share / 1.5):  # a curtain
+        hz = chance.scale(0.15, 1.2)
+        echo += moving(chance.scale(0.02, 0.4), chance.scale(0.3, 6) * chance.noise(hz / 1.2, hz * 1.2) / scale_mm)
+    if chance.happens(share / 2):  # a relay, or a loose plug
+        echo += chance.scale(0.005, 0.3) * chance.jolts(chance.scale(0.2, 2), alike=chance.happens(0.6))
+    return echo
+
+
+def received(chance: Chance, echo: Array, noise: float) -> Array:
+    clutter = chance.scale(0.01, 1.5) * np.exp(1j * chance.between(0, 7))
+    hiss = chance.normal(size=(len(echo), 2)).view(complex)[:, 0]
+    if chance.happens(0.4):
+        slope = chance.between(0.4, 1.2)
+        hiss += chance.scale(0.3, 10) * (chance.noise(0.02, 200, slope) + 1j * chance.noise(0.02, 200, slope))
+    if chance.happens(0.15):
+        hum_hz = (50 if chance.happens(0.5) else 60) + chance.normal(0, 0.03)
+        hiss += chance.scale(0.3, 4) * (1 + 1j) * np.sin(2 * np.pi * hum_hz * chance.t)
+    if chance.happens(0.1):  # single samples that are far off
+        hiss *= np.where(
+            chance.random.random(len(echo)) < chance.scale(0.05, 2) / chance.rate_hz, chance.scale(5, 99), 1
+        )
+    return np.asarray(echo + clutter + noise * hiss)
+
+
+def as_quadrature(chance: Chance, iq: Array) -> Array:
+    if chance.happens(0.25):  # AC-coupled
+        corner_hz = chance.scale(0.05, min(15, chance.rate_hz / 12))
+        high_pass = signal.butter(int(chance.random.integers(1, 3)), corner_hz, "high", fs=chance.rate_hz)
+        iq = signal.lfilter(*high_pass, iq - iq[0])
+    return np.asarray(iq + chance.normal(0, 0.04, 2).view(complex)[0] * iq.conj())
+
+
+def as_displacement(chance: Chance, mm: Array) -> Array:
+    if chance.happens(0.15):  # smoothed by the device
+        mm = signal.lfilter(
+            *signal.butter(2, min(chance.scale(2, 12), 0.4 * chance.rate_hz), fs=chance.rate_hz), mm - mm[0]
+        )
+    if chance.happens(0.1):
+        mm = np.clip(mm, *np.quantile(mm, [chance.between(0, 0.25), chance.between(0.75, 1)]))
+    if chance.happens(0.1):
+        level_mm = chance.scale(0.003, 0.1)
+        mm = np.round(mm / level_mm) * level_mm
+    if chance.happens(0.12):  # the device changes its range bin
+        jumps = chance.random.random(len(mm)) < chance.scale(0.03, 0.5) / chance.rate_hz
+        mm = mm + np.cumsum(jumps * chance.normal(0, chance.scale(0.1, 2), len(mm)))
+    if chance.happens(0.04):  # single samples that are all as far off
+        mm = mm + chance.scale(0.03, 1) * (chance.random.random(len(mm)) < chance.scale(0.3, 3) / chance.rate_hz)
+    if chance.happens(0.12):  # values are repeated
+        places = np.arange(len(mm))
+        mm = mm[np.maximum.accumulate(places * (chance.random.random(len(mm)) > chance.scale(0.01, 0.6)))]
+    return mm[:, None]
+
+
+def with_gaps(chance: Chance, motion: Motion) -> Motion:
+    """Lost seconds reach the heart's stages as stillness."""
+    lost = chance.random.random(len(chance.t)) < (chance.scale(0.02, 0.2) if chance.happens(0.08) else 0)
+    for column in motion:
+        column[lost[chance.t.astype(int)]] = 0
+    return motion
