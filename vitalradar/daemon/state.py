@@ -13,6 +13,7 @@ import msgspec
 import structlog
 
 from vitalradar.daemon.archive import file_name
+from vitalradar.folders import state_folder
 from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.settings import Settings
 
@@ -41,8 +42,7 @@ class Saved(Versioned):
 
 
 def state_path(settings: Settings) -> Path:
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111 - it never raises
-    folder = settings.state.folder or os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or f"{home}/vitalradar"
+    folder = settings.state.folder or os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or state_folder()
     return Path(folder) / f"{file_name(settings.bed)}.state.json"
 
 

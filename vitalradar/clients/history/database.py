@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import os
 import sqlite3
 import sys
 import zlib
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from vitalradar.errors import InputError
+from vitalradar.folders import state_folder
 from vitalradar.nights.records import empty_block
 
 VERSION = 1
@@ -42,10 +42,7 @@ class Unavailable(Exception):
 
 
 def default_path() -> Path:
-    folder = Path(os.environ.get("XDG_STATE_HOME", ""))
-    if not folder.is_absolute():
-        folder = Path(os.path.expanduser("~/.local/state"))  # noqa: PTH111 (it does not raise for a user without a home)
-    return folder / "vitalradar/history.sqlite"
+    return state_folder() / "history.sqlite"
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
