@@ -15,6 +15,7 @@ HEARTBEAT_AS_LIFE_S = 15  # noise now and then feigns one for some seconds
 LONG_GAP_S = 10  # long enough to turn over unseen
 # A turn in bed moves a chest by less. What is further away may be the neighbour.
 REACH_M = 0.45
+HALF_ECHO_M = 0.15  # a chest's echo is about this deep to either side. Two people need twice that between them
 
 
 class FoundBeat(NamedTuple):

@@ -12,11 +12,10 @@ from vitalradar.events import Event, HeartRate, Presence, PresenceState, Rate, S
 from vitalradar.pipeline.judgement.episodes import Episodes, Moment
 from vitalradar.pipeline.judgement.person import Person
 from vitalradar.pipeline.judgement.places import Places
-from vitalradar.pipeline.observations import SEARCH_S, STARTING, TOO_SLOW, Observation, Second
+from vitalradar.pipeline.observations import HALF_ECHO_M, SEARCH_S, STARTING, TOO_SLOW, Observation, Second
 from vitalradar.settings import Settings
 
 VERSION = 1  # of `Memory`, which state files and recordings hold
-SPAN_MARGIN_M = 0.15  # an echo reaches so far beyond its peak
 # A room is as lively as the liveliest person in it.
 LIVELINESS: tuple[PresenceState, ...] = ("empty", "starting", "still", "moving", "no_signal")
 # Losses that keep coming are told once they cost these shares of the recent readings, or of the recent seconds.
@@ -56,7 +55,7 @@ class Judge:
         _shift(memory, -earlier_s)
         self._memory = memory
         del self._people[subjects.max :]
-        near_m, far_m = (subjects.near_m or -math.inf) - SPAN_MARGIN_M, (subjects.far_m or math.inf) + SPAN_MARGIN_M
+        near_m, far_m = (subjects.near_m or -math.inf) - HALF_ECHO_M, (subjects.far_m or math.inf) + HALF_ECHO_M
         for person in self._people:
             if person.place_m is not None and not near_m < person.place_m < far_m:
                 person.forget_place()  # the settings now say that the bed is elsewhere

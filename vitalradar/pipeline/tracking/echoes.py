@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg, ndimage
 
+from vitalradar.pipeline.observations import HALF_ECHO_M
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.filters import Difference
 from vitalradar.pipeline.stages.numerics import TINY
@@ -16,8 +17,6 @@ SLOW_RATE_HZ = 5.0
 MEMORY_S = 12
 MIN_MEMORY_S = 2
 LIKENESS_S, MIN_LIKENESS_S = 24.0, 12.0
-# A chest's echo is about this deep to either side. Two people need twice that between them.
-HALF_ECHO_M = 0.15
 # Frames without a range axis are taken to span a bedroom.
 UNKNOWN_SPAN_M = 3.0
 PARTS = 6  # of that depth: a few centimetres each, as fine as these radars resolve

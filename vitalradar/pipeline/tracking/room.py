@@ -10,9 +10,9 @@ from vitalradar.alignment import Aligner
 from vitalradar.errors import InputError
 from vitalradar.events import Waveform
 from vitalradar.pipeline.acquisition.faults import Faults
-from vitalradar.pipeline.observations import REACH_M, SEARCH_S, Observation
+from vitalradar.pipeline.observations import HALF_ECHO_M, REACH_M, SEARCH_S, Observation
 from vitalradar.pipeline.tracking.crosstalk import Crosstalk
-from vitalradar.pipeline.tracking.echoes import HALF_ECHO_M, EchoMap
+from vitalradar.pipeline.tracking.echoes import EchoMap
 from vitalradar.pipeline.tracking.track import Track
 from vitalradar.samples import Array, Gap, Stream
 from vitalradar.settings import Settings, Subjects
