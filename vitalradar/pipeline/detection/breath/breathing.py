@@ -41,7 +41,7 @@ class Breathing:
         self._stream, self._chest, self._sizes = setup.stream, Chest(setup.rate_hz), History(1, 2 * WINDOW_S)
         self._lines, self._finder, self.breath_s = LineFollower(self._chest), BreathFinder(), breath_s
         self._counted = self._pulse_seen = False
-        self._depth = 0.0  # of the last breaths that were counted
+        self._rate, self._depth = STARTING, 0.0  # of the last breaths that were counted
         self.too_small = False  # all that the chest does is known to be less than any breathing
 
     def hide(self, motion: Motion) -> None:
@@ -67,7 +67,8 @@ class Breathing:
         fastest = min(BELOW_HEART * (heart or math.inf), AS_A_HEART if size < self._depth / 4 else math.inf)
         if counted and 60 / counted.interval_s > fastest:
             counted, run = None, 0  # it is the pulse
-        rate, self._counted = choose_rate(counted, line, trace, breath_s, run, heart)
+        rate, self._counted = choose_rate(counted, line, trace, breath_s, run, heart, self._rate)
+        self._rate = rate
         if counted and self._counted:
             self.breath_s, self._depth = counted.interval_s, counted.depth
         elif rate.per_minute:

@@ -36,7 +36,13 @@ class LineFollower:
 
 
 def choose_rate(
-    counted: Count | None, line: Line | None, trace: Trace, breath_s: float, run: int, heart: float | None
+    counted: Count | None,
+    line: Line | None,
+    trace: Trace,
+    breath_s: float,
+    run: int,
+    heart: float | None,
+    last: Reading,
 ) -> tuple[Reading, bool]:
     """The count where the breaths are plain, and else the line. Also gives whether it is the count."""
     agrees = bool(counted and line and abs(counted.per_minute / 60 / line.hz - 1) < 0.1)
@@ -46,7 +52,8 @@ def choose_rate(
     fallback = WEAK
     if line and (60 * line.hz < AS_A_HEART or (agrees and may_be_fast)):
         fallback = Reading(60 * line.hz, confidence_of(line.evidence - TO_GO_ON, TO_BEGIN))
-    if counted is None or not (trace.is_true or agrees or run >= 2 * FEW):
+    goes_on = counted and not line and abs(counted.per_minute - (last.per_minute or 0)) < 0.05 * counted.per_minute
+    if counted is None or not (trace.is_true or agrees or goes_on or run >= 2 * FEW):
         return fallback, False
     margin = MAX_DOUBT - counted.spread - trace.ripple / counted.depth / 2
     if margin <= 0 or not RANGE_PER_MINUTE[0] < counted.per_minute < (
