@@ -62,3 +62,8 @@ def test_strangers_differ_and_tell_the_truth_about_their_beats():
     assert np.diff(beats_s).mean() == pytest.approx(1, abs=0.1)
     assert 18.5 < beats_s[-1] < 20
     assert abs(np.ptp(one) - np.ptp(other)) > 0.3
+
+
+def test_an_exit_amid_restlessness_is_told_by_the_echo_that_goes():
+    events = scene(125, "frames", 20.0, patches=4, restless="25-80", absences="86-999").play()
+    assert alerts(events) == [("bed_exit", True)]

@@ -20,7 +20,8 @@ class BodyEcho:
     """It spins as the body moves, around the echo of the furniture. That shows its `strength`, and what is `left`."""
 
     def __init__(self) -> None:
-        self._moved: list[Array] = []
+        self._seen: list[Array] = []  # the last seconds
+        self._moved: list[Array] = []  # those of the last movement
         self._centre: Array = np.empty(0)
         self.strength = self.left = 0.0
         self.faded, self._rested_s = False, 0
@@ -28,30 +29,50 @@ class BodyEcho:
     def move(self, echoes: Array | None, *, turned: bool) -> None:
         self._rested_s = 0
         if echoes is not None:
-            self._moved = [*(rows for rows in self._moved[-SEARCH_S:] if rows.shape[1] == echoes.shape[1]), echoes]
-            self._centre, self.strength = self._circle() if turned else (self._centre, self.strength)
+            self._seen, self._moved = _extended(self._seen, echoes), _extended(self._moved, echoes)
+            self._centre, self.strength, _ = _circle(self._moved) if turned else (self._centre, self.strength, 0)
 
-    def rest(self, echoes: Array | None) -> None:
+    def rest(self, echoes: Array | None, *, searching: bool) -> None:
         self._rested_s += 1
         self._moved = self._moved if self._rested_s < FADES_WITHIN_S else []
-        if echoes is not None and echoes.shape[1] == len(self._centre):
+        self._seen = [] if echoes is None else _extended(self._seen, echoes)
+        if searching and echoes is not None and echoes.shape[1] == len(self._centre):
             left = _distance(echoes, self._centre)
             self.faded = left < FADED * self.strength
             self.left = left if self.faded else self.strength
 
     def has_gone(self, echoes: Array | None) -> bool:
-        """Whether a movement has just taken nearly all of the echo away, and left nothing that stirs."""
-        if echoes is None or not self._moved or echoes.shape[1] != self._moved[0].shape[1]:
+        """Whether nearly all of the echo has just gone, and left nothing that stirs."""
+        if echoes is None or not self._seen or echoes.shape[1] != self._seen[0].shape[1]:
             return False
-        centre, strength = self._circle()
-        stirs = _distance(echoes, echoes.mean(axis=0)) > FADED / 10 * strength
-        return not stirs and _distance(echoes, centre) < FADED / 2 * strength
+        lately, before = self._seen[-FADES_WITHIN_S:], self._seen[-3 * FADES_WITHIN_S : -FADES_WITHIN_S]
+        stir = _spread(np.array([part.mean(axis=0) for part in np.array_split(echoes, min(4, len(echoes)))]))
+        # A movement may go unnoticed after a restless spell, or where breathing alone spins the echo.
+        flared = bool(before) and _spread(lately[0]) > OVER_NOISE * max(map(_spread, before[:FADES_WITHIN_S]))
+        # A chest that stops stays on its ring.
+        for seconds, ring in ((self._moved or lately * flared, 0.0), (before, FADED)):
+            if seconds and stir < FADED * _spread(seconds[0]):
+                centre, strength, nearest = _circle(seconds)
+                if max(5 * stir, _distance(echoes, centre)) < FADED / 2 * strength and nearest >= ring * strength:
+                    self._moved = seconds
+                    return True
+        return False
 
-    def _circle(self) -> tuple[Array, float]:
-        rows = np.concatenate(self._moved)
-        way = np.linalg.norm(np.diff(rows, axis=0, prepend=rows[:1]), axis=1) + TINY
-        centre = way @ rows / way.sum()
-        return centre, float(np.sqrt(way @ np.sum(np.abs(rows - centre) ** 2, axis=1) / way.sum()))
+
+def _extended(seconds: list[Array], echoes: Array) -> list[Array]:
+    return [*(rows for rows in seconds[-SEARCH_S:] if rows.shape[1] == echoes.shape[1]), echoes]
+
+
+def _circle(seconds: list[Array]) -> tuple[Array, float, float]:
+    """Its centre, its radius, and how near to the centre the echo came."""
+    rows = np.concatenate(seconds)
+    way = np.linalg.norm(np.diff(rows, axis=0, prepend=rows[:1]), axis=1) + TINY
+    radii = np.linalg.norm(rows - (centre := way @ rows / way.sum()), axis=1)
+    return centre, float(np.sqrt(way @ radii**2 / way.sum())), float(radii.min())
+
+
+def _spread(rows: Array) -> float:
+    return _distance(rows, rows.mean(axis=0))
 
 
 def _distance(rows: Array, centre: Array) -> float:

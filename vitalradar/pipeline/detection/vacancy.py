@@ -44,7 +44,7 @@ class Vacancy:
 
     def rest(self, motion: Motion, trace: Trace, echoes: Array | None, heartbeat: bool, breathing: bool) -> bool | None:
         """Whether the place is vacant; None while that cannot be told."""
-        self.echo.rest(echoes if self.searching else None)
+        self.echo.rest(echoes, searching=self.searching)
         self._heartbeat_s += heartbeat
         self.occupied |= breathing or self._heartbeat_s >= (1 if self._had_body else HEARTBEAT_AS_LIFE_S)
         self._ripple = trace.ripple if self.occupied or not (self.searching or self._had_body) else self._ripple

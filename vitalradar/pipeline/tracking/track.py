@@ -92,21 +92,25 @@ class Track:
         self.age_s += 1
         seen, self._same = Observation(self.place_m, self.age_s, self._same), True
         movement = self._movement.update(motion, learn=self._breathes or not self.vacancy.occupied)
-        if not self.vacancy.searching and self.vacancy.echo.has_gone(self._body_echo(rows)):
+        if self.echo and (movement is not Movement.NONE or self.vacancy.occupied):
+            self._body_bins = self.echo.bins
+        echoes = self._body_echo(rows)
+        if not self.vacancy.searching and self.vacancy.echo.has_gone(echoes):
             movement = Movement.TURN  # however brief it was
         if movement is Movement.NONE:
-            seen = self._measure(seen, motion, rows, end_s, faults)
+            seen = self._measure(seen, motion, rows, echoes, end_s, faults)
         else:
             seen = seen._replace(moving=True, turned=movement is Movement.TURN)
-            self._body_bins = self.echo.bins if self.echo else slice(None)
-            self.vacancy.move(self._body_echo(rows), turned=seen.turned)
+            self.vacancy.move(echoes, turned=seen.turned)
             if seen.turned:
                 self._posture, self.still_s = None, 0
             self._hide(motion)
         irregular, spread = self._variability.read(t, seen.heart)
         return seen._replace(irregular=irregular, spread=spread)
 
-    def _measure(self, seen: Observation, motion: Motion, rows: Array, end_s: float, faults: Faults) -> Observation:
+    def _measure(
+        self, seen: Observation, motion: Motion, rows: Array, echoes: Array | None, end_s: float, faults: Faults
+    ) -> Observation:
         self.still_s += 1
         self._posture = posture = self._posture or Posture(
             HeartReader(self._setup, end_s - len(motion.step) / self._setup.rate_hz),
@@ -119,7 +123,7 @@ class Track:
         self.beats_s, self._breathes = heart.beats_s, breath.rate.per_minute is not None
         self._breath_s = posture.breathing.breath_s if breath.proven else self._breath_s
         heartbeat = heart.per_minute is not None
-        vacant = self.vacancy.rest(motion, breath.trace, self._body_echo(rows), heartbeat, breath.proven)
+        vacant = self.vacancy.rest(motion, breath.trace, echoes, heartbeat, breath.proven)
         self.has_lived |= self.vacancy.occupied
         seen = seen._replace(
             swing=breath.swing,
