@@ -78,6 +78,7 @@ class Breathing:
 
         lasting = run >= FEW and run * max(breath_s, USUAL_BREATH_S) >= (2 + sceptical) * MIN_SEEN_S
         rhythm = (line or lasting) if rate.per_minute else line and 60 * line.hz < AS_A_HEART
+        rhythm = rhythm and not (sceptical and trace.per_true and size < least / 2)  # a curtain, where a body was
         proven = seen_s >= MIN_SEEN_S and bool(rhythm or (not sceptical and _is_sized(trace, least)))
         plain = self._counted or (trace.is_true and trace.ripple < deep / 2)
         usual = median(np.array([breath.depth for breath in breaths] or [1]))
