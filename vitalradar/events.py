@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 import msgspec
 
 SCHEMA = 1
+EPISODES_TOPIC = b"episodes/"  # nothing is sent under it. To subscribe to it is to ask for `Status.episodes`
+EPISODES_S = 24 * 3600
 
 PresenceState: TypeAlias = Literal["starting", "empty", "still", "moving", "no_signal"]
 Priority: TypeAlias = Literal["high", "medium", "low"]
@@ -153,6 +155,7 @@ class Aim(Event, kw_only=True, tag="aim"):
     iq: list[list[float]] = []
     motion_db: list[float] = []
     span_m: list[float] | None = None
+    strength_db: float | None = None  # of the breathing over the noise, while there is a breathing rate
 
 
 class SubjectStatus(msgspec.Struct):
@@ -164,6 +167,18 @@ class SubjectStatus(msgspec.Struct):
     range_m: float | None
     priorities: dict[str, Priority] = {}  # of those alerts
     ids: dict[str, str] = {}
+
+
+class Episode(msgspec.Struct, frozen=True):
+    """One alert from its raising to its end. Both are in Unix seconds."""
+
+    id: str
+    name: str
+    priority: Priority
+    subject: int
+    raised: float
+    ended: float | None = None
+    why: str | None = None
 
 
 class Status(Event, kw_only=True, tag="status"):
@@ -184,6 +199,8 @@ class Status(Event, kw_only=True, tag="status"):
     limits: dict[str, float] = {}  # as the settings in [alerts] name them
     settings_problem: str | None = None  # why the last reload was refused
     unwatched_m: list[float | None] = []  # the range of each living body that is in view and is not watched
+    ids: dict[str, str] = {}  # of the equipment's alerts
+    episodes: list[Episode] | None = None  # of the last 24 hours, if a subscriber has just asked for them
 
 
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Aim | Status

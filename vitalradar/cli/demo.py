@@ -33,9 +33,9 @@ def demo(settings: Settings, port: int | None) -> None:
     from vitalradar.clients import terminal
     from vitalradar.clients.client import Client
     from vitalradar.daemon.loop import Daemon
-    from vitalradar.settings import Publish, Simulator
+    from vitalradar.settings import Publish, Simulator, State
 
-    settings = replace(settings, source=replace(settings.source, driver="simulator"))
+    settings = replace(settings, source=replace(settings.source, driver="simulator"), state=State(keep=False))
     if settings.publish == Publish():
         settings = replace(settings, publish=Publish(bind="tcp://127.0.0.1:*"))
     if story := settings.simulator == Simulator():

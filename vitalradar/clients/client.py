@@ -12,7 +12,7 @@ import msgspec
 import zmq
 
 from vitalradar.errors import InputError, excerpt
-from vitalradar.events import SCHEMA, BreathRate, Event, HeartRate, Status, decode
+from vitalradar.events import EPISODES_TOPIC, SCHEMA, Alert, BreathRate, Episode, Event, HeartRate, Status, decode
 from vitalradar.keys import read_pair, read_public
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
@@ -22,6 +22,7 @@ CAUGHT_UP_S = 0.03
 # A caller that polls in turns may never meet one. It is current once statuses come apart, as they are sent.
 STATUSES_APART_S = 0.5
 MAX_EVENT_BYTES = 1 << 20
+ASK_AGAIN_S = 30  # a daemon drops a subscriber that keeps subscribing
 
 E = TypeVar("E", bound=Event)
 
@@ -50,6 +51,9 @@ class Client:
         self.lost = 0  # events that were published and never arrived
         self.restarts = 0
         self.unreadable = 0  # messages of an unknown type or schema
+        self.episodes: list[Episode] | None = None  # the last answer to `catch_up`
+        self._asked_at: float | None = None
+        self._missed = False
         self._stale_s = stale_s
         self._run: str | None = None
         self._seqs: dict[str, int] = {}
@@ -76,6 +80,13 @@ class Client:
         except (zmq.ZMQError, UnicodeError):
             self.close()
             raise InputError(f"{excerpt(endpoint)} is no endpoint. Write it like {DEFAULT_ENDPOINT}.") from None
+
+    def catch_up(self) -> None:
+        """Asks for the alerts of the last 24 hours. From now on, that is repeated after each loss and reconnection."""
+        if self._asked_at is not None:
+            self._socket.unsubscribe(EPISODES_TOPIC)
+        self._socket.subscribe(EPISODES_TOPIC)
+        self._asked_at, self._missed = time.monotonic(), False
 
     def receive(self, timeout_s: float | None = None) -> Event | None:
         """The next event, once each; None if none comes in time."""
@@ -144,11 +155,16 @@ class Client:
         # A newcomer is sent the latest of each alert, which skips numbers, before its first status.
         if last is not None and (event.type != "alert" or (Status, 0) in self._latest):
             self.lost += event.seq - last - 1
+            self._missed |= isinstance(event, Status | Alert) and event.seq > last + 1
         self._seqs[event.type] = event.seq
         if isinstance(event, Status):
             if self._ran_dry and STATUSES_APART_S <= now - self._status_at <= self._stale_s:
                 self._behind = False
             self._status_at, self._ran_dry = now, False
+            if event.episodes is not None:
+                self.episodes, self._missed = event.episodes, False
+            if self._missed and self._asked_at is not None and now > self._asked_at + ASK_AGAIN_S:
+                self.catch_up()
         self._latest[type(event), getattr(event, "subject", 0)] = (-math.inf if self._behind else now, event)
         if isinstance(event, Status) and event.source != "running":
             self._latest = {(Status, 0): self._latest[Status, 0]}

@@ -14,6 +14,7 @@ import structlog
 from msgspec.structs import replace
 
 from vitalradar.daemon.aiming import Aiming
+from vitalradar.daemon.journal import Journal
 from vitalradar.daemon.metrics import Metrics
 from vitalradar.daemon.notify import Notifier
 from vitalradar.daemon.publisher import Publisher
@@ -53,6 +54,7 @@ class Daemon:
         self._stamper = Stamper(settings.bed, self._run)
         self._recorder = Recorder(Path(settings.record.folder), settings) if settings.record.folder else None
         self._state = StateFile(settings) if settings.state.keep and self._driver.live else None
+        self._journal = Journal(settings, live=self._driver.live)
         self._own_alerts = Episodes()
         self._notifier = Notifier()
         self._source = "starting"
@@ -89,7 +91,7 @@ class Daemon:
             self._source = "ended" if reader.ended else "stopped"
             self._report(reader)
             self._keep_state(at_once=True)
-            for part in (self._state, self._publisher, self._recorder, self._metrics):
+            for part in (self._state, self._journal, self._publisher, self._recorder, self._metrics):
                 if part is not None:
                     part.close()
             log.info(self._source, seconds=round(self._pipeline.t, 1), gaps=self._pipeline.gaps)
@@ -161,7 +163,9 @@ class Daemon:
 
     def _publish(self, events: Iterable[Event], entry: Entry) -> None:
         for event in events:
-            self._publisher.publish(event := self._stamper.stamp(event, round(time.time(), 3)))
+            self._publisher.publish(event := self._stamper.stamp(event, round(time.time(), 3)), self._journal.episodes)
+            if isinstance(event, Alert):
+                self._journal.take(event)
             if self._recorder and not isinstance(event, Waveform | Aim):
                 entry.events.append(encode(event))
             if isinstance(event, Alert) and event.kind == "technical":  # the log holds nothing about the person
@@ -191,7 +195,9 @@ class Daemon:
             limits={name: getattr(self._settings.alerts, name) for name in LIMITS},
             settings_problem=self._settings_problem,
             unwatched_m=pipeline.judge.unwatched_m,
+            ids=pipeline.judge.equipment_ids | {name: own.id for name, own in self._own_alerts.standing.items()},
         )
+        self._journal.tick()
         aim = self._aiming.event(pipeline, lost=self._source == "lost", saturated=self._driver.saturated)
         self._publish([*alerts, aim, status], self._entry(None))
 

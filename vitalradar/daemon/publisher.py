@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import socket
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import structlog
 import zmq
+from msgspec.structs import replace
 
 from vitalradar.daemon.access import Guard
 from vitalradar.daemon.floods import FloodWatch
 from vitalradar.errors import InputError, excerpt
-from vitalradar.events import Alert, Event, Presence, Rate, Status, encode, topic
+from vitalradar.events import EPISODES_TOPIC, Alert, Episode, Event, Presence, Rate, Status, encode, topic
 from vitalradar.network import is_loopback
 from vitalradar.settings import Publish
 
@@ -59,9 +61,15 @@ class Publisher:
         self._bound = True
         self._newcomers: set[bytes] = set()
         self._greeted_s = self._reloaded_s = 0.0
+        self._asked = False
 
-    def publish(self, event: Event) -> None:
-        self._send(event)
+    def publish(self, event: Event, episodes: Callable[[], list[Episode]] | None = None) -> None:
+        """A status takes the `episodes` along, if a subscriber has asked for them."""
+        if isinstance(event, Status) and episodes and self._asked:
+            self._asked = False
+            self._send(replace(event, episodes=episodes()))
+        else:
+            self._send(event)
         if isinstance(event, Rate | Presence | Alert | Status):
             key = (event.type, getattr(event, "subject", None), getattr(event, "name", None))
             self._latest.pop(key, None)  # keeps the dictionary in the order of sending
@@ -74,6 +82,7 @@ class Publisher:
             frame = self._socket.recv(copy=False)
             if self._floods.admits(frame) and frame.bytes.startswith(b"\x01"):
                 self._newcomers.add(frame.bytes[1:])
+                self._asked |= frame.bytes[1:] == EPISODES_TOPIC
         if self._newcomers and now_s > self._greeted_s + GREET_EVERY_S:
             self._greet(tuple(self._newcomers))
             self._newcomers, self._greeted_s = set(), now_s

@@ -107,6 +107,10 @@ class Judge:
         return [*names, *self._memory.equipment.standing]
 
     @property
+    def equipment_ids(self) -> dict[str, str]:
+        return {name: episode.id for name, episode in self._memory.equipment.standing.items()}
+
+    @property
     def unwatched_m(self) -> list[float | None]:
         return [round(place_m, 2) if self.ranged else None for place_m in self._memory.places.unwatched_m]
 

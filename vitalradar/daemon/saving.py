@@ -1,0 +1,75 @@
+"""Replaces a small file on a thread of its own, so that no disk holds up the monitoring."""
+
+from __future__ import annotations
+
+import os
+import threading
+from pathlib import Path
+
+import structlog
+
+from vitalradar.daemon.archive import file_name
+from vitalradar.folders import state_folder
+from vitalradar.settings import Settings
+
+MAX_BYTES = 1 << 20
+CLOSING_S = 2.0
+
+log = structlog.get_logger()
+
+
+def source_name(settings: Settings) -> str:
+    name = f"{settings.source.driver} {settings.source.port or settings.source.path or ''}".strip()
+    return name.encode(errors="replace").decode()
+
+
+class SavedFile:
+    """A failure to write is a warning in the words of `consequence`."""
+
+    def __init__(self, settings: Settings, suffix: str, consequence: str) -> None:
+        folder = settings.state.folder or os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or state_folder()
+        self.path, self._consequence = Path(folder) / f"{file_name(settings.bed)}.{suffix}", consequence
+        self._waiting: bytes | None = None
+        self._failing = self._closing = False
+        self._wake = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=suffix, daemon=True)
+        self._thread.start()
+
+    def read(self) -> bytes | None:
+        """Raises `OSError`."""
+        if not self.path.is_file():
+            return None
+        with self.path.open("rb") as file:
+            return file.read(MAX_BYTES)
+
+    def write(self, data: bytes) -> None:
+        self._waiting = data
+        self._wake.set()
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        self._thread.join(CLOSING_S)
+
+    def _run(self) -> None:
+        written = None
+        while not self._closing or self._waiting is not written:
+            self._wake.wait(None if self._waiting is written else 0)
+            self._wake.clear()
+            if (data := self._waiting) is not None and data is not written:
+                self._replace(written := data)
+
+    def _replace(self, data: bytes) -> None:
+        """Without fsync, which can take seconds on a memory card."""
+        part = self.path.with_name(self.path.name + ".part")
+        try:
+            self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
+            with os.fdopen(os.open(part, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+                file.write(data)
+            part.replace(self.path)
+            self._failing = False
+        except (OSError, ValueError) as error:
+            if not self._failing:
+                why = f"{getattr(error, 'strerror', error)}. Correct state.folder, or set state.keep = false."
+                log.warning(self._consequence, file=str(self.path), why=why)
+            self._failing = True
