@@ -12,7 +12,7 @@ import pytest
 import zmq
 from helpers import ROOT, cli, scene
 
-from vitalradar import Client, Driver, InputError, load_settings
+from vitalradar import Client, Driver, InputError, Pipeline, load_settings
 from vitalradar.daemon.loop import Daemon
 from vitalradar.daemon.publisher import Publisher
 from vitalradar.events import Alert, HeartRate, Presence, Stamper, Status, encode, json_schema, topic
@@ -258,3 +258,12 @@ def test_watch(daemon, start):
     )
     plain.terminate()
     assert plain.wait(10) == 0
+
+
+def test_the_aim_tells_a_strong_signal_from_a_faint_one():
+    def strength_db(noise_mm):
+        recording = scene(12, "quadrature", 100.0, noise_mm=noise_mm)
+        (pipeline := Pipeline(recording.stream, waveforms=True)).process(recording.rows)
+        return pipeline.strength_db
+
+    assert strength_db(0.015) - strength_db(0.15) == pytest.approx(20, abs=3)

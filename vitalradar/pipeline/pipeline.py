@@ -95,6 +95,10 @@ class Pipeline:
         return self._first_track.ellipse if self._first_track else None
 
     @property
+    def strength_db(self) -> float | None:
+        return self._first_track.traces.strength_db if self._first_track else None
+
+    @property
     def carrier_hz(self) -> float | None:
         """As the stream states it, or as the first subject's echo shows it."""
         echo = self._first_track and self._first_track.echo

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from scipy import signal
 
 from vitalradar.events import Waveform
+from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.filters import Filter, Regridder, butterworth, leaky_sum
+from vitalradar.pipeline.stages.numerics import median
 from vitalradar.samples import Array
 
 TRACE_HZ = 25.0
+STRENGTH_S, NOISE_BAND_HZ = 8, 10
 
 
 class Traces:
@@ -17,7 +23,19 @@ class Traces:
         self._mm_per_step: float | None = None
         self._rate_hz = rate_hz
         self._grid = Regridder(rate_hz, TRACE_HZ)
+        self._steps = History(rate_hz, STRENGTH_S)
         self._begin()
+
+    @property
+    def strength_db(self) -> float | None:
+        """The chest's motion over the noise in the band of a pulse."""
+        if not self._steps.full:
+            return None
+        # A body is smooth from sample to sample. The fourth difference of white noise is √70 times as large as it.
+        noise = median(np.abs(np.diff(self._steps.values, 3))) / 0.6745 / 70**0.5
+        noise *= min(1, 2 * NOISE_BAND_HZ / self._rate_hz) ** 0.5
+        motion = float(np.std(signal.detrend(np.cumsum(self._steps.values))))
+        return round(20 * math.log10(motion / noise), 1) if noise and motion else None
 
     def _begin(self) -> None:
         rate_hz = self._rate_hz
@@ -27,6 +45,7 @@ class Traces:
 
     def process(self, step: Array, mm_per_step: float | None, t: float) -> list[Waveform]:
         """While the scale is lost the last one is kept, so that the traces make no jump, but no unit is claimed."""
+        self._steps.push(step)
         if mm_per_step and not self._mm_per_step:
             self._begin()
         self._mm_per_step = mm_per_step or self._mm_per_step

@@ -39,7 +39,7 @@ class Track:
     def __init__(self, stream: Stream, settings: Settings, echo: Echo | None = None) -> None:
         self._stream, self._settings = stream, settings
         self.aim(echo)
-        self._traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
+        self.traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
         self._variability = Variability()
         self.vacancy = Vacancy(self._front.rate_hz)
         self._motion: list[Motion] = []
@@ -79,7 +79,7 @@ class Track:
             block = np.column_stack([iq.real, iq.imag])
         mm_per_step = self._front.mm_per_step  # before these rows bring a new fit
         self._motion.append(motion := self._front.process(block, parts))
-        return [] if traced_t is None else self._traces.process(motion.step, mm_per_step, traced_t)
+        return [] if traced_t is None else self.traces.process(motion.step, mm_per_step, traced_t)
 
     def skip(self) -> None:
         """In place of `observe`, for a second whose samples are of no use."""
