@@ -86,7 +86,13 @@ def test_the_bridge(broker, listener, daemon, start, tmp_path):
 
     bed.kill()
     assert listener.next_on(beds, "offline".__eq__)
-    assert listener.next_on(state)["heart_rate"] is None
+    lost = listener.next_on(state)
+    assert [lost[key] for key in ("heart_rate", "occupancy", "alerts", "priority", "fault")] == [
+        *(None, None, "daemon_lost", "medium", True)
+    ]
+    listener.publish("homeassistant/status", "online")
+    for entity in ("sensor/vitalradar_{}_0_alerts", "binary_sensor/vitalradar_{}_0_fault"):
+        assert listener.next_on(entity.format(slug("Room #1/+")) + "/config")["availability"] == [{"topic": own}]
     bridge.kill()
     assert listener.next_on(own, "offline".__eq__)
 

@@ -12,6 +12,7 @@ from vitalradar.events import PRIORITIES, REASONS, BreathRate, Event, HeartRate,
 TURN_S = 0.05
 MAX_EVENTS_PER_TURN = 200
 MAX_SUBJECTS = 8
+BLINDING = {"sensor_lost", "sample_rate_wrong", "processing_failed"}
 RANKS = ("high", "medium", "low")
 
 
@@ -24,6 +25,11 @@ def follow(clients: list[Client], stop: threading.Event) -> Iterator[tuple[Clien
                     break
                 yield client, event
             yield client, None
+
+
+def is_watching(status: Status | None) -> bool:
+    """Whether a daemon that has just said so would notice a pause in breathing."""
+    return status is not None and status.source == "running" and not BLINDING.intersection(status.alerts)
 
 
 class Bed:

@@ -17,7 +17,7 @@ import structlog
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from vitalradar.clients.beds import Bed, follow
+from vitalradar.clients.beds import BLINDING, Bed, follow
 from vitalradar.clients.client import Client
 from vitalradar.errors import InputError, excerpt
 from vitalradar.network import is_loopback
@@ -41,7 +41,16 @@ SENSORS: dict[str, dict[str, str]] = {
     },
     "presence": {"name": "Presence", "icon": "mdi:bed"},
     "alerts": {"name": "Alerts", "icon": "mdi:alert"},
+    "priority": {"name": "Alert priority", "icon": "mdi:alarm-light"},
 }
+BINARY_SENSORS = {
+    "occupancy": {"name": "In bed", "device_class": "occupancy"},
+    "pause": {"name": "Breathing pause", "device_class": "safety"},
+    "out_of_bed": {"name": "Out of bed", "icon": "mdi:bed-empty"},
+    "fault": {"name": "Fault", "device_class": "problem"},
+}
+# These have most to say when the daemon is lost. An alert that stood then is not known to have ended.
+OUTLIVE_THE_DAEMON = ("alerts", "priority", "pause", "out_of_bed", "fault")
 
 log = structlog.get_logger()
 
@@ -130,7 +139,8 @@ class Bridge:
 
     def _discovery(self, root: str, state: dict[str, Any], subject: int) -> Iterator[tuple[str, str]]:
         device = f"vitalradar_{slug(state['name'])}"
-        for key, sensor in SENSORS.items():
+        for key, sensor in (SENSORS | BINARY_SENSORS).items():
+            topics = [self._own_topic] + [f"{root}/availability"] * (key not in OUTLIVE_THE_DAEMON)
             config = {
                 **sensor,
                 "name": sensor["name"] + f" {subject}" * bool(subject),
@@ -138,7 +148,7 @@ class Bridge:
                 "state_topic": f"{root}/{subject}/state",
                 "value_template": f"{{{{ value_json.{key} }}}}",  # null renders as None, which means unknown
                 "expire_after": EXPIRE_S,
-                "availability": [{"topic": self._own_topic}, {"topic": f"{root}/availability"}],
+                "availability": [{"topic": topic} for topic in topics],
                 "availability_mode": "all",
                 "device": {
                     "identifiers": [device],
@@ -146,7 +156,10 @@ class Bridge:
                     "model": "vitalradar, not a medical device",
                 },
             }
-            yield f"{self._broker.discovery_prefix}/sensor/{config['unique_id']}/config", json.dumps(config)
+            if key in BINARY_SENSORS:
+                config |= {"payload_on": "True", "payload_off": "False"}
+            component = "binary_sensor" if key in BINARY_SENSORS else "sensor"
+            yield f"{self._broker.discovery_prefix}/{component}/{config['unique_id']}/config", json.dumps(config)
 
 
 def _payload(state: dict[str, Any], person: dict[str, Any]) -> str:
@@ -159,6 +172,10 @@ def _payload(state: dict[str, Any], person: dict[str, Any]) -> str:
         fields |= {f"{sign}_rate": person[sign]["value"], f"{sign}_reason": person[sign]["reason"]}
         fields[f"{sign}_reason_code"] = person[sign]["code"]
     presence = None if person["presence"] == "unknown" else person["presence"]
+    priority = next((alert["priority"] for alert in state["alerts"] if alert["name"] in alerts), "clear")
+    fields |= {"occupancy": {"still": True, "moving": True, "empty": False}.get(presence or ""), "priority": priority}
+    fields |= {"pause": "breathing_pause" in own, "out_of_bed": "bed_exit" in own}
+    fields["fault"] = bool({"daemon_lost", *BLINDING}.intersection(alerts))
     return json.dumps({**fields, "presence": presence, "alerts": ",".join(alerts) or "clear"})
 
 
