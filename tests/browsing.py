@@ -1,4 +1,4 @@
-"""Headless Chromium, and plain requests to a dashboard."""
+"""Browsers, and plain requests to a dashboard."""
 
 import http.client
 import json
@@ -21,6 +21,20 @@ def chromium():
         options.add_argument(f"--{flag}")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     return webdriver.Chrome(options, webdriver.ChromeService(needs("chromedriver")))
+
+
+def firefox():
+    options = webdriver.FirefoxOptions()
+    options.binary_location = needs("firefox-esr")
+    options.add_argument("-headless")
+    options.set_preference("network.proxy.type", 0)
+    options.set_preference("network.dns.forceResolve", "127.0.0.1")  # so that nothing of its own leaves the machine
+    return webdriver.Firefox(options, webdriver.FirefoxService(needs("geckodriver")))
+
+
+def webkit():
+    """It needs a screen: WEBKIT=1 xvfb-run pytest -k other_browsers"""
+    return webdriver.WebKitGTK(webdriver.WebKitGTKOptions(), webdriver.WebKitGTKService(needs("WebKitWebDriver")))
 
 
 def texts(browser, selector):

@@ -3,6 +3,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,7 +42,17 @@ def missing(reason):
 
 
 def needs(program):
-    return shutil.which(program) or shutil.which(program, path="/usr/sbin") or missing(f"{program} is not installed")
+    folders = os.pathsep.join([os.environ["PATH"], "/usr/sbin", str(ROOT / ".venv/tools/bin")])
+    return shutil.which(program, path=folders) or missing(f"{program} is not installed")
+
+
+def eventually(look, seconds=60):
+    """The first answer that is true."""
+    deadline = time.monotonic() + seconds
+    while not (found := look()):
+        assert time.monotonic() < deadline, "it never came about"
+        time.sleep(0.1)
+    return found
 
 
 def free_port():

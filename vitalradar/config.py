@@ -71,7 +71,7 @@ def setting_types(struct: type = Settings, prefix: str = "") -> dict[str, Any]:
 _TYPES = setting_types()
 
 
-def _read_file(path: Path) -> dict[str, object]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -81,15 +81,22 @@ def _read_file(path: Path) -> dict[str, object]:
         raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 1024} KiB. Is it a settings file?")
     text = data.decode(unicode_encoding(data) or "ascii", errors="replace")
     try:
-        document = tomllib.loads("\n".join(re.split(r"\r+\n?|\n", text.rstrip("\x1a"))))
-        values = {key: _checked(key, value) for key, value in flatten(document)}
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        return tomllib.loads("\n".join(re.split(r"\r+\n?|\n", text.rstrip("\x1a"))))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write key = value, with decimal points,"
             " and text in straight quotes ('single' ones if it holds a backslash)."
         ) from None
+
+
+def _read_file(path: Path) -> dict[str, object]:
+    document = read_toml(path)
+    try:
+        values = {key: _checked(key, value) for key, value in flatten(document)}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} nests its tables too deeply. Is it a settings file?") from None
     for key in PATHS:
         if values.get(key):
             values[key] = str(path.parent / os.path.expanduser(str(values[key])))  # noqa: PTH111 - it never raises

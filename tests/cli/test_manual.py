@@ -17,7 +17,7 @@ from vitalradar.cli.main import cli
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "firmware/README.md"]
 # These wait for ever or need a device, so only their flags are checked. Other tests run them.
-ENDLESS = ("watch", "dashboard", "mqtt", "emulate", "doctor")
+ENDLESS = ("watch", "dashboard", "mqtt", "emulate", "doctor", "test-alarm")
 READERS_OWN = ("GDN0001_1_Resting.mat", "*.csv")
 
 

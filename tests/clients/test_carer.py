@@ -1,12 +1,14 @@
 """The page at night, as a carer meets it in Chromium."""
 
+import os
 import re
 import signal
 import time
 
+import browsing
 import pytest
 from browsing import answer, numbers, texts, until
-from helpers import cli
+from helpers import cli, free_port
 from selenium.common import StaleElementReferenceException
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
@@ -94,7 +96,9 @@ def test_a_pause_in_another_bed_sounds_until_it_is_acknowledged_on_any_page(daem
     carer.get(address)
     tap(carer, ".tile > button")
     until(
-        carer, ".stood", lambda shown: re.fullmatch(r"for \d+ s · silenced for (1 min 5\d|2 min 00) s more", shown[0])
+        carer,
+        ".stood",
+        lambda shown: re.fullmatch(r"no breath for .* s · silenced for (1 min 5\d|2 min 00) s more", shown[0]),
     )
     carer.switch_to.window(first)
     assert is_silent(carer, 4)
@@ -165,12 +169,14 @@ def test_away_silences_the_bed_exit_alone(daemon, dashboard, carer):
     bed, endpoint = daemon(
         *SIMULATOR, "simulator.absences=30-9999", "alerts.heart_rate_high=60", "alerts.rate_delay_s=60"
     )
-    carer.get(dashboard(endpoint)[1])
+    carer.get(address := dashboard(endpoint)[1])
     until(carer, ".heart .value.beyond", numbers)
     assert texts(carer, ".heart .limits") == ["Limits 40–60"]
     tap(carer, "#night")
     assert hears(carer, MEDIUM_HZ)
     Select(carer.find_element("id", "away")).select_by_value("30")
+    assert not answer(address)[0]["away_s"]
+    tap(carer, "#go-away")
     until(carer, "#away-left", lambda shown: re.match("Away for (29|30) min", shown[0]))
     assert re.fullmatch(r"!! Out of bed\s+for \d+ s · silent while away", texts(carer, "#banners")[0])
     bed.kill()
@@ -185,3 +191,73 @@ def test_a_replay_is_labelled(daemon, dashboard, browser, start, tmp_path):
     assert next(line for line in start("watch", endpoint).stdout if "(REPLAY)" in line)
     browser.get(dashboard(endpoint)[1])
     until(browser, "#replayed:not([hidden])", ["REPLAY, NOT LIVE"].__eq__)
+
+
+def test_to_acknowledge_a_lost_connection_leaves_a_pause_sounding(daemon, dashboard, carer):
+    server, address = dashboard(daemon(*SIMULATOR, "simulator.pauses=15-9999")[1])
+    carer.get(address)
+    tap(carer, "#night")
+    until(carer, "#banners .high .stood", lambda shown: shown and re.match(r"no breath for [2-5]\d s", shown[0]))
+    server.kill()
+    acknowledge(carer, ".medium")
+    until(carer, "#banners .medium .stood", lambda shown: "silenced" in shown[0])
+    time.sleep(0.5)
+    assert hears(carer, HIGH_HZ)
+    assert "not known to have ended" in texts(carer, "#banners .high .stood")[0]
+    acknowledge(carer, ".high")
+    until(carer, "#banners .high .stood", lambda shown: "silenced" in shown[0])
+    assert is_silent(carer, 3.5)
+
+
+def test_audio_whose_clock_stands_still_counts_as_off(dashboard, browser, tmp_path):
+    browser.get(dashboard(f"ipc://{tmp_path}/absent")[1])
+    tap(browser, "#night")
+    until(browser, "#sound-on:not([hidden])", bool)
+    browser.execute_script("Object.defineProperty(BaseAudioContext.prototype, 'currentTime', { get: () => 7 })")
+    until(browser, "#sound-off:not([hidden])", bool)
+
+
+def test_the_page_stays_with_its_person_and_its_token(daemon, dashboard, browser, tmp_path):
+    def signed(token, *arguments):
+        (tmp_path / token).write_text(token)
+        return dashboard(*arguments, "--token-file", tmp_path / token, "--history", tmp_path / f"{token}.history")
+
+    endpoints, port = (
+        [daemon(*SIMULATOR[:2], f"bed={name}")[1] for name in ("Ann", "Bob", "Ann")],
+        f"--port={free_port()}",
+    )
+    server, address = signed(token := "01234567+9abcdef", *endpoints, port)
+    browser.get(f"{address}?token={token}")
+    until(browser, ".name", [f"Ann at {endpoints[0]}", "Bob", f"Ann at {endpoints[2]}"].__eq__)
+    browser.get(f"{signed(token[::-1], endpoints[0])[1]}?token={token[::-1]}")
+    browser.get(f"{address}#1")
+    until(browser, "h1", ["Bob"].__eq__)
+    server.terminate()
+    server.wait()
+    until(browser, "#banners .alert", bool)
+    server, _ = signed(token, *endpoints[1:], port)
+    until(browser, "#banners .alert", [].__eq__)
+    assert texts(browser, "h1") == ["Bob"]
+    server.terminate()
+    server.wait()
+    signed("another-secret-altogether", *endpoints, port)
+    until(browser, "#banners .alert", lambda shown: "signed out" in "".join(shown))
+
+
+@pytest.mark.parametrize("name", ["firefox", *["webkit"] * ("WEBKIT" in os.environ)])
+def test_the_main_paths_in_other_browsers(daemon, dashboard, name):
+    _, address = dashboard(daemon(*SIMULATOR, "simulator.pauses=40-9999")[1])
+    with getattr(browsing, name)() as browser:
+        browser.get(address)
+        until(browser, "#banners .alert", ["!!! Breathing has paused"].__eq__)
+        until(browser, ".heart .value", numbers)
+        tap(browser, "#banners .high button")
+        until(browser, "#banners .high .stood", lambda shown: "silenced" in shown[0])
+        tap(browser, "#aiming")
+        until(browser, ".strength", lambda shown: shown and shown[0].startswith("Strength"))
+        tap(browser, "#nights")
+        tap(browser, "tbody a")
+        browser.switch_to.frame(
+            WebDriverWait(browser, 9).until(lambda _: browser.find_element("css selector", "iframe"))
+        )
+        until(browser, ".tiles", bool)

@@ -62,13 +62,13 @@ def test_a_ward_puts_alerts_first_and_blanks_a_lost_radar(daemon, dashboard, bro
     browser.get(dashboard(*(endpoint for _, endpoint in beds))[1])
     until(browser, ".name", ["paused", "double", "wired"].__eq__)
     assert texts(browser, ".alert.high") == ["!!! Breathing has paused"]
-    until(browser, ".card[href='#0'] .value", lambda shown: len(shown) == 4 and numbers(shown))
-    assert [text.split(" · ")[:2] for text in texts(browser, ".card[href='#0'] p")] == [
+    until(browser, ".card[href$=double] .value", lambda shown: len(shown) == 4 and numbers(shown))
+    assert [text.split(" · ")[:2] for text in texts(browser, ".card[href$=double] p")] == [
         ["Person 0", "1.2 m"],
         ["Person 1", "2.0 m"],
     ]
 
-    browser.find_element("css selector", ".card[href='#1']").click()
+    browser.find_element("css selector", ".card[href$=wired]").click()
     until(browser, "main.bed .heart .value", numbers)
     browser.execute_cdp_cmd(
         "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}

@@ -108,7 +108,7 @@ def test_old_nights_are_removed(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cure"),
     [
-        ("PRAGMA user_version = 2", "Upgrade"),
+        ("PRAGMA user_version = 99", "Upgrade"),
         ("PRAGMA application_id = 7", "another program's"),
         (None, "Move it away"),
     ],

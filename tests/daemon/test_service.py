@@ -103,7 +103,7 @@ def test_the_installer_places_the_units_and_keeps_settings(tmp_path):
     assert [install(), install("--page"), install("a/b"), install("--dashboard")] == [2, 2, 2, 0]
     (kept := tmp_path / "etc/vitalradar/dashboard.conf").write_text("mine")
     assert install("bed1", "--mqtt", "--dashboard") == 0
-    assert {path.name for path in kept.parent.iterdir()} == {"bed1.toml", "dashboard.conf", "mqtt.conf"}
+    assert {path.name for path in kept.parent.iterdir()} == {"alarm.toml", "bed1.toml", "dashboard.conf", "mqtt.conf"}
     assert (kept.read_text(), len(list((tmp_path / "etc/systemd/system").iterdir()))) == ("mine", 3)
 
 

@@ -7,6 +7,7 @@ import sys
 
 import click
 
+from vitalradar.cli.alarm import test_alarm
 from vitalradar.cli.demo import demo
 from vitalradar.cli.devices import doctor, emulate
 from vitalradar.cli.evaluate import evaluate
@@ -37,6 +38,7 @@ from vitalradar.errors import InputError
         export,
         report,
         dashboard,
+        test_alarm,
         mqtt,
         keygen,
         health,

@@ -31,16 +31,18 @@ def keygen(name: Path) -> None:
 
 
 @click.command()
+@click.option("--radar", is_flag=True, help="Also fail while a radar is lost, or its samples are of no use.")
 @with_clients
-def health(clients: list[Client]) -> None:
-    """Exit with 0 if each daemon is publishing, and with 1 if not. A lost radar is told, but is no failure."""
+def health(clients: list[Client], radar: bool) -> None:
+    """Exit with 0 if each daemon is publishing, and with 1 if not."""
+    from vitalradar.clients.beds import is_watching
     from vitalradar.events import Status
 
     deadline_s = time.monotonic() + HEALTH_WAIT_S
     while any(client.stale for client in clients) and time.monotonic() < deadline_s:
         for client in clients:
             client.receive(0.05)
-    for client in clients:
-        status = client.latest(Status)
+    statuses = [client.latest(Status) for client in clients]
+    for client, status in zip(clients, statuses, strict=True):
         click.echo(f"{client.endpoint}: " + (f"source {status.source!r}" if status else "no status"))
-    sys.exit(any(client.stale for client in clients))
+    sys.exit(not all(is_watching(status) if radar else status for status in statuses))

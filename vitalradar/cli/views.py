@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from vitalradar.cli.alarm import with_alarm
 from vitalradar.cli.options import stop_on_signals, with_clients
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
     from vitalradar.clients.client import Client
+    from vitalradar.clients.station.settings import AlarmSettings
 
 MAX_SECRET_BYTES = 4096
 
@@ -45,11 +47,20 @@ def _secret(path: Path | None) -> str | None:
     help="Keeps the nights and alerts. The default is ~/.local/state/vitalradar/history.sqlite.",
 )
 @click.option("--keep-days", type=click.IntRange(1, 36_500), default=90, show_default=True, help="Of the history.")
+@with_alarm
 @with_clients
 def dashboard(
-    clients: list[Client], token_file: Path | None, history: Path | None, keep_days: int, **door: Any
+    clients: list[Client],
+    alarm: AlarmSettings,
+    token_file: Path | None,
+    history: Path | None,
+    keep_days: int,
+    **door: Any,
 ) -> None:
-    """Serve a web page for one bed, or a ward. The default is tcp://127.0.0.1:5556."""
+    """Serve a web page for one bed or a ward, keep the nights, and sound the alarm.
+
+    The default endpoint is tcp://127.0.0.1:5556.
+    """
     stop = stop_on_signals()
     try:
         from vitalradar.clients.web.door import Door
@@ -58,11 +69,14 @@ def dashboard(
         raise InputError("The page needs aiohttp. Install it with: pip install aiohttp") from None
     from vitalradar.clients.history.database import default_path
     from vitalradar.clients.history.writer import Writer
+    from vitalradar.clients.station.outputs import Outputs
+    from vitalradar.clients.web.ward import Ward
 
-    entrance = Door(token=_secret(token_file), **door)
+    entrance, outputs = Door(token=_secret(token_file), **door), Outputs(alarm)
     # Nobody asked for the default file, so its faults must not keep the alerts from the page.
     with Writer(history or default_path(), keep_days, strict=bool(history)) as writer:
-        serve(clients, writer, entrance, stop, lambda address: click.echo(f"The page is at {address}"))
+        ward = Ward(clients, writer, outputs, alarm.hours)
+        serve(ward, writer, entrance, stop, lambda address: click.echo(f"The page is at {address}"))
 
 
 @click.command()

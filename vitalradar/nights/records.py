@@ -69,6 +69,9 @@ class AlertRecord(NamedTuple):
     priority: str
     at_s: float
     end_s: float | None
+    id: str | None = None  # of the daemon's episode
+    end_seen: bool = True  # or else it stood at least so long
+    unseen: bool = False  # it is of high priority, and ended while it was sounding. Nobody has acknowledged that
 
 
 Record: TypeAlias = Sample | PauseRecord | AlertRecord

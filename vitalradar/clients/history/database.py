@@ -14,9 +14,8 @@ from vitalradar.errors import InputError
 from vitalradar.folders import state_folder
 from vitalradar.nights.records import empty_block
 
-VERSION = 1
 APPLICATION_ID = int.from_bytes(b"vrad")
-TABLES = (
+FORMAT_1 = (
     "CREATE TABLE beds (id INTEGER PRIMARY KEY, name TEXT, kind TEXT, endpoint TEXT, seen REAL, seen_at_s REAL,"
     " UNIQUE (name, kind))",
     "CREATE TABLE blocks (bed INT, number INT, subject INT, data BLOB, PRIMARY KEY (bed, number, subject))",
@@ -27,6 +26,16 @@ TABLES = (
     " priority TEXT, at_s REAL, end_s REAL, PRIMARY KEY (bed, subject, name, raised))",
     "CREATE INDEX alerts_in_time ON alerts (raised)",
 )
+FORMAT_2 = (
+    "ALTER TABLE alerts ADD id TEXT",
+    "ALTER TABLE alerts ADD end_seen INT DEFAULT 1",
+    "ALTER TABLE alerts ADD unseen INT DEFAULT 0",
+    "UPDATE alerts SET unseen = 1 WHERE priority = 'high' AND acknowledged IS NULL AND cleared",
+    "ALTER TABLE beds ADD away_from REAL DEFAULT 0",
+    "ALTER TABLE beds ADD away_until REAL DEFAULT 0",
+)
+FORMATS = (FORMAT_1, FORMAT_2)  # each makes its format from the one before
+VERSION = len(FORMATS)
 KINDS = ("live", "replayed", "simulated")
 
 
@@ -35,6 +44,21 @@ class BedKey(NamedTuple):
 
     name: str
     kind: Literal["live", "replayed", "simulated"]
+
+
+class Away(NamedTuple):
+    """In Unix seconds."""
+
+    since: float = 0.0
+    until: float = 0.0
+
+
+class Sighting(NamedTuple):
+    """The last status of a bed."""
+
+    endpoint: str
+    time: float
+    at_s: float
 
 
 class Unavailable(Exception):
@@ -99,9 +123,14 @@ def _prepare(database: sqlite3.Connection, path: Path) -> None:
             raise InputError(f"{path} is of format {version}, and this vitalradar knows {VERSION}. Upgrade it.")
         if path.stat().st_mode & 0o077:
             path.chmod(0o600)  # SQLite gives the files beside it the same mode
-        if not tables:
-            for statement in (*TABLES, f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {VERSION}"):
-                database.execute(statement)
+        for number, statements in enumerate(FORMATS, 1):
+            if not tables or number > version:
+                for step in (
+                    *statements,
+                    f"PRAGMA application_id = {APPLICATION_ID}",
+                    f"PRAGMA user_version = {number}",
+                ):
+                    database.execute(step)
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = ON", "journal_size_limit = 8000000"):
         database.execute(f"PRAGMA {pragma}")
 

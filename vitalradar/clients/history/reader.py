@@ -10,14 +10,14 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from vitalradar.clients.history.database import BedKey, open_for_reading, unpack
+from vitalradar.clients.history.database import Away, BedKey, Sighting, open_for_reading, unpack
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.night import Night, assemble
 from vitalradar.nights.pauses import ALERT_LAG_S
 from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord
 
 BED = "(SELECT id FROM beds WHERE name = ? AND kind = ?)"
-ALERT = "subject, alerts.name, raised, cleared, acknowledged, priority, alerts.at_s, end_s"
+ALERT = "subject, alerts.name, raised, cleared, acknowledged, priority, alerts.at_s, end_s, alerts.id, end_seen, unseen"
 
 
 class Reader:
@@ -29,10 +29,11 @@ class Reader:
         rows = self._ask("SELECT name, kind, (SELECT max(number) FROM blocks WHERE bed = id) FROM beds ORDER BY name")
         return {BedKey(name, kind): night_of(number * BLOCK_S) for name, kind, number in rows if number is not None}
 
-    def last_beds(self) -> dict[str, BedKey]:
-        """By endpoint."""
-        rows = self._ask("SELECT endpoint, name, kind FROM beds ORDER BY seen")
-        return {endpoint: BedKey(name, kind) for endpoint, name, kind in rows}
+    def last_seen(self) -> dict[BedKey, tuple[Sighting, Away]]:
+        """The latest last."""
+        question = "SELECT name, kind, endpoint, ifnull(seen, 0), ifnull(seen_at_s, 0), away_from, away_until FROM beds"
+        rows = self._ask(f"{question} ORDER BY seen")
+        return {BedKey(*row[:2]): (Sighting(*row[2:5]), Away(*row[5:])) for row in rows}
 
     def dates(self, bed: BedKey, before: date | None = None) -> Iterator[date]:
         """The newest first."""
@@ -52,28 +53,29 @@ class Reader:
         question = f"SELECT subject, run, start, at_s, seconds, ended{', lead_s, trace' * traces} FROM pauses"
         rows = self._ask(f"{question} WHERE bed = {BED} AND at_s BETWEEN ? AND ?", *bed, *span_s)
         pauses = [PauseRecord(*row)._replace(ended=bool(row[5])) for row in rows]
-        question = f"SELECT {ALERT} FROM alerts WHERE bed = {BED} AND ifnull(end_s >= ?, 1) AND at_s <= ?"
-        alerts = [AlertRecord(*row) for row in self._ask(question, *bed, *span_s)]
+        question = f"SELECT {ALERT} FROM alerts JOIN beds ON beds.id = bed WHERE bed = {BED}"
+        rows = self._ask(f"{question} AND ifnull(ifnull(end_s, seen_at_s) >= ?, 1) AND at_s <= ?", *bed, *span_s)
+        alerts = [AlertRecord(*row) for row in rows]
         found = (assemble(subject, night, span_s, own, pauses, alerts) for subject, own in sorted(blocks.items()))
         return [each for each in found if each]
 
     def alerts(self, bed: str | None, since: float, before: float, limit: int) -> list[tuple[BedKey, AlertRecord]]:
         """The newest first."""
         rows = self._ask(
-            f"SELECT beds.name, kind, {ALERT} FROM alerts JOIN beds ON id = bed"
+            f"SELECT beds.name, kind, {ALERT} FROM alerts JOIN beds ON beds.id = bed"
             " WHERE raised >= ? AND raised < ? AND ifnull(beds.name = ?, 1) ORDER BY raised DESC LIMIT ?",
             *(since, before, bed, limit),
         )
         return [(BedKey(*row[:2]), AlertRecord(*row[2:])) for row in rows]
 
     def alerts_to_show(self, since: float) -> list[tuple[BedKey, AlertRecord, float | None]]:
-        """Those that ended since then, and high ones that nobody has acknowledged; with the length of their pause."""
+        """Those that stand, ended since then, or ended unseen; with the length of their pause."""
         rows = self._ask(
             f"SELECT beds.name, kind, {ALERT}, (SELECT iif(alerts.at_s <= p.at_s + seconds + ?, seconds, NULL)"
             " FROM pauses p WHERE alerts.name = 'breathing_pause' AND p.bed = alerts.bed"
             " AND +p.subject = alerts.subject AND p.at_s <= alerts.at_s ORDER BY p.at_s DESC LIMIT 1)"
-            " FROM alerts JOIN beds ON id = bed"
-            " WHERE cleared > ? OR (priority = 'high' AND acknowledged IS NULL AND cleared) ORDER BY raised",
+            " FROM alerts JOIN beds ON beds.id = bed"
+            " WHERE ifnull(cleared > ?, 1) OR unseen ORDER BY raised",
             *(ALERT_LAG_S, since),
         )
         return [(BedKey(*row[:2]), AlertRecord(*row[2:-1]), row[-1]) for row in rows]

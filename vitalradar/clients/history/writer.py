@@ -8,11 +8,11 @@ import time
 from collections import defaultdict
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import structlog
 
-from vitalradar.clients.history.database import BedKey, Unavailable, open_for_writing, pack, unpack
+from vitalradar.clients.history.database import Away, BedKey, Sighting, Unavailable, open_for_writing, pack, unpack
 from vitalradar.errors import InputError
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord, Record, Sample, empty_block
@@ -21,15 +21,9 @@ EVERY_S, PRUNE_EVERY_S = 0.8, 3600
 # While the disk fails, this much waits in memory: over half a day of one bed. The oldest gives way.
 MAX_WAITING_SAMPLES, MAX_WAITING_EVENTS = 150_000, 10_000
 
-Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], PauseRecord | AlertRecord]
+Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], PauseRecord | AlertRecord | Away]
 
 log = structlog.get_logger()
-
-
-class Sighting(NamedTuple):
-    endpoint: str
-    time: float
-    at_s: float
 
 
 class Writer:
@@ -61,7 +55,7 @@ class Writer:
         self._stop.set()
         self._thread.join(5)
 
-    def keep(self, bed: BedKey, record: Record) -> None:
+    def keep(self, bed: BedKey, record: Record | Away) -> None:
         with self._lock:
             if isinstance(record, Sample):
                 self._samples.append((bed, record))
@@ -69,7 +63,7 @@ class Writer:
                     del self._samples[: MAX_WAITING_SAMPLES // 10]
                     self._dropped += MAX_WAITING_SAMPLES // 10
             else:
-                self._events[bed, record[:3]] = record
+                self._events[bed, () if isinstance(record, Away) else record[:3]] = record
                 for key in list(islice(self._events, max(0, len(self._events) - MAX_WAITING_EVENTS))):
                     del self._events[key]
 
@@ -84,11 +78,6 @@ class Writer:
     def _open(self) -> sqlite3.Connection:
         if self._database is None:
             self._database = open_for_writing(self.path)
-            # What stood when the last dashboard ended is known only up to then, unless a daemon tells of it again.
-            self._database.execute(
-                "UPDATE alerts SET (cleared, end_s) = (SELECT max(ifnull(seen, 0), raised),"
-                " max(ifnull(seen_at_s, 0), at_s) FROM beds WHERE id = bed) WHERE cleared IS NULL"
-            )
         return self._database
 
     def _run(self) -> None:
@@ -141,8 +130,10 @@ class Writer:
         for (bed,) in database.execute("SELECT id FROM beds").fetchall():
             database.execute("DELETE FROM blocks WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
             database.execute("DELETE FROM pauses WHERE bed = ? AND at_s < ?", (bed, cut_s))
-        database.execute("DELETE FROM alerts WHERE raised < ?1 AND cleared < ?1", (cut_s,))
-        unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = id)" for table in ("blocks", "pauses", "alerts"))
+        database.execute(
+            "DELETE FROM alerts WHERE ifnull(cleared, (SELECT seen FROM beds WHERE beds.id = bed)) < ?", (cut_s,)
+        )
+        unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = beds.id)" for table in ("blocks", "pauses", "alerts"))
         database.execute(f"DELETE FROM beds WHERE seen < ? AND {' AND '.join(unused)}", (cut_s,))
 
 
@@ -170,12 +161,15 @@ def _write_samples(database: sqlite3.Connection, samples: list[tuple[int, Sample
         )
 
 
-def _write_event(database: sqlite3.Connection, bed: int, record: PauseRecord | AlertRecord) -> None:
-    if isinstance(record, PauseRecord):
+def _write_event(database: sqlite3.Connection, bed: int, record: PauseRecord | AlertRecord | Away) -> None:
+    if isinstance(record, Away):
+        database.execute("UPDATE beds SET away_from = ?, away_until = ? WHERE id = ?", (*record, bed))
+    elif isinstance(record, PauseRecord):
         database.execute("INSERT OR REPLACE INTO pauses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (bed, *record))
-        return
-    database.execute(
-        "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET cleared = excluded.cleared,"
-        " end_s = excluded.end_s, acknowledged = ifnull(acknowledged, excluded.acknowledged)",
-        (bed, *record),
-    )
+    else:
+        database.execute(
+            "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
+            " cleared = excluded.cleared, end_s = excluded.end_s, end_seen = excluded.end_seen,"
+            " unseen = excluded.unseen, acknowledged = ifnull(acknowledged, excluded.acknowledged)",
+            (bed, *record),
+        )

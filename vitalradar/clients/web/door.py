@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import hmac
 import ipaddress
+import socket
 from dataclasses import dataclass
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from aiohttp import web
 
@@ -33,6 +35,15 @@ class Door:
         if self.token is not None and len(self.token) < MIN_TOKEN_LENGTH:
             raise InputError(f"The token has under {MIN_TOKEN_LENGTH} characters. Make one with: openssl rand -hex 16")
 
+    def address(self, host: str, port: int) -> str:
+        return f"http{'s' * bool(self.certificate)}://{f'[{host}]' if ':' in host else host}:{port}/"
+
+    def outer_address(self, host: str, port: int) -> str:
+        """As another device would most likely reach the page."""
+        if ipaddress.ip_address(host).is_unspecified:
+            host = self.names[0] if self.names else f"{socket.gethostname().partition('.')[0]}.local"
+        return self.address(host, port)
+
     def refusal(self, request: web.Request) -> web.Response | None:
         if not self._knows(request.host):
             return web.Response(status=403, text="This host name is not known here. Start with --allow-host NAME.\n")
@@ -41,15 +52,18 @@ class Door:
         if self.token is None:
             return None
         stored = quote(self.token, safe="")
-        if _same(request.query.get("token", ""), self.token):
+        # A browser keeps cookies by host and not by port, so each token gets a name of its own.
+        cookie = f"{COOKIE}-{hashlib.sha256(self.token.encode()).hexdigest()[:8]}"
+        pasted = request.rel_url.raw_query_string.partition("token=")[2]  # where a + is no space
+        if any(_same(given, self.token) for given in (request.query.get("token", ""), pasted, unquote(pasted))):
             if request.method != "GET":
                 return None
             # The cookie keeps the token out of the address bar.
             response = web.Response(status=303, headers={"Location": "./"})
-            response.set_cookie(COOKIE, stored, max_age=COOKIE_S, httponly=True, samesite="Lax", secure=request.secure)
+            response.set_cookie(cookie, stored, max_age=COOKIE_S, httponly=True, samesite="Lax", secure=request.secure)
             return response
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        if _same(request.cookies.get(COOKIE, ""), stored) or _same(bearer, self.token):
+        if any(_same(request.cookies.get(name, ""), stored) for name in (cookie, COOKIE)) or _same(bearer, self.token):
             return None
         return web.Response(status=401, text="Open this page once with ?token=YOUR_TOKEN after its address.\n")
 

@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 import msgspec
 from aiohttp import web
 
+from vitalradar.clients.station.outputs import LINK_PATH
 from vitalradar.clients.web.ward import Ward
 
 NO_BED = "There is no such bed, or several. Give its name, or its place in /state as a number.\n"
@@ -39,6 +40,9 @@ class LiveRoutes:
             web.get("/state", self._state),
             web.post("/acknowledge", self._acknowledge),
             web.post("/away", self._away),
+            web.post("/test", self._test),
+            web.get(LINK_PATH + "{ticket}", self._link),
+            web.post(LINK_PATH + "{ticket}", self._link),
         ]
 
     async def _state(self, request: web.Request) -> web.Response:
@@ -59,6 +63,30 @@ class LiveRoutes:
         except LookupError:
             raise web.HTTPNotFound(text=NO_BED) from None
         return as_json({"away_s": 60 * asked.minutes})
+
+    async def _test(self, request: web.Request) -> web.Response:
+        await _body(request, msgspec.Raw)
+        for output in self._ward.outputs.all:
+            output.ask_test()
+        return as_json({"outputs": len(self._ward.outputs.all)})
+
+    async def _link(self, request: web.Request) -> web.Response:
+        """Chat programs fetch a link to show a preview, so only a POST acknowledges."""
+        keys = self._ward.outputs.alerts_of(request.match_info["ticket"])
+        if not keys:
+            return _small_page("This link is no longer valid. Acknowledge on the monitor's page.", 404)
+        if request.method != "POST":
+            return _small_page('<form method="post"><button>Acknowledge</button></form>')
+        for key in keys:
+            self._ward.acknowledge(*key)
+        return _small_page("Acknowledged. A pause that goes on will sound again in two minutes.")
+
+
+def _small_page(body: str, status: int = 200) -> web.Response:
+    head = '<!doctype html><meta name="viewport" content="width=device-width"><title>vitalradar</title>'
+    style = "<style>body, button { font: 1.6rem system-ui; padding: 1.5rem } button { width: 100% }</style>"
+    policy = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"}
+    return web.Response(text=head + style + body, status=status, content_type="text/html", headers=policy)
 
 
 async def _body(request: web.Request, kind: type[T]) -> T:

@@ -60,7 +60,8 @@ class Past:
     def aim(self) -> dict[str, Any] | None:
         if not self._aims:
             return None
-        newest = {name: getattr(self._aims[-1], name) for name in ("code", "advice", "clipping", "motion_db", "span_m")}
+        names = ("code", "advice", "clipping", "motion_db", "span_m", "strength_db")
+        newest = {name: getattr(self._aims[-1], name) for name in names}
         return newest | {"iq": [point for aim in self._aims for point in aim.iq]}
 
     def recall(self, earlier: Night) -> None:

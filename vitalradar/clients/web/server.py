@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import json
 import ssl
 import threading
 from collections.abc import Awaitable, Callable
@@ -10,16 +11,17 @@ from importlib.resources import files
 
 from aiohttp import web
 
-from vitalradar.clients.client import Client
 from vitalradar.clients.history.writer import Writer
+from vitalradar.clients.station.tones import TONES, wav
 from vitalradar.clients.web.door import Door
 from vitalradar.clients.web.history_routes import HistoryRoutes
 from vitalradar.clients.web.live_routes import LiveRoutes
 from vitalradar.clients.web.ward import Ward
 from vitalradar.errors import InputError
+from vitalradar.nights.words import ALERT_NAMES
 
 MAX_BODY_BYTES = 4096
-TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "wav": "audio/wav"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
     "Cache-Control": "no-store",
@@ -30,12 +32,14 @@ HEADERS = {
 
 def _application(ward: Ward, history: Writer, door: Door) -> web.Application:
     contents = {file.name: file.read_bytes() for file in (files(__package__) / "page").iterdir()}
+    contents |= {f"{priority}.wav": wav(priority) for priority in TONES}
+    contents["names.js"] = f"export default {json.dumps(ALERT_NAMES)};".encode()
 
     @web.middleware
     async def guard(
         request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
     ) -> web.StreamResponse:
-        refusal = door.refusal(request)
+        refusal = None if "ticket" in request.match_info else door.refusal(request)  # a ticket is its own key
         return await handler(request) if refusal is None else refusal
 
     async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
@@ -46,7 +50,7 @@ def _application(ward: Ward, history: Writer, door: Door) -> web.Application:
         name = request.match_info["name"] or "index.html"
         if name not in contents or not (kind := TYPES.get(name.rpartition(".")[2])):
             raise web.HTTPNotFound
-        return web.Response(body=contents[name], content_type=kind, charset="utf-8")
+        return web.Response(body=contents[name], content_type=kind, charset=None if "audio" in kind else "utf-8")
 
     application = web.Application(middlewares=[guard], client_max_size=MAX_BODY_BYTES)
     application.on_response_prepare.append(add_headers)
@@ -54,11 +58,9 @@ def _application(ward: Ward, history: Writer, door: Door) -> web.Application:
     return application
 
 
-def serve(
-    clients: list[Client], history: Writer, door: Door, stop: threading.Event, announce: Callable[[str], None]
-) -> None:
+def serve(ward: Ward, history: Writer, door: Door, stop: threading.Event, announce: Callable[[str], None]) -> None:
     """Until `stop` is set. `announce` is given the page's address."""
-    ward, tls = Ward(clients, history), None
+    tls = None
     if door.certificate:
         try:
             (tls := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(door.certificate)
@@ -77,8 +79,8 @@ def serve(
                 raise InputError(
                     f"Cannot serve on {door.host}, port {door.port}: {error}. Choose another --port."
                 ) from None
-            host, port = runner.addresses[0][:2]
-            announce(f"http{'s' * bool(tls)}://{f'[{host}]' if ':' in host else host}:{port}/")
+            announce(door.address(*runner.addresses[0][:2]))
+            ward.outputs.start(door.outer_address(*runner.addresses[0][:2]), stop)
             await asyncio.to_thread(ward.run, stop)
         finally:
             await runner.cleanup()

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from vitalradar.clients.beds import MAX_SUBJECTS, Bed
+from vitalradar.clients.beds import BLINDING, MAX_SUBJECTS, Bed, is_watching
 from vitalradar.clients.client import Client
-from vitalradar.clients.history.database import BedKey
-from vitalradar.clients.history.writer import Sighting, Writer
-from vitalradar.clients.web.board import Board
+from vitalradar.clients.history.database import Away, BedKey, Sighting
+from vitalradar.clients.history.writer import Writer
+from vitalradar.clients.station.board import Board
+from vitalradar.clients.station.output import Alarm, AlarmKey
+from vitalradar.clients.station.settings import Hours
 from vitalradar.clients.web.past import Past
 from vitalradar.events import Event, Status, Waveform
 from vitalradar.nights.alerts import UNREACHABLE
@@ -26,8 +28,13 @@ MAX_UNNAMED_EVENTS = 20_000
 class Watch:
     """`claim` gives the key under which the bed of a status is kept."""
 
-    def __init__(self, client: Client, history: Writer, claim: Callable[[Watch, Status], BedKey]) -> None:
-        self.bed, self.board = Bed(client), Board(history.keep)
+    def __init__(
+        self, client: Client, history: Writer, claim: Callable[[Watch, Status], BedKey], exit_hours: Hours | None
+    ) -> None:
+        client.catch_up()
+        self.bed, self.board = Bed(client), Board(history.keep, exit_hours)
+        self.label = client.endpoint  # no other bed has it
+        self.unseen_ends: set[AlarmKey] = set()
         self.pasts: defaultdict[int, Past] = defaultdict(Past)
         self.key: BedKey | None = None
         self._history, self._claim = history, claim
@@ -35,6 +42,16 @@ class Watch:
         self._run: str | None = None
         self._unnamed: deque[Event] = deque(maxlen=MAX_UNNAMED_EVENTS)  # only a status says whose they are
         self._began_s = time.monotonic()
+
+    @property
+    def name(self) -> str:
+        return self.key.name if self.key and not self.bed.last else self.bed.name
+
+    def restore(self, key: BedKey, alerts: list[tuple[AlertRecord, float | None]], seen: Sighting, away: Away) -> None:
+        self.key, self.board.away = key, away
+        for record, pause_s in alerts:
+            self.board.restore(key, record, pause_s)
+            self._logbook.alerts.restore(record, (seen.time, seen.at_s))
 
     def take(self, event: Event) -> None:
         if not 0 <= (subject := getattr(event, "subject", 0)) < MAX_SUBJECTS:
@@ -46,9 +63,9 @@ class Watch:
         self._unnamed.append(event)
         if isinstance(event, Status) and event.run != self._run:
             self._logbook.end_run()
+            self._run, self.key = event.run, self._claim(self, event)
             self._logbook.alerts.settle(event)
             self._logbook.played = event.simulated or event.replayed
-            self._run, self.key = event.run, self._claim(self, event)
         while event.run == self._run and self._unnamed:
             if (waiting := self._unnamed.popleft()).run == self._run:
                 self._logbook.take(waiting)
@@ -66,10 +83,13 @@ class Watch:
 
     def state(self, *, traces: bool, trends: bool) -> dict[str, Any]:
         self.board.add_to(state := self.bed.state())
+        state |= {"name": self.name, "label": self.label, "endpoint": self.bed.client.endpoint}
+        for alert in state["alerts"]:
+            alert["no_breath_s"] = self._no_breath_s(alert["name"], alert.pop("pause_s"), alert["stood_s"])
         state["history"] = self.key and self.key._asdict()
         state["history_problem"] = self._history.problem
         if self.key and not self.bed.last:
-            state |= {"name": self.key.name, **{kind: self.key.kind == kind for kind in ("simulated", "replayed")}}
+            state |= {kind: self.key.kind == kind for kind in ("simulated", "replayed")}
         if traces:
             state["aim"] = self.pasts[0].aim() if state["online"] else None
         for person in state["subjects"] if traces else ():
@@ -80,11 +100,33 @@ class Watch:
                 person["trend"] = {name: past.trend(f"{name}_rate") for name in ("heart", "breath")}
         return state
 
+    def alarms(self) -> Iterator[Alarm]:
+        for entry in self.board.standing.values():
+            record, several = entry.record, self.bed.last is not None and len(self.bed.last.subjects) > 1
+            yield Alarm(
+                AlarmKey(self.bed.client.endpoint, *record[:3]),
+                self.label,
+                self.key.kind if self.key else "live",
+                f"person {record.subject}" * (several and record.name not in {UNREACHABLE, *BLINDING}),
+                record.priority,
+                entry.stood_s,
+                self.board.quiet(entry),
+                self._no_breath_s(record.name, entry.pause_s, entry.stood_s),
+            )
+
+    def _no_breath_s(self, name: str, pause_s: float | None, stood_s: float) -> float | None:
+        """The alert comes well into the pause. Whoever joins late has missed the pause's own event."""
+        if name != "breathing_pause" or not (self.bed.last and is_watching(self.bed.client.latest(Status))):
+            return None
+        return round(pause_s or self.bed.last.limits.get("pause_s", 0) + stood_s, 1)
+
     def _keep(self, record: Record) -> None:
         if isinstance(record, AlertRecord):
             # The two clocks need not agree, so an age is taken by the daemon's alone.
             now = self.bed.last.time if self.bed.last and record.name != UNREACHABLE else None
             self.board.take(self.key, record, (now or record.raised) - record.raised)
+            if not record.end_seen:
+                self.unseen_ends.add(AlarmKey(self.bed.client.endpoint, *record[:3]))
             return
         if isinstance(record, PauseRecord):
             self.board.take_pause(record)

@@ -10,6 +10,15 @@ const CAPTIONS = {
   trace: "The chest over the last 30 seconds. Breathing draws even waves.",
 };
 
+let best = {};  // since this view was opened
+
+export const forgetBest = () => best = {};
+
+function strength(bed, db) {
+  if (db !== null) best[bed.endpoint] = Math.max(best[bed.endpoint] ?? db, db);
+  return joined([`Strength ${db?.toFixed(0) ?? "– –"} dB`, bed.endpoint in best && `best so far ${best[bed.endpoint].toFixed(0)}`]);
+}
+
 export function showAim(bed) {
   fill(byId("main"), "aim", [bed.online ? bed.aim : null], (part, aim) => {
     const [person] = bed.subjects, canvas = part("canvas");
@@ -17,6 +26,7 @@ export function showAim(bed) {
     const rate = (name, { value }) => `${name} ${value?.toFixed(0) ?? "– –"}`;
     part().dataset.code = aim?.code ?? "";
     setText(part(".advice"), aim?.advice ?? "Waiting for the bedside unit.");
+    setText(part(".strength"), strength(bed, aim?.strength_db ?? null));
     setText(part(".facts"), aim ? joined([
       rate("Heart", person.heart), rate("Breathing", person.breath), person.range_m !== null && `at ${person.range_m.toFixed(2)} m`,
       aim.clipping ? "Clipping" : "No clipping",

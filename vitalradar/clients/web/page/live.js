@@ -4,7 +4,7 @@ import { acknowledge, isOpen, noticesOf, showNotices, urgency } from "./alerts.j
 import { drawTrace, drawTrend } from "./charts.js";
 import { byId, fill, offer, setText } from "./dom.js";
 import { request, trendOf } from "./link.js";
-import { PRESENCE, alertName, duration, endedAlert, joined, reason } from "./words.js";
+import { PRESENCE, alertName, duration, endedAlert, joined, linkTo, reason } from "./words.js";
 
 const SIGNS = { heart: { seconds: 8, step: 10, marks: "beat_ages_s" }, breath: { seconds: 30, step: 5, marks: "breath_ages_s" } };
 
@@ -47,25 +47,22 @@ export function showBed(bed) {
     part().className = alert.priority;
     setText(part(), endedAlert(alert, bed));
   });
-  const setAway = minutes => request("away", { bed: bed.number, minutes }), choice = byId("away");
-  choice.hidden = bed.away_s > 0;
-  choice.onchange = () => {
-    if (choice.value) setAway(Number(choice.value));
-    choice.value = "";
-  };
-  setText(byId("away-left"), bed.away_s ? `Away for ${duration(bed.away_s)} more: "Out of bed" is silent.` : "");
-  offer(byId("end-away"), bed.away_s ? `${bed.number}` : null, () => setAway(0));
+  const setAway = minutes => request("away", { bed: bed.endpoint, minutes });
+  byId("away").hidden = bed.away_s > 0;
+  offer(byId("go-away"), bed.away_s ? null : bed.endpoint, () => setAway(Number(byId("away").value)));
+  setText(byId("away-left"), bed.away_s ? `Away for ${duration(bed.away_s)} more, or until they are back: "Out of bed" is silent.` : "");
+  offer(byId("end-away"), bed.away_s ? bed.endpoint : null, () => setAway(0));
 }
 
 export function showWard(beds) {
   fill(byId("main"), "card", [...beds].sort((a, b) => urgency(a) - urgency(b)), (part, bed) => {
     const notices = noticesOf(bed), open = notices.filter(isOpen);
-    part(".card").href = `#${bed.number}`;
+    part(".card").href = linkTo(bed);
     part().dataset.priority = bed.alerts[0]?.priority ?? "";
-    setText(part(".name"), bed.name);
+    setText(part(".name"), bed.label);
     setText(part(".tag"), joined([bed.replayed && "Replay", bed.simulated && "Simulated", bed.away_s > 0 && "Away"]));
     showNotices(part(".alerts"), notices, { focus: bed });
-    offer(part(":scope > button"), open.length ? `${bed.number}` : null, () => acknowledge(open));
+    offer(part(":scope > button"), open.length ? bed.endpoint : null, () => acknowledge(open));
     fill(part(".people"), "row", bed.subjects, (cell, person) => {
       const own = bed.subjects.length > 1 ? person.alerts.map(alert => alertName(alert.name)) : [];
       for (const sign in SIGNS) showValue(cell(`.${sign} .value`), bed, person, sign);

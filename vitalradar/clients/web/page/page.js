@@ -1,31 +1,38 @@
 // Chooses the view, and keeps it, the tab's title and the sound up to date.
 
-import { showAim } from "./aim.js";
+import { forgetBest, showAim } from "./aim.js";
 import { allNotices, headline, priorityToSound, showBanners } from "./alerts.js";
 import { byId, fill, setText } from "./dom.js";
-import { currentBeds, poll, wasRefused } from "./link.js";
+import { currentBeds, poll, request, wasRefused } from "./link.js";
 import { showBed, showWard } from "./live.js";
 import { nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
 import { isKeptAwake, keepAwake, setNightMode } from "./screen.js";
 import { arm, isArmed, sound, test } from "./sound.js";
-import { clock, joined } from "./words.js";
+import { clock, joined, linkTo } from "./words.js";
 
 const TICKS_PER_SLOW_POLL = 3;  // only a bed's traces need every tick
 
-let ticks = 0;
+const TEST_SHOWN_MS = 30_000, TEST_WORDS = { passed: "sent", failed: "FAILED" };
+
+let ticks = 0, testedAt = -Infinity;
 
 const nightsQuery = () => location.hash.startsWith("#nights") ? new URLSearchParams(location.hash.split("?")[1]) : null;
 
-const isAiming = () => location.hash.endsWith("/aim");
+const isAiming = () => /^#(\d+|bed\/[^/]+)\/aim$/.test(location.hash);
 
+// A number is a place in the ward, which the next start may give to somebody else. So the address gets the name.
 function focusOf(beds) {
   if (nightsQuery()) return undefined;
-  return beds.length === 1 ? beds[0] : beds[/^#(\d+)(\/aim)?$/.exec(location.hash)?.[1]];
+  if (beds.length === 1) return beds[0];
+  const wanted = isAiming() ? location.hash.slice(0, -"/aim".length) : location.hash;
+  const bed = beds[/^#(\d+)$/.exec(wanted)?.[1]] ?? beds.find(each => [each, { label: each.endpoint }].map(linkTo).includes(wanted));
+  if (bed && wanted !== linkTo(bed)) history.replaceState(null, "", linkTo(bed) + (isAiming() ? "/aim" : ""));
+  return bed;
 }
 
 function showHeader(beds, bed, query, notices) {
-  const title = query ? nightsTitle(query) : bed?.name ?? "Ward", aiming = bed && isAiming();
-  const [back, backName] = query ? nightsBack(query) : aiming ? [`#${bed.number}`, "Bed"] : ["#", "Ward"];
+  const title = query ? nightsTitle(query) : bed?.label ?? "Ward", aiming = bed && isAiming();
+  const [back, backName] = query ? nightsBack(query) : aiming ? [linkTo(bed), "Bed"] : ["#", "Ward"];
   const alerting = beds.filter(each => each !== bed && each.alerts.length).length;
   document.title = `${headline(notices) || title} · vitalradar`;
   setText(byId("title"), title);
@@ -34,7 +41,7 @@ function showHeader(beds, bed, query, notices) {
   setText(byId("back"), `‹ ${backName}`);
   byId("back").href = back;
   byId("back").hidden = !query && !aiming && (!bed || beds.length === 1);
-  byId("aiming").href = `#${bed?.number}/aim`;
+  byId("aiming").href = bed ? `${linkTo(bed)}/aim` : "#";
   byId("aiming").hidden = !bed || aiming;
   byId("nights").href = bed?.history ? nightsLink(bed.history) : "#nights";
   byId("nights").hidden = Boolean(query);
@@ -43,15 +50,19 @@ function showHeader(beds, bed, query, notices) {
   byId("sound-off").hidden = isArmed();
   byId("sound-on").hidden = !isArmed();
   byId("may-sleep").hidden = isKeptAwake();
+  setText(byId("test"), beds[0]?.outputs.length ? "Test alarm" : "Test sound");
 }
 
 function showProblems(beds) {
-  const history = beds[0]?.history_problem;
+  const unsaved = beds[0]?.history_problem, outputs = beds[0]?.outputs ?? [];
+  const tested = performance.now() - testedAt < TEST_SHOWN_MS && outputs.map(({ name, test }) => `${name}: ${TEST_WORDS[test] ?? "…"}`);
   const problems = [
     wasRefused() && "That did not get through. Try again.",
-    history && `The night is not being saved, but alerts still work. Why: ${history}`,
-    ...beds.map(bed => bed.settings_problem && `${bed.name} keeps its old limits, since the new ones were refused: ${bed.settings_problem}`),
-    ...beds.flatMap(bed => bed.unwatched_m.map(range => `${bed.name}: a second body${range === null ? "" : ` at ${range.toFixed(1)} m`} is in view, and is not being watched.`)),
+    ...outputs.map(({ name, problem }) => problem && `The alarm does not get through to ${name}: ${problem}.`),
+    tested?.length && `Test of the alarm · ${joined(tested)}`,
+    unsaved && `The night is not being saved, but alerts still work. Why: ${unsaved}`,
+    ...beds.map(bed => bed.settings_problem && `${bed.label} keeps its old limits, since the new ones were refused: ${bed.settings_problem}`),
+    ...beds.flatMap(bed => bed.unwatched_m.map(range => `${bed.label}: a second body${range === null ? "" : ` at ${range.toFixed(1)} m`} is in view, and is not being watched.`)),
   ];
   fill(byId("problems"), "line", problems.filter(Boolean), (part, text) => setText(part(), text));
 }
@@ -71,22 +82,24 @@ function render() {
 function tick() {
   const bed = focusOf(currentBeds());
   if (ticks++ % TICKS_PER_SLOW_POLL && (!bed || document.hidden)) return;
-  poll(bed?.number ?? null).then(render);
+  poll(bed).then(render);
 }
 
 function openView() {
   setText(byId("message"), "");
+  forgetBest();
   render();
   if (nightsQuery()) openNights(nightsQuery());
 }
 
 const redrawNights = () => nightsQuery()?.has("night") === false && openView();
 
-for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => [arm(), keepAwake()]);
+for (const gesture of ["click", "touchend", "keydown"]) addEventListener(gesture, () => [arm(), keepAwake()]);
 addEventListener("hashchange", openView);
 document.addEventListener("visibilitychange", () => [arm(), keepAwake(), render()]);
 matchMedia("(orientation: portrait)").onchange = redrawNights;
-byId("test").onclick = byId("sound-off").onclick = test;
+byId("sound-off").onclick = test;
+byId("test").onclick = () => [test(), request("test", {}), testedAt = performance.now()];
 byId("night").onclick = () => [setNightMode(byId("night").ariaPressed !== "true"), redrawNights()];
 new Worker("ticker.js").onmessage = tick;
 setNightMode();

@@ -2,13 +2,14 @@
 
 import { byId } from "./dom.js";
 
-let wakeLock = null, asking = false;
+let wakeLock = null;
 
+// iOS grants it only within a tap, so an earlier request that still waits must not stand in the way.
 export async function keepAwake() {
-  if (asking || (wakeLock && !wakeLock.released)) return;
-  asking = true;
-  wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);
-  asking = false;
+  if (isKeptAwake()) return;
+  const granted = await navigator.wakeLock?.request("screen").catch(() => null);
+  if (isKeptAwake()) granted?.release();
+  else wakeLock = granted;
 }
 
 export const isKeptAwake = () => Boolean(wakeLock) && !wakeLock.released;

@@ -1,13 +1,10 @@
 // Everything that is said about a bed, in a carer's words.
 
+import NAMES from "./names.js";
+
 const MARKS = { high: "!!!", medium: "!!", low: "!" };
 const ALERTS = new Map(Object.entries({
-  breathing_pause: "Breathing has paused", heartbeat_lost: "Heartbeat not found", bed_exit: "Out of bed",
-  heart_rate_low: "Heart rate low", heart_rate_high: "Heart rate high",
-  breath_rate_low: "Breathing slow", breath_rate_high: "Breathing fast", breathing_unmeasured: "Breathing cannot be measured",
-  sensor_lost: "Radar lost", sample_rate_wrong: "Radar set up wrongly", recording_failed: "Recording has failed",
-  samples_lost: "Radar data keeps being lost", processing_failed: "The monitor has met a fault",
-  daemon_lost: "Bedside unit not reachable", page_lost: "This page has lost its connection",
+  ...NAMES, page_lost: "This page has lost its connection", signed_out: "This page is signed out. Open it again with ?token=…",
 }));
 const REASONS = new Map(Object.entries({
   weak_signal: "too faint; aim the radar at the chest, or move it closer",
@@ -25,6 +22,7 @@ export const alertName = name => ALERTS.get(name) ?? name;
 export const marked = ({ name, priority }) => `${MARKS[priority]} ${alertName(name)}`;
 export const reason = (bed, reading) => bed.online ? REASONS.get(reading.code) ?? reading.reason : "no connection";
 export const clock = date => date.toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
+export const linkTo = bed => `#bed/${encodeURIComponent(bed.label)}`;
 export const joined = parts => parts.filter(Boolean).join(" · ");
 
 export function duration(seconds) {
@@ -37,11 +35,11 @@ export function duration(seconds) {
 export function endedAlert(alert, bed) {
   const raised = new Date(1000 * alert.raised), today = raised.toDateString() === new Date().toDateString();
   const day = today ? "" : `${raised.toLocaleDateString([], { weekday: "short", day: "numeric", month: "short" })} `;
-  const paused = alert.name === "breathing_pause" && alert.pause_s;
+  const paused = alert.name === "breathing_pause" && alert.pause_s, least = alert.end_seen ? "" : "at least ";
   return joined([
     `${day}${clock(raised)}`,
     bed.subjects.length > 1 && `Person ${alert.subject}`,
-    paused ? `Breathing paused for ${duration(alert.pause_s)}` : `${alertName(alert.name)}, alert for ${duration(alert.stood_s)}`,
+    paused ? `Breathing paused for ${least}${duration(alert.pause_s)}` : `${alertName(alert.name)}, alert for ${least}${duration(alert.stood_s)}`,
     alert.count > 1 && `and ${alert.count - 1} before`,
   ]);
 }

@@ -1,0 +1,56 @@
+"""The alarm's flags, and `vitalradar test-alarm`."""
+
+from __future__ import annotations
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from vitalradar.cli.options import Command
+from vitalradar.errors import InputError
+
+if TYPE_CHECKING:
+    from vitalradar.clients.station.settings import AlarmSettings
+
+
+def with_alarm(command: Command) -> Command:
+    """Adds the outputs, and passes the command their settings as `alarm`."""
+
+    @click.option("--notify", multiple=True, metavar="URL", help="A phone or a chat, as Apprise names it.")
+    @click.option("--speaker", is_flag=True, help="Sound the alerts on this computer.")
+    @click.option("--on-alarm", multiple=True, metavar="COMMAND", help="Run it with each alert as JSON on its input.")
+    @click.option("--ping", multiple=True, metavar="URL", help="Fetch it every 30 s while every bed is watched.")
+    @click.option("--link", metavar="URL", help="The page's address as a phone reaches it, for the messages.")
+    @click.option("--exit-hours", metavar="22:00-07:00", help="Getting out of bed sounds only within these.")
+    @click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help="The same and more, as TOML.")
+    @wraps(command)
+    def wrapper(config: Path | None, **options: Any) -> None:
+        from vitalradar.clients.station.settings import alarm_settings
+        from vitalradar.config import read_toml
+
+        flags = {name: options.pop(name) for name in ("link", "exit_hours")}
+        flags |= {name: [{"url": url} for url in options.pop(name)] for name in ("notify", "ping")}
+        flags["on_alarm"] = [{"command": line} for line in options.pop("on_alarm")]
+        flags["speaker"] = [{}] * options.pop("speaker")
+        command(alarm=alarm_settings(read_toml(config) if config else {}, flags), **options)
+
+    return wrapper
+
+
+@click.command("test-alarm")
+@with_alarm
+def test_alarm(alarm: AlarmSettings) -> None:
+    """Send a test through every output of the alarm. Exit with 1 if one fails."""
+    from vitalradar.clients.station.outputs import Outputs
+
+    if not (outputs := Outputs(alarm).all):
+        raise InputError("There is no output to test. Give --notify, --speaker, --on-alarm, --ping or --config.")
+    with ThreadPoolExecutor(len(outputs)) as pool:
+        passed = list(pool.map(lambda output: output.attempt(output.test), outputs))
+    for output in outputs:
+        click.echo(f"{output.name}: {f'FAILED, {output.problem}' if output.problem else 'sent'}.")
+    sys.exit(not all(passed))
