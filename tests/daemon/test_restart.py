@@ -13,7 +13,7 @@ from helpers import scene
 from structlog.testing import capture_logs
 
 from vitalradar import Client, Driver, Replay, load_settings
-from vitalradar.daemon import recorder, state
+from vitalradar.daemon import recorder, saving
 from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.recording.session import Session
 from vitalradar.events import decode
@@ -152,17 +152,22 @@ def test_a_folder_that_cannot_be_written_is_one_warning(tmp_path):
 
 def test_a_hung_disk_holds_nothing_up(tmp_path, monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr(state.StateFile, "_write", lambda *_: release.wait())
-    monkeypatch.setattr(state, "CLOSING_S", 0)
+    monkeypatch.setattr(saving.SavedFile, "_replace", lambda *_: release.wait())
+    monkeypatch.setattr(saving, "CLOSING_S", 0)
     assert run(tmp_path, 0, 60)[0][-1].alerts == ["breathing_pause"]
     release.set()
 
 
 def test_where_the_state_goes(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
-    assert state.state_path(load_settings(None, ["bed=a/b"])) == tmp_path / "vitalradar/a%2Fb.state.json"
+
+    def path(*settings):
+        (file := saving.SavedFile(load_settings(None, settings), "state.json", "")).close()
+        return file.path
+
+    assert path("bed=a/b") == tmp_path / "vitalradar/a%2Fb.state.json"
     monkeypatch.setenv("STATE_DIRECTORY", f"{tmp_path}/unit:/other")
-    assert state.state_path(load_settings()) == tmp_path / "unit/bed1.state.json"
+    assert path() == tmp_path / "unit/bed1.state.json"
     run(tmp_path, 0, 5, "state.keep=false")
     assert not list(tmp_path.rglob("*.state.json"))
 

@@ -118,7 +118,7 @@ def test_a_step_of_the_wall_clock_changes_no_rate(monkeypatch):
                 monkeypatch.setattr(time, "time", lambda at=1.8e9 + second - 86_400 * (second % 3): at)
                 yield recording.rows[recording.span(second, second + 1)]
 
-    monkeypatch.setattr(Publisher, "publish", lambda _, event: published.append(event))
+    monkeypatch.setattr(Publisher, "publish", lambda _, event, __: published.append(event))
     Daemon(load_settings(None, ["publish.bind=tcp://127.0.0.1:*"]), Stepping()).run(threading.Event())
     live, replayed = ([e.value for e in events if e.type == "heart_rate"] for events in (published, recording.play()))
     assert live == replayed
