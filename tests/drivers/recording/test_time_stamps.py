@@ -13,7 +13,9 @@ from saving import IQ, T, lines
 from vitalradar import Gap
 from vitalradar.drivers.recording.timeline import Timeline
 
-RANDOM = np.random.default_rng(0)
+
+def chance(t):
+    return np.random.default_rng(len(t))
 
 
 def stalled(t):
@@ -29,12 +31,12 @@ ARRIVALS = {
     "monitor": lambda t: np.round(np.ceil(t / 0.033) * 0.033, 3),
     "windows": lambda t: np.floor(t * 64) / 64,
     "batches": lambda t: np.ceil(t * 4 + 1e-9) / 4 + 2e-5 * (t * 4 % 1),
-    "delays": lambda t: np.maximum.accumulate(t + RANDOM.exponential(0.008, len(t))),
-    "scatter": lambda t: t + RANDOM.normal(0, 0.003, len(t)),
+    "delays": lambda t: np.maximum.accumulate(t + chance(t).exponential(0.008, len(t))),
+    "scatter": lambda t: t + chance(t).normal(0, 0.003, len(t)),
     "stalls": stalled,
     "usb and stalls": lambda t: stalled(np.ceil(t / 0.016) * 0.016),
     "whole seconds": lambda t: np.floor(t + 0.37),
-    "late whole seconds": lambda t: np.floor(np.maximum.accumulate(t + RANDOM.exponential(0.01, len(t)))),
+    "late whole seconds": lambda t: np.floor(np.maximum.accumulate(t + chance(t).exponential(0.01, len(t)))),
 }
 
 

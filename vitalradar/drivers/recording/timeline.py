@@ -120,7 +120,8 @@ class Timeline:
             if len(ends := self._batch_ends(times)) < 3:
                 return
             late = times[ends] - ends * self._step
-            self._jitter = max(0.0, -float(np.quantile(np.diff(late), 0.02, method="lower")))
+            least = 0.5 * self._step * self._batched  # a row may just miss its batch
+            self._jitter = max(least, -float(np.quantile(np.diff(late), 0.02, method="lower")))
             # The slope within the stretches between gaps, of all but the rows that were much delayed.
             floor, rises = self._floor(ends, late)
             timely = late - floor <= 2 * self._jitter + 0.5 * self._step
