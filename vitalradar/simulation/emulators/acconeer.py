@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import time
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,13 @@ import numpy as np
 from vitalradar.drivers.wire import acconeer as wire
 from vitalradar.settings import Settings
 from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.emulators.scene import Scene
 from vitalradar.simulation.impulse import Impulse
-from vitalradar.simulation.radar import SimulatedRadar
 
 POINT_M, COUNTS_PER_UNIT, TICKS_PER_S = 0.00250227400101721, 2000, 1_000_000
 FIRST_TICK = (1 << 32) - 3 * TICKS_PER_S  # so that it soon wraps
 FASTEST_HZ, MAX_BAUD = 200.0, 2_000_000
+ANSWER_S = 0.02
 
 
 class AcconeerEmulator(Emulated):
@@ -22,24 +25,31 @@ class AcconeerEmulator(Emulated):
     calibration_needed = False
 
     def __init__(self, settings: Settings, pace: float) -> None:
-        self._patient, self._pace = settings.simulator, pace
-        self._decoder = wire.MessageDecoder()
-        self._radar: SimulatedRadar | None = None
+        self._scene = Scene(settings, "frames", pace)
+        self._axis: Impulse | None = None
         self._feed: Feed | None = None
         self._sweeps = 1
+        self._input, self._answer_at_s = b"", 0.0
 
     def receive(self, data: bytes) -> list[bytes]:
-        replies = []
-        for message in filter(None, self._decoder.feed(data)):
-            try:
-                replies.append(wire.line(**self._answer(message.header)))
-            except (LookupError, TypeError, ValueError) as error:
-                replies.append(wire.line(status="error", message=f"{message.header.get('cmd')} failed: {error}"))
-        return replies
+        """The firmware clears its input after each line, so whatever comes before the answer is lost."""
+        if b"\n" not in self._input:
+            self._input, self._answer_at_s = (self._input + data)[-wire.MAX_LINE_BYTES :], time.monotonic() + ANSWER_S
+        return []
 
     def due(self) -> list[bytes]:
+        packets = self._frames()
+        if b"\n" in self._input and time.monotonic() > self._answer_at_s:
+            command, self._input = self._input.partition(b"\n")[0], b""
+            try:
+                packets.append(wire.line(**self._answer(json.loads(command))))
+            except (LookupError, TypeError, ValueError, RecursionError) as error:
+                packets.append(wire.line(status="error", message=f"The command failed: {error}"))
+        return packets
+
+    def _frames(self) -> list[bytes]:
         packets = []
-        for number, row in self._feed.due() if self._feed and self._radar else []:
+        for number, row in self._feed.due() if self._feed else []:
             sweep = np.round(COUNTS_PER_UNIT * np.column_stack([row.real, row.imag]))
             payload = sweep.clip(-32768, 32767).astype("<i2").tobytes() * self._sweeps
             tick = (FIRST_TICK + round(number * TICKS_PER_S / self._rate_hz)) % (1 << 32)
@@ -60,8 +70,8 @@ class AcconeerEmulator(Emulated):
                 return {"status": "ok", "message": "set baudrate"}
             case "setup" if not self.running:
                 return {"status": "ok", "tick_period": 0, "metadata": [[self._set_up(command["groups"][0][0])]]}
-            case "start_streaming" if self._radar:
-                self._feed, self.running = Feed(self._radar, self._pace), True
+            case "start_streaming" if self._axis and not self.running:
+                self._feed, self.running = self._scene.feed(self._rate_hz, axis=self._axis), True
                 return {"status": "start"}
             case "stop_streaming":
                 self._feed, self.running = None, False
@@ -78,8 +88,7 @@ class AcconeerEmulator(Emulated):
         fits = 0 < points * self._sweeps <= wire.MAX_VALUES and step > 0 and not (step % 24 and 24 % step)
         if entry["sensor_id"] != 1 or not fits or not 2 <= self._rate_hz <= FASTEST_HZ:
             raise ValueError("invalid configuration")
-        axis = Impulse(wire.CARRIER_HZ, span["start_point"] * POINT_M, step * POINT_M, points)
-        self._radar = SimulatedRadar(self._patient, "frames", self._rate_hz, impulse=axis)
+        self._axis = Impulse(wire.CARRIER_HZ, span["start_point"] * POINT_M, step * POINT_M, points)
         self.calibration_needed = False
         return {
             "frame_data_length": points * self._sweeps,

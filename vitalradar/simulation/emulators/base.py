@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from vitalradar.samples import Array
-from vitalradar.simulation.radar import SimulatedRadar
 
 
 class Emulated:
@@ -15,6 +15,7 @@ class Emulated:
 
     transport = "serial"
     boot_text = b""
+    baud: int | None = None  # of a UART. A host at another rate hears only garbage
     running = False  # it was told to send, and has not been stopped
 
     def receive(self, data: bytes) -> list[bytes]:
@@ -26,21 +27,19 @@ class Emulated:
 
 
 class Feed:
-    def __init__(self, radar: SimulatedRadar, pace: float) -> None:
-        self._radar = radar
-        self._rate_hz = radar.stream.rate_hz * pace
-        self._waiting = radar.next_second()[0]
+    """`more` gives some rows, from the one with that number on."""
+
+    def __init__(self, more: Callable[[int], Array], rate_hz: float) -> None:
+        self._more, self._rate_hz = more, rate_hz
+        self._waiting = more(0)
         self._origin_s = time.monotonic()
         self._given = 0
 
     def due(self) -> list[tuple[int, Array]]:
         """The rows that have fallen due, with their numbers."""
         count = int((time.monotonic() - self._origin_s) * self._rate_hz) - self._given
-        rows, self._waiting = self._at_least(count)[:count], self._waiting[count:]
+        while len(self._waiting) < count:
+            self._waiting = np.concatenate([self._waiting, self._more(self._given + len(self._waiting))])
+        rows, self._waiting = self._waiting[:count], self._waiting[count:]
         self._given += count
         return list(enumerate(rows, self._given - count))
-
-    def _at_least(self, count: int) -> Array:
-        while len(self._waiting) < count:
-            self._waiting = np.concatenate([self._waiting, self._radar.next_second()[0]])
-        return self._waiting

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import fcntl
 import os
 import socket
+import struct
 import time
 import tty
 from contextlib import suppress
@@ -17,6 +19,8 @@ READ_BYTES = 1 << 16
 MAX_UNSENT_BYTES = 1 << 17
 # After this long nobody is listening, and a wire keeps nothing.
 UNHEARD_S = 0.3
+TCGETS2, TERMIOS2 = 0x802C542A, struct.Struct("40xI")  # only this form tells any baud rate
+UNSET_BAUD = 38_400
 
 
 class Port:
@@ -24,6 +28,11 @@ class Port:
 
     name: str
     _unsent = b""
+
+    @property
+    def baud(self) -> int | None:
+        """That which the host has set, if it has."""
+        return None
 
     def plug(self) -> None:
         raise NotImplementedError
@@ -52,6 +61,11 @@ class Terminal(Port):
         if os.path.lexists(path) and not (Path(path).is_symlink() and not Path(path).exists()):
             raise InputError(f"{path} exists. Give --port a path that does not.")
         Path(path).unlink(missing_ok=True)
+
+    @property
+    def baud(self) -> int | None:
+        (baud,) = TERMIOS2.unpack(fcntl.ioctl(self._slave, TCGETS2, bytes(TERMIOS2.size)))
+        return None if baud == UNSET_BAUD else baud
 
     def plug(self) -> None:
         self._master, self._slave = os.openpty()

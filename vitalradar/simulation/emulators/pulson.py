@@ -11,18 +11,19 @@ from vitalradar.drivers.wire.pulson import Kind
 from vitalradar.samples import MAX_BINS
 from vitalradar.settings import Settings
 from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.emulators.scene import Scene
 from vitalradar.simulation.impulse import Impulse
-from vitalradar.simulation.radar import SimulatedRadar
 
 COUNTS_PER_UNIT = 100_000
 FIRST_MS = (1 << 32) - 3000  # so that the clock soon wraps
-OK, WRONG_MODE, UNSUPPORTED, ASLEEP, UNKNOWN_TYPE = (struct.pack(">I", status) for status in (0, 2, 3, 4, 8))
+OK, WRONG_MODE, UNSUPPORTED, ASLEEP, WRONG_SIZE, UNKNOWN_TYPE = (struct.pack(">I", n) for n in (0, 2, 3, 4, 5, 8))
+BODY_BYTES: dict[int, int] = {Kind.SET_CONFIG: 32, Kind.CONTROL: 8, Kind.SET_MODE: 4, Kind.SET_SLEEP: 4}
 STATUS = struct.pack(">BBHBBHBBBBIBBBBi32s", 1, 0, 0, 1, 0, 0, 1, 0x20, 1, 1, 1, ord("A"), 0, 4, 0, 140, b"emulator")
 
 
 class PulsonEmulator(Emulated):
     def __init__(self, settings: Settings, pace: float) -> None:
-        self._patient, self._pace = settings.simulator, pace
+        self._scene = Scene(settings, "frames", pace, rf=True)
         self._link = "udp" if self.transport == "udp" else settings.pulson.link
         self._decoder = wire.DatagramDecoder() if self._link == "udp" else wire.SerialDecoder(self._link)
         self._config = wire.Config(100, 10_000, 39_297, wire.STEP, 12, 2, 63, 0)
@@ -57,6 +58,8 @@ class PulsonEmulator(Emulated):
 
     def _answer(self, request: bytes) -> bytes:
         (kind, number), body = struct.unpack_from(">HH", request), request[4:]
+        if len(body) != BODY_BYTES.get(kind, 0):
+            return wire.message(Kind.BAD_REQUEST, number, request[:4] + WRONG_SIZE)
         if kind == Kind.SET_SLEEP:
             self._sleep, reply = body, OK
         elif kind == Kind.SET_MODE:
@@ -78,16 +81,17 @@ class PulsonEmulator(Emulated):
     def _obey(self, kind: int, body: bytes) -> bytes:
         config = wire.Config(*wire.CONFIG.unpack_from(body)) if kind == Kind.SET_CONFIG else self._config
         samples = wire.QUANTUM * round((config.end_ps - config.start_ps) / wire.STEP / wire.STEP_PS / wire.QUANTUM)
-        if config.step != wire.STEP or not 0 < samples <= MAX_BINS:
+        if config.step != wire.STEP or not 0 < samples <= MAX_BINS or not 6 <= config.integration <= 15:
             return UNSUPPORTED
-        self._config = config
+        start_ps = round(wire.STEP_PS * round(config.start_ps / wire.STEP_PS))  # the radar rounds both ends
+        end_ps = start_ps + int(samples * wire.STEP * wire.STEP_PS)
+        self._config = config = config._replace(start_ps=start_ps, end_ps=end_ps)
         if kind == Kind.CONTROL:
             self._scans, interval_us = wire.CONTROL.unpack_from(body)
             self._interval_us = max(interval_us, round(samples / wire.QUANTUM * 2**config.integration * 0.8), 1000)
             first_m, spacing_m = wire.range_m(config.start_ps - wire.DELAY_PS), wire.bin_spacing_m(config.step)
             axis = Impulse(wire.CARRIER_HZ, first_m, spacing_m, samples, rf=True)
-            radar = SimulatedRadar(self._patient, "frames", max(1, 1e6 / self._interval_us), impulse=axis)
-            self._feed = Feed(radar, self._pace) if self._scans else None
+            self._feed = self._scene.feed(max(1, 1e6 / self._interval_us), axis=axis) if self._scans else None
             self.running = self._feed is not None
         return OK
 

@@ -11,9 +11,9 @@ from vitalradar.alignment import delayed
 from vitalradar.drivers.scope import HALF_LIGHT_M_PER_S, RATE_HZ
 from vitalradar.drivers.wire.scpi import block
 from vitalradar.settings import Settings
-from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.emulators.base import Emulated
+from vitalradar.simulation.emulators.scene import Scene
 from vitalradar.simulation.impulse import Impulse
-from vitalradar.simulation.radar import SimulatedRadar
 
 AXIS = Impulse(4e9, 0.3, 0.001, 2500, rf=True)
 FULL_SCALE_V = 5.0
@@ -36,9 +36,7 @@ class ScopeEmulator(Emulated):
 
     def __init__(self, settings: Settings, pace: float) -> None:
         self._sampling = settings.scope.family == "sampling"
-        self._feed = Feed(
-            SimulatedRadar(settings.simulator, "frames", settings.source.rate or RATE_HZ, impulse=AXIS), pace
-        )
+        self._feed = Scene(settings, "frames", pace, rf=True).feed(settings.source.rate or RATE_HZ, axis=AXIS)
         self._record = np.zeros(AXIS.bins)
         self._random, self._late_points = np.random.default_rng(settings.simulator.seed), 0.0
         self.record_s = 0.0  # how long it takes over each
@@ -68,9 +66,8 @@ class ScopeEmulator(Emulated):
     def _obey(self, command: str) -> bytes:
         """A query that fails gets no reply."""
         name, _, argument = command.upper().partition(" ")
-        if name.endswith("?"):  # only another query ends a stream
-            self.running = _is(name[:-1], "CURVEStream") and not self._sampling
-        else:
+        self.running = name.endswith("?") and _is(name[:-1], "CURVEStream") and not self._sampling
+        if not name.endswith("?"):
             numeric = argument.isdecimal() and len(argument) < 9
             for setting in SETTINGS:
                 if _is(name, setting) and (numeric or setting in SETTINGS[:3]):

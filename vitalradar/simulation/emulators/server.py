@@ -111,7 +111,7 @@ class Emulator:
 
     def _turn(self, fault: str | None) -> None:
         received, packets = self._port.read(), self.device.due()
-        if fault == "garbage":  # as a wrong baud rate gives it
+        if fault == "garbage" or (self.device.baud and self._port.baud not in (None, self.device.baud)):
             self._port.write(self._random.randbytes(40))
         elif fault not in ("silence", "reboot"):
             for packet in packets + (self.device.receive(received) if received else []):

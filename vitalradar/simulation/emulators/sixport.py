@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import struct
 
+from msgspec.structs import replace
+
 from vitalradar.drivers.sixport import Format
 from vitalradar.drivers.wire.sixport import CHECKSUMS
 from vitalradar.errors import InputError
 from vitalradar.settings import Settings
-from vitalradar.simulation.emulators.base import Emulated, Feed
-from vitalradar.simulation.radar import RATE_HZ, SimulatedRadar
+from vitalradar.simulation.emulators.base import Emulated
+from vitalradar.simulation.emulators.scene import Scene
+from vitalradar.simulation.radar import RATE_HZ
 
 
 class SixportEmulator(Emulated):
@@ -19,9 +22,9 @@ class SixportEmulator(Emulated):
         self._format = form = Format(settings)
         self._settings = settings.sixport
         self._rate_hz = settings.source.rate or RATE_HZ
-        self._feed = Feed(
-            SimulatedRadar(settings.simulator, form.columns.kind, self._rate_hz, settings.source.carrier), pace
-        )
+        self.baud = settings.source.baud
+        of_file = replace(settings, source=replace(settings.source, columns=None))  # those are the wire's
+        self._feed = Scene(of_file, form.columns.kind, pace).feed(self._rate_hz, settings.source.carrier)
         self._values: list[float] = []
 
     def due(self) -> list[bytes]:

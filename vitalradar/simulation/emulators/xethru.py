@@ -11,8 +11,8 @@ from vitalradar.drivers.wire import xethru as wire
 from vitalradar.drivers.wire.xethru import Parameter
 from vitalradar.settings import Settings
 from vitalradar.simulation.emulators.base import Emulated, Feed
+from vitalradar.simulation.emulators.scene import Scene
 from vitalradar.simulation.impulse import Impulse
-from vitalradar.simulation.radar import SimulatedRadar
 
 TRUE_RATE = 17.0494 / 17  # as in the vendor's example
 FIRST_COUNTER = (1 << 32) - 100  # so that it soon wraps
@@ -24,9 +24,9 @@ class XethruEmulator(Emulated):
     has_modes = False
 
     def __init__(self, settings: Settings, pace: float) -> None:
-        self._patient, self._pace = settings.simulator, pace
+        self._scene = Scene(settings, "frames", pace, rf=settings.source.frames == "rf")
         self._decoder = wire.PacketDecoder()
-        self._manual = not self.has_modes
+        self._manual, self._initialised = not self.has_modes, False
         self._values: dict[int, tuple[float, ...]] = dict.fromkeys(Parameter, (0,))
         self._values |= {Parameter.AREA: (0.0, 5.0), Parameter.CARRIER: (3,)}
         self._feed: Feed | None = None
@@ -50,11 +50,15 @@ class XethruEmulator(Emulated):
             self._manual = command == wire.MANUAL_MODE
             return wire.ACK
         if command == wire.INITIALISE:
+            self._initialised = self._manual
             return wire.ACK if self._manual else FAILED
         try:
             parameter = Parameter(struct.unpack_from("<I", command, 2)[0])
             if command.startswith(wire.SET) and self._manual:
-                self._set(parameter, struct.unpack(parameter.layout, command[6:]))
+                wanted = struct.unpack(parameter.layout, command[6:])
+                if parameter == Parameter.FRAME_RATE and wanted[0] and not self._can_run_at(wanted[0]):
+                    return FAILED  # the vendor leaves the result undefined
+                self._set(parameter, wanted)
                 return wire.ACK
         except (ValueError, KeyError, OverflowError, struct.error):
             return NOT_RECOGNISED
@@ -62,6 +66,11 @@ class XethruEmulator(Emulated):
             return NOT_RECOGNISED
         values = self._values[parameter]
         return wire.REPLY + struct.pack(f"<BIII{len(values)}fB", 0x12, parameter, 0, len(values), *values, 4)
+
+    def _can_run_at(self, rate_hz: float) -> bool:
+        names = (Parameter.ITERATIONS, Parameter.PULSES_PER_STEP, Parameter.DAC_MIN, Parameter.DAC_MAX)
+        iterations, pulses, low, high = (self._values[name][0] for name in names)
+        return self._initialised and 0 < rate_hz * iterations * pulses * (high - low + 1) <= 0.95 * wire.PULSE_RATE_HZ
 
     def _set(self, parameter: Parameter, values: tuple[float, ...]) -> None:
         rf, (offset_m,) = not self._values[Parameter.DOWNCONVERSION][0], self._values[Parameter.AREA_OFFSET]
@@ -76,8 +85,8 @@ class XethruEmulator(Emulated):
             start_m, end_m = self._values[Parameter.AREA]
             bins = min(round((end_m - start_m) / bin_m) + 1, 1536 if rf else 188)
             axis = Impulse(wire.CARRIERS_HZ[int(self._values[Parameter.CARRIER][0])], start_m, bin_m, bins, rf)
-            radar = SimulatedRadar(self._patient, "frames", rate_hz, impulse=axis) if 2 <= rate_hz <= 1000 else None
-            self._feed, self.running = Feed(radar, self._pace) if radar else None, radar is not None
+            self.running = 2 <= rate_hz <= 1000
+            self._feed = self._scene.feed(rate_hz, axis=axis) if self.running else None
         self._values[parameter] = values
 
 
