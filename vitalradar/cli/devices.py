@@ -35,6 +35,7 @@ def doctor(seconds: int, settings: Settings) -> None:
 
 @click.command()
 @click.argument("device")
+@click.argument("recording", required=False)
 @click.option("--port", metavar="PATH|ADDRESS", help="A path for the pseudo-terminal, or tcp:// or udp://127.0.0.1:N.")
 @click.option(
     "--fault",
@@ -45,21 +46,27 @@ def doctor(seconds: int, settings: Settings) -> None:
 )
 @click.option("--pace", type=click.FloatRange(0.1, 10), default=1.0, help="1.05 makes its clock 5 % fast.")
 @with_settings({})
-def emulate(device: str, port: str | None, faults: tuple[str, ...], pace: float, settings: Settings) -> None:
-    """Serve a simulated patient in a device's protocol.
+def emulate(
+    device: str, recording: str | None, port: str | None, faults: tuple[str, ...], pace: float, settings: Settings
+) -> None:
+    """Serve a simulated patient, or a RECORDING, in a device's protocol.
 
     It prints the port. DEVICE is acconeer, acconeer-tcp, mr60, sixport, scope, xethru, xethru-x4m200,
     pulson or pulson-udp.
     """
     stop = stop_on_signals()
+    from msgspec.structs import replace
+
     from vitalradar.simulation.emulators.server import DEVICES, Emulator, Fault
 
     if device not in DEVICES:
         raise InputError(f"There is no device {excerpt(device)}. {suggest(device, DEVICES)}")
+    settings = replace(settings, source=replace(settings.source, path=recording))
     schedule = tuple(map(Fault.parse, faults))
     emulator = Emulator(device, settings, port, pace)
     click.echo(emulator.port)
     rate = " --set source.rate=500" * (device == "sixport" and settings.source.rate is None)
     reading = f"--set source.driver={device.partition('-')[0]} --set source.port={emulator.port}{rate}"
-    click.echo(f"Serving a simulated patient. Read it with the same settings and: vitalradar run {reading}", err=True)
+    what = recording or "a simulated patient"
+    click.echo(f"Serving {what}. Read it with the same settings and: vitalradar run {reading}", err=True)
     emulator.run(stop, schedule)

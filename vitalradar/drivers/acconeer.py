@@ -6,6 +6,7 @@ import math
 import re
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, TypeVar
 
@@ -13,6 +14,7 @@ import msgspec
 
 from vitalradar.drivers.counting import UNKNOWN_GAP_S, ClockCounter, LiveCounter
 from vitalradar.drivers.device import Conversation, Device
+from vitalradar.drivers.finding import SLOW_BOARD, port_at
 from vitalradar.drivers.links import Link, SerialLink
 from vitalradar.drivers.wire import acconeer as wire
 from vitalradar.errors import InputError, SourceError, excerpt
@@ -24,6 +26,8 @@ STEP_POINTS, PROFILE, HWAAS = 24, 3, 32  # as in the vendor's breathing applicat
 MAX_SWEEPS, VALUE_S = 16, 35e-6  # a value takes so long with that averaging
 USABLE_LINK, USABLE_TIME = 0.9, 0.5
 RESTART_S = 1.0
+TRIES = 3
+FLASH = "A new board is silent until it is flashed with the exploration server, as docs/start.md shows."
 T = TypeVar("T")
 
 
@@ -65,31 +69,45 @@ class AcconeerDriver(Device):
                 " Raise source.baud, or lower source.rate or acconeer.end_m."
             )
         self.stream = Stream("frames", rate_hz, None, wire.CARRIER_HZ, own.start_m, STEP_POINTS * wire.POINT_M)
-        self.garbled = (
-            f"{self.source.port} sends bytes, but no frames. Try a lower source.baud, and check its firmware."
-        )
+        self.unanswered = f"{FLASH} Otherwise check its power, and that this is its Enhanced port."
+        self.silent = f"{self.source.port} sends nothing. {self.unanswered}"
+        self.garbled = f"{self.source.port} sends bytes, but no frames. Try a lower source.baud, or flash it anew."
 
     def talk(self, link: Link) -> Iterator[Block | Stream | None]:
         if isinstance(link, SerialLink):
+            self._check_board()
             link.configure(wire.FIRST_BAUD, flow_control=self._settings.flow_control)
             link.send_break()  # the server restarts, at its first baud rate
             ready_s = time.monotonic() + RESTART_S
             while time.monotonic() < ready_s:
                 self.read(link)
         server = Conversation(self, link, wire.MessageDecoder())
-        self.stop(link)  # a crashed program leaves it streaming
+        self._halt(server)  # a crashed program leaves it streaming
         setup = self._greet(server, link)
         while True:
             ((metadata,),) = self._ask(server, setup, "metadata", tuple[tuple[Metadata]])
             first_m, spacing_m = (points * metadata.base_step_length_m for points in (self._first, STEP_POINTS))
             yield replace(self.stream, first_bin_m=first_m, bin_spacing_m=spacing_m, bins=self._points)
-            self._order(server, "start", cmd="start_streaming")
+            self._order(server, {"status": "start"}, cmd="start_streaming")
             yield from self._frames(server)
-            self._order(server, "stop", cmd="stop_streaming")
+            self._halt(server)
             yield Gap(round(UNKNOWN_GAP_S * self.stream.rate_hz))  # the reader cuts it to the time that passes
 
     def stop(self, link: Link) -> None:
         link.write(wire.line(cmd="stop_streaming"))
+
+    def _check_board(self) -> None:
+        if self._baud != wire.FIRST_BAUD and (port := port_at(self.source.port or "")) and port.usb_id == SLOW_BOARD:
+            raise SourceError(f"SparkFun's board fails at a higher rate. Set source.baud = {wire.FIRST_BAUD}.")
+
+    def _halt(self, server: Conversation[wire.Message]) -> None:
+        """The firmware loses a line that comes before it has answered the last one, so even this is waited for."""
+
+        def reply(message: wire.Message) -> bool | None:
+            return message.header.get("status") in ("stop", "error") or None
+
+        with suppress(SourceError):  # the next command names the cause
+            server.ask(wire.line(cmd="stop_streaming"), reply, "stop_streaming", tries=2)
 
     def _frames(self, server: Conversation[wire.Message]) -> Iterator[Block | None]:
         """Until the sensor asks for a new calibration, as it does when its temperature has changed."""
@@ -126,7 +144,7 @@ class AcconeerDriver(Device):
         if isinstance(link, SerialLink) and system.max_baudrate and self._baud != wire.FIRST_BAUD:
             if not wire.FIRST_BAUD < self._baud <= system.max_baudrate:
                 raise SourceError(f"The board takes {wire.FIRST_BAUD} to {system.max_baudrate} baud. Set source.baud.")
-            self._order(server, "ok", cmd="set_uart_baudrate", baudrate=self._baud)
+            self._order(server, {"message": "set baudrate"}, cmd="set_uart_baudrate", baudrate=self._baud)
             link.configure(self._baud, flow_control=self._settings.flow_control)
         version = [int(number) for number in re.findall(r"\d{1,6}", system.rss_version.partition("v")[2])[:3]]
         span = {"start_point": self._first, "num_points": self._points, "step_length": STEP_POINTS}
@@ -161,14 +179,15 @@ class AcconeerDriver(Device):
             except ValueError:
                 raise SourceError(self.garbled) from None
 
-        return server.ask(wire.line(**command), reply, command["cmd"])
+        return server.ask(wire.line(**command), reply, command["cmd"], TRIES)
 
-    def _order(self, server: Conversation[wire.Message], status: str, **command: Any) -> None:
+    def _order(self, server: Conversation[wire.Message], answer: dict[str, str], **command: Any) -> None:
         def reply(message: wire.Message) -> bool | None:
             self._check(message.header, command["cmd"])
-            return message.header.get("status") == status or None
+            started = answer.get("status") == "start" and "result_info" in message.header  # and the reply was lost
+            return started or all(message.header.get(key) == answer[key] for key in answer) or None
 
-        server.ask(wire.line(**command), reply, command["cmd"])
+        server.ask(wire.line(**command), reply, command["cmd"], TRIES)
 
     def _check(self, header: dict[str, Any], what: str) -> None:
         if header.get("status") == "error":

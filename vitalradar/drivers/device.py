@@ -14,7 +14,7 @@ from vitalradar.errors import SourceError
 from vitalradar.samples import Block, Stream
 from vitalradar.settings import Source
 
-REPLY_S = 1.0
+REPLY_S, RETRY_S = 1.0, 0.5
 
 T = TypeVar("T")
 P = TypeVar("P")
@@ -24,6 +24,7 @@ class Device(Driver):
     """Opens `source.port`, and leaves the device stopped however the reading ends."""
 
     live = True
+    unanswered = "Check its power, and source.driver."
 
     def __init__(self, source: Source, transports: tuple[str, ...]) -> None:
         self.source = source
@@ -70,13 +71,15 @@ class Conversation(Generic[P]):
             self._unread.extend(filter(None, packets))
         return self._unread.popleft() if self._unread else None
 
-    def ask(self, request: bytes, parse: Callable[[P], T | None], what: str) -> T:
-        """The first packet that `parse` makes something of."""
-        deadline = time.monotonic() + REPLY_S
-        self._link.write(request)
-        while time.monotonic() < deadline:
-            if (packet := self.receive()) is not None and (reply := parse(packet)) is not None:
-                return reply
-        if self._device.damaged and self._device.heard_s > deadline - REPLY_S / 2:
-            raise SourceError(self._device.garbled)
-        raise SourceError(f"{self._device.source.port} does not answer {what}. Check its power, and source.driver.")
+    def ask(self, request: bytes, parse: Callable[[P], T | None], what: str, tries: int = 1) -> T:
+        """The first packet that `parse` makes something of. Only repeat a request whose replies cannot be mixed up."""
+        for _ in range(tries):
+            deadline = time.monotonic() + (REPLY_S if tries == 1 else RETRY_S)
+            self._link.write(request)
+            while time.monotonic() < deadline:
+                if (packet := self.receive()) is not None and (reply := parse(packet)) is not None:
+                    return reply
+        device = self._device
+        if device.damaged and device.heard_s > deadline - RETRY_S:
+            raise SourceError(device.garbled)
+        raise SourceError(f"{device.source.port} does not answer {what}. {device.unanswered}")

@@ -107,4 +107,4 @@ class PulsonDriver(Device):
             ours = data.startswith(wire.message(kind + wire.CONFIRM, number))
             return data[4 : wire.SIZES[kind + wire.CONFIRM]] if ours else None
 
-        return radar.ask(wire.wrap(request, self._link), confirm, kind.name.lower())
+        return radar.ask(wire.wrap(request, self._link), confirm, kind.name.lower(), tries=2)
