@@ -59,7 +59,10 @@ class ScopeDriver(Device):
         yield replace(self.stream, first_bin_m=first_m, bin_spacing_m=spacing_m, bins=preamble.points)
         # A stream does not tell each record's trigger time, so there the echoes have to show it.
         aligner, resampler = Aligner(self.stream.rate_hz, spacing_m), Resampler(self.stream.rate_hz)
+        damaged = self.damaged
         for records, arrival_s in self._records(link, preamble, sampling):
+            if damaged != (damaged := self.damaged):
+                resampler.lose()
             yield from (records and resampler.add(list(aligner.process(np.array(records))), arrival_s)) or [None]
 
     def _records(self, link: Link, preamble: Preamble, sampling: bool) -> Iterator[tuple[list[Array], float]]:
@@ -90,7 +93,7 @@ class ScopeDriver(Device):
                 asked_s = time.monotonic()
 
     def stop(self, link: Link) -> None:
-        link.write(b"*IDN?\n")  # a query ends a stream, which locks the front panel
+        link.write(b"*IDN?\n")  # any command ends a stream, which locks the front panel
 
     def _identity(self, link: Link) -> str:
         """The rest of a stream that was left running may come before it."""
