@@ -49,6 +49,7 @@ class Stream:
     start_time: float | None = None  # Unix seconds of the first sample
     simulated: bool = False
     bins: int | None = None
+    holds_when_empty: bool = False  # a constant value is no fault: the device says so that it sees nobody
 
     def __post_init__(self) -> None:
         # A NumPy scalar would spread to the events, which JSON cannot then encode.

@@ -94,7 +94,7 @@ class Acconeer(Span, frozen=True, kw_only=True):
 
 
 class Mr60(Struct, frozen=True, kw_only=True):
-    phase: Literal["position", "steps"] = "position"
+    phase: Literal["auto", "position", "steps"] = "auto"
 
 
 class Simulator(Struct, frozen=True, kw_only=True):

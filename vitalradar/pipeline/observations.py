@@ -102,3 +102,4 @@ class Second(NamedTuple):
     blind: str | None = None  # the reason why nothing could be seen
     clipping: bool = False
     patchy: bool = False  # samples keep being lost
+    nobody: bool = False  # says the device, which also overlooks people who are there

@@ -212,18 +212,21 @@ class Pipeline:
 
     def _end_second(self) -> list[Event]:
         t, faults, observations = float(self._origin_s + self._clock.ticks), Faults(), None
+        held = self.stream.holds_when_empty and bool(self._rows) and not np.ptp(np.concatenate(self._rows))
         with self._contained():
             faults = self._faults.check(self._rows, t)
             blind = self._spoilt or FAULT_REASONS.get(faults.level) or "wrong_rate" * self.judge.wrong_rate
-            self._blind_s = self._blind_s + 1 if blind else 0
+            self._blind_s = self._blind_s + 1 if blind or held else 0
             if self._blind_s >= LONG_GAP_S:
                 self._drop_tracks(blind)
-            elif self._room and blind:
+            elif self._room and (blind or held):
                 self._room.skip()
             elif self._room:
                 observations = self._room.observe(t, self.t, faults)
         blind = self._spoilt or blind or "starting" * (observations is None)
         self._rows, self._spoilt, self.clipping = [], None, faults.level in ("clipping", "saturated")
+        if held and faults.level != "gap":
+            return self.judge.conclude(Second(t, patchy=faults.patchy, nobody=True))
         return self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.patchy))
 
     def _drop_tracks(self, why: str) -> None:

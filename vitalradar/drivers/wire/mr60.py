@@ -12,6 +12,7 @@ from vitalradar.drivers.wire.framing import Decoder, Verdict
 CARRIER_HZ = 60e9
 HEADER = struct.Struct(">BHHH")  # start, number, length, kind
 PHASES_KIND, PHASES = 0x0A13, struct.Struct("<3f")  # in all, and as the module filters them for breath and heart
+PRESENCE_KIND = 0x0F09  # its first byte says whether the module sees somebody
 MAX_DATA_BYTES = 1024
 
 

@@ -21,6 +21,7 @@ LIVELINESS: tuple[PresenceState, ...] = ("empty", "starting", "still", "moving",
 # Losses that keep coming are told once they cost these shares of the recent readings, or of the recent seconds.
 COSTLY_SHARE, BLINDING_SHARE, RECENT_S = 0.5, 0.3, 15
 LOST_READINGS = ("gap", "weak_signal", "starting")
+NOBODY_S = 3  # a device may lose its target for a moment
 FAILURE_STANDS_S = 30  # long enough to be heard
 
 
@@ -140,12 +141,15 @@ class Judge:
             own = self._memory.places.assign(second.t, second.observations, self.settings.subjects)
             self._watched_m = [seen and seen.place_m for seen in own]
             for person, seen in zip(self._people, own, strict=True):
-                told = person.see(now, seen or self._blank(person), self.settings, clipping=second.clipping)
+                told = person.see(now, seen or self._blank(person, second), self.settings, clipping=second.clipping)
                 events += self._label(person, told)
         return events + self._judge_equipment(now, second, events)
 
-    def _blank(self, person: Person) -> Observation:
+    def _blank(self, person: Person, second: Second) -> Observation:
         """Where no track is, nothing moves. That is an empty bed only if nobody was known to lie there."""
+        if second.nobody and not person.state.watched:  # the device has looked since their last movement
+            vacant = self._memory.blank_s >= NOBODY_S or None
+            return Observation(age_s=math.ceil(second.t - person.turn_ended_t), vacant=vacant)
         if person.known:
             return Observation()
         if self._memory.blank_s < SEARCH_S:
