@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from browsing import texts, until
 from click.testing import CliRunner
-from emulating import emulating
+from emulating import emulating, read
 from helpers import ROOT, cli, scene
 
 from vitalradar import Pipeline, load_settings
@@ -71,6 +71,34 @@ def test_a_radar_without_a_serial_number_is_named_by_its_socket(tmp_path, monkey
     by_id = load_settings(tmp_path / "a.toml", [f"source.port={tmp_path}/by-id/usb-XETHRU_X4TEST-if00"])
     warning = next(finding for finding in doctor.examine(by_id, 5) if finding.topic == "Port name")
     assert (warning.good, source.port in warning.text) == (False, True)
+
+
+def plugged_in(monkeypatch, port, vid, pid):
+    usb = SimpleNamespace(device=port, description="", vid=vid, pid=pid, serial_number=None, interface=None)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [usb])
+
+
+def test_seeeds_kit_is_not_taken_on_its_usb_id(tmp_path, monkeypatch):
+    monkeypatch.setattr("vitalradar.daemon.examples.PROBED", ("mr60",))
+    with emulating("mr60", fault="silence") as emulator:
+        plugged_in(monkeypatch, emulator.port, *finding.ESP32)
+        assert "pass-through sketch" in str(CliRunner().invoke(init, [str(tmp_path / "a.toml")]).exception)
+        emulator.fault = None
+        assert written(tmp_path / "a.toml").source.driver == "mr60"
+
+
+def test_an_ld6002_is_found_at_its_baud_rate(tmp_path):
+    with emulating("mr60", "source.baud=1382400") as emulator:
+        source = written(tmp_path / "a.toml", f"--port={emulator.port}").source
+    assert (source.driver, source.baud) == ("mr60", 1_382_400)
+
+
+def test_sparkfuns_board_stays_slow(tmp_path, monkeypatch):
+    with emulating("acconeer") as emulator:
+        plugged_in(monkeypatch, emulator.port, *finding.SLOW_BOARD)
+        source = written(tmp_path / "a.toml").source
+        assert (source.driver, source.baud) == ("acconeer", 115_200)
+        assert "source.baud = 115200" in next(read("acconeer", emulator.port, "source.baud=921600")).why
 
 
 def test_init_works_from_a_wheel(tmp_path):

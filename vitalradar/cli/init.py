@@ -11,11 +11,19 @@ import click
 from vitalradar.cli.options import new_file
 from vitalradar.errors import InputError, excerpt, suggest
 
+Values = dict[str, str | float]
+UNPREPARED: dict[str | None, str] = {
+    "mr60": "If it is Seeed's kit, upload the pass-through sketch first, as docs/start.md shows.",
+    "acconeer": "If it is an A121 board, flash it first, as docs/start.md shows.",
+}
+
 
 @click.command()
 @click.argument("file", required=False, type=click.Path(path_type=Path))
 @click.option("--output", "-o", type=click.Path(path_type=Path), metavar="FILE", help="The same as FILE.")
-@click.option("--driver", metavar="NAME", help="acconeer, mr60, arduino, sixport, xethru, pulson, scope or simulator.")
+@click.option(
+    "--driver", metavar="NAME", help="acconeer, mr60, ld6002, arduino, sixport, xethru, pulson, scope or simulator."
+)
 @click.option("--port", metavar="PATH|ADDRESS", help="Without --driver, each driver is tried on it.")
 @click.option("--bed", metavar="NAME")
 @click.option("--baud", type=int)
@@ -34,7 +42,8 @@ def init(
     """Find the radar, and write a commented config. The default FILE is vitalradar.toml."""
     from vitalradar.daemon.examples import RADARS, example, settings_of
     from vitalradar.drivers import open_driver
-    from vitalradar.drivers.finding import port_at
+    from vitalradar.drivers.finding import SLOW_BOARD, port_at
+    from vitalradar.drivers.wire.acconeer import FIRST_BAUD
 
     path, values = file or output or Path("vitalradar.toml"), {k: v for k, v in flags.items() if v is not None}
     if only_list:
@@ -46,7 +55,9 @@ def init(
         if "port" not in values and driver != "simulator":
             values["port"] = _choose_port(driver)
         port = port_at(str(values["port"])) if "port" in values else None
-        driver = driver or (port and port.radar) or _recognise(values)
+        slow: dict[str, Values] = {"acconeer": {"baud": FIRST_BAUD}} if port and port.usb_id == SLOW_BOARD else {}
+        driver = driver or (port and port.proven_radar) or _recognise(values, slow, port and port.radar)
+        values = slow.get(driver, {}) | values
         if port and "/by-path/" not in str(values["port"]) and port.stable != port.device:
             values["port"] = port.stable
         try:
@@ -88,7 +99,7 @@ def _choose_port(radar: str | None) -> str:
     raise InputError(f"{found}. Give --port, or try without a radar: --driver simulator.")
 
 
-def _recognise(values: dict[str, str | float]) -> str:
+def _recognise(values: Values, defaults: dict[str, Values], likely: str | None) -> str:
     from vitalradar.daemon.examples import PROBED, answers_as
 
     port = str(values["port"])
@@ -96,8 +107,9 @@ def _recognise(values: dict[str, str | float]) -> str:
         return "scope"
     if ":" not in port and not Path(port).exists():
         raise InputError(f"{port} does not exist. Plug the radar in, or give --driver too.")
-    for radar in (*PROBED, "scope"):
+    for radar in sorted((*PROBED, "scope"), key=lambda radar: radar != likely):
         click.echo(f"Trying {radar} on {port}.", err=True)
-        if answers_as(radar, values):
+        if answers_as(radar, defaults.get(radar, {}) | values):
             return radar
-    raise InputError(f"No known radar answers on {port}. Give --driver, and then let `vitalradar doctor` say why.")
+    cure = UNPREPARED.get(likely, "Give --driver, and then let `vitalradar doctor` say why.")
+    raise InputError(f"No known radar answers on {port}. {cure}")

@@ -18,7 +18,7 @@ from vitalradar.errors import InputError
 from vitalradar.settings import Settings
 
 # Those that are only listened to come first.
-PROBED = ("mr60", "arduino", "sixport", "xethru", "pulson", "acconeer")
+PROBED = ("mr60", "ld6002", "arduino", "sixport", "xethru", "pulson", "acconeer")
 RADARS = (*PROBED, "scope", "simulator")
 PROBE_S = 4.0
 
