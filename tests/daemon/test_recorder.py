@@ -91,7 +91,7 @@ def test_a_file_cut_at_any_byte_loses_two_seconds_at_most(tmp_path):
                 continue
         assert np.array_equal(rows, SCENE.rows[: len(rows)])
         assert len(rows) / 100 >= written_s - 2
-        assert logs or len(rows) == 1200
+        assert "unfinished" in logs[0]["event"]
 
 
 def test_kill_9_loses_two_seconds_at_most(daemon, tmp_path):

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import usb_scope
-from emulating import BREATH, emulating, read
+from emulating import emulating, read
 from helpers import ROOT, cli, missing, of, play, values
 
-from vitalradar import Gap, Pipeline, Stream
+from vitalradar import Gap, Replay, Stream
 from vitalradar.alignment import Aligner, delayed
 from vitalradar.samples import Lost
 from vitalradar.settings import Simulator
@@ -77,12 +77,31 @@ def test_a_real_acconeer_recording_needs_no_flags(shared):
     assert np.median(rates) == pytest.approx(18, abs=1.5)  # as the vendor's method reads it
 
 
-def test_a_slow_mr60_that_sends_steps():
-    with emulating("mr60", "source.rate=8", "mr60.phase=steps") as emulator:
-        pipeline = Pipeline(stream := first(items := read("mr60", emulator.port, "mr60.phase=steps"), Stream))
-        events = (event for item in items for event in pipeline.process(item))
-        rate = next(event.value for event in events if event.type == "breath_rate" and event.value)
-    assert (stream.rate_hz, rate) == (8, pytest.approx(BREATH, rel=0.05))
+@pytest.mark.parametrize("lost", ["stop_streaming", "get_system_info", "setup", "start_streaming"])
+def test_an_acconeer_is_asked_again_for_a_lost_line(lost):
+    with emulating("acconeer") as emulator:
+        receive, dropped = emulator.device.receive, []
+        emulator.device.receive = lambda data: (
+            receive(data) if dropped or lost.encode() not in data else dropped.append(data) or []
+        )
+        kinds = [type(item) for item in islice(read("acconeer", emulator.port), 3)]
+    assert (kinds, len(dropped)) == ([Stream, np.ndarray, np.ndarray], 1)
+
+
+def test_doctor_names_a_board_that_was_never_flashed():
+    with emulating("acconeer", fault="silence") as emulator:
+        done = cli("doctor", "--set=source.driver=acconeer", f"--set=source.port={emulator.port}")
+    assert (done.returncode, "until it is flashed" in done.stdout) == (1, True)
+
+
+def test_emulate_plays_a_recording(start, shared):
+    path = shared / "data/native/a121-breathing-sitting.h5"
+    recorded = np.concatenate(list(Replay(path).recording.blocks()))[:20]
+    port = start("emulate", "acconeer", path).stdout.readline().strip()
+    played = rows_of(read("acconeer", port, "acconeer.start_m=0.2975", "acconeer.end_m=1.49", "source.rate=20"), 20)
+    assert played / np.abs(played).max() == pytest.approx(recorded / np.abs(recorded).max(), abs=0.005)
+    for device, why in (("mr60", "holds frames"), ("pulson", "sends RF")):
+        assert why in cli("emulate", device, path).stderr
 
 
 def rf_frames(picoseconds, seconds=30, **patient):

@@ -104,7 +104,9 @@ def through_all_faults(name):
         for emulator.fault in ("split", "double", "lose", "cut", "drop-byte"):
             time.sleep(1.2)
         emulator.fault, healed = None, time.time()
-        assert until("status", lambda status: status.time > healed).damaged > after.damaged or "scope" in name
+        noticed = until("status", lambda status: status.time > healed + 2)  # a cut reply may take a timeout to show
+        assert noticed.damaged + noticed.reconnects > after.damaged + after.reconnects
+        assert noticed.gaps > after.gaps
         bedside.reads_again()
         until("breath_rate", lambda rate: rate.value)
         assert len({event.run for event in bedside.events}) == 1
