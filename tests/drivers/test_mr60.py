@@ -1,4 +1,4 @@
-"""The MR60BHA2's driver on real logs and on the emulator, through a pseudo-terminal and by a clock of the test's own."""
+"""The MR60BHA2's driver on real logs and the emulator, through a pseudo-terminal and by the test's own clock."""
 
 import select
 from contextlib import closing
@@ -121,7 +121,7 @@ def test_a_module_that_sees_somebody_and_sends_no_phase_gives_no_samples(listen)
 
 
 def test_a_lost_phase_is_a_gap(listen):
-    items, events = listen(20, alter=lambda now_s, packet: b"" if 10 < now_s < 10 + 1 / emulated.RATE_HZ else packet)
+    items, _ = listen(20, alter=lambda now_s, packet: b"" if 10 < now_s < 10 + 1 / emulated.RATE_HZ else packet)
     assert [item.samples for item in items if isinstance(item, Gap)] in ([1], [2])
 
 

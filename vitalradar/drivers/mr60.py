@@ -39,13 +39,13 @@ class Mr60Driver(Device):
         self.garbled = f"{source.port} sends bytes, but no phases. Check source.baud, and the pass-through sketch."
 
     def talk(self, link: Link) -> Iterator[Block | Stream | None]:
-        """With nobody in view the module sends zeros, and fewer of them. The position is then held, on the same grid."""
+        """With nobody in view the module sends zeros, and fewer. The position is then held, on the same grid."""
         clock, resampler = ArrivalClock(), None
         zeros, has_moved = 0, False
         for rads, after_loss in self._read_phases(link):
             now_s, zeros = time.monotonic(), 0 if any(rads) else zeros + len(rads)
             has_moved |= any(rads)
-            # A module that sees somebody and has never sent a phase is faulty. Its zeros must not pass for an empty bed.
+            # A module that sees somebody and has never sent a phase is faulty. Its zeros are no empty bed.
             if not rads or (self._present and not has_moved):
                 yield None
                 continue

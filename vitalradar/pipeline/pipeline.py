@@ -12,11 +12,12 @@ from vitalradar.errors import InputError
 from vitalradar.events import Event, PresenceState, SubjectStatus
 from vitalradar.pipeline.acquisition.faults import FaultDetector, Faults
 from vitalradar.pipeline.acquisition.gaps import GapBridge, Run
+from vitalradar.pipeline.acquisition.holding import Holding
 from vitalradar.pipeline.chest.ellipse import Ellipse
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ
 from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.pipeline.methods.registry import check_method
-from vitalradar.pipeline.observations import LONG_GAP_S, Second
+from vitalradar.pipeline.observations import LONG_GAP_S, Observation, Second
 from vitalradar.pipeline.stages.blocks import Ticker
 from vitalradar.pipeline.tracking.room import Room, check_subjects
 from vitalradar.pipeline.tracking.track import Track
@@ -59,6 +60,7 @@ class Pipeline:
         self._width = stream.bins or len(CHANNELS.get(stream.kind, ()))
         self._clock = Ticker(stream.rate_hz, 1.0)
         self._bridge, self._faults = GapBridge(stream.rate_hz), FaultDetector(stream.rate_hz)
+        self._holding = Holding()
         self._room: Room | None = None  # built with the next samples
         self._rows: list[Array] = []  # of this second
         self._waiting: list[Array] = []  # those that the tracks have not had yet
@@ -212,7 +214,8 @@ class Pipeline:
 
     def _end_second(self) -> list[Event]:
         t, faults, observations = float(self._origin_s + self._clock.ticks), Faults(), None
-        held = self.stream.holds_when_empty and bool(self._rows) and not np.ptp(np.concatenate(self._rows))
+        self._holding.take(self._rows if self.stream.holds_when_empty else [])
+        held = self._holding.held
         with self._contained():
             faults = self._faults.check(self._rows, t)
             blind = self._spoilt or FAULT_REASONS.get(faults.level) or "wrong_rate" * self.judge.wrong_rate
@@ -226,7 +229,8 @@ class Pipeline:
         blind = self._spoilt or blind or "starting" * (observations is None)
         self._rows, self._spoilt, self.clipping = [], None, faults.level in ("clipping", "saturated")
         if held and faults.level != "gap":
-            return self.judge.conclude(Second(t, patchy=faults.patchy, nobody=True))
+            seen = (Observation(moving=True, turned=True),) * self._holding.after_movement
+            return self.judge.conclude(Second(t, seen, patchy=faults.patchy, nobody=True))
         return self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.patchy))
 
     def _drop_tracks(self, why: str) -> None:
