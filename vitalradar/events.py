@@ -200,6 +200,7 @@ class Status(Event, kw_only=True, tag="status"):
     settings_problem: str | None = None  # why the last reload was refused
     unwatched_m: list[float | None] = []  # the range of each living body that is in view and is not watched
     ids: dict[str, str] = {}  # of the equipment's alerts
+    clock_step_s: float = 0.0  # by how much the wall clock has been set in this run, in all
     episodes: list[Episode] | None = None  # of the last 24 hours, if a subscriber has just asked for them
 
 

@@ -18,6 +18,8 @@ from vitalradar.drivers.recording import session
 
 SYNC_EVERY_S = 1.0
 MAX_NAME = 100
+STEP_FORMAT = "%+020.3f"  # of one width, so that it can be corrected in place
+HEAD_BYTES = 512  # they hold that field
 
 
 def file_name(bed: str) -> str:
@@ -31,7 +33,7 @@ class File:
         self._file = os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb")
         self._writer = Writer(self._file)
         self._writer.start(library=f"{session.LIBRARY} {version('vitalradar')}")
-        fields = {"format": str(session.VERSION), "version": version("vitalradar")}
+        fields = {"format": str(session.VERSION), "version": version("vitalradar"), session.STEP: STEP_FORMAT % 0}
         self._writer.add_metadata(session.LIBRARY, {**fields, "header": msgspec.json.encode(header).decode()})
         self._channels = {
             topic: self._writer.register_channel(topic, "vitalradar.block" if topic == session.SAMPLES else "json", 0)
@@ -76,12 +78,23 @@ class Archive:
         self._folder = folder
         self._prefix = file_name(bed)
         self._pattern = re.compile(rf"{re.escape(self._prefix)}-(\d{{6,}})-\d{{8}}T\d{{6}}Z\.mcap")
+        self._dated: dict[int, tuple[float, float]] = {}  # this run's files by number: their time, and the step since
 
     def create(self, header: session.Header) -> File:
         self._folder.mkdir(0o700, parents=True, exist_ok=True)
         number = max((number for number, _ in self._numbered()), default=0) + 1
-        name = f"{self._prefix}-{number:06}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}.mcap"
-        return File(self._folder / name, header)
+        self._dated[number] = now, _ = header.start_time + max(header.begins_t, 0), 0.0
+        return File(self._path(number, now), header)
+
+    def redate(self, step_s: float) -> None:
+        """The wall clock has been set, so it was wrong for this run's files."""
+        for number, (created, stepped_s) in self._dated.items():
+            path = self._path(number, created + stepped_s)
+            with suppress(FileNotFoundError), path.open("r+b") as file:
+                if (place := file.read(HEAD_BYTES).find((STEP_FORMAT % stepped_s).encode())) >= 0:
+                    os.pwrite(file.fileno(), (STEP_FORMAT % (stepped_s + step_s)).encode(), place)
+                    path.rename(self._path(number, created + stepped_s + step_s))
+                    self._dated[number] = created, stepped_s + step_s
 
     def trim(self, most_bytes: float) -> None:
         """Removes this bed's oldest recordings, and nothing that is named or made otherwise."""
@@ -91,6 +104,9 @@ class Archive:
             if total > most_bytes:
                 path.unlink(missing_ok=True)
                 total -= size
+
+    def _path(self, number: int, created: float) -> Path:
+        return self._folder / f"{self._prefix}-{number:06}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime(created))}.mcap"
 
     def _numbered(self) -> list[tuple[int, Path]]:
         paths = self._folder.iterdir() if self._folder.is_dir() else ()

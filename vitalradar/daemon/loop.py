@@ -14,6 +14,7 @@ import structlog
 from msgspec.structs import replace
 
 from vitalradar.daemon.aiming import Aiming
+from vitalradar.daemon.clock import WallClock
 from vitalradar.daemon.journal import Journal
 from vitalradar.daemon.metrics import Metrics
 from vitalradar.daemon.notify import Notifier
@@ -56,7 +57,7 @@ class Daemon:
         self._state = StateFile(settings) if settings.state.keep and self._driver.live else None
         self._journal = Journal(settings, live=self._driver.live)
         self._own_alerts = Episodes()
-        self._notifier = Notifier()
+        self._notifier, self._clock = Notifier(), WallClock()
         self._source = "starting"
         self._problem: str | None = None
         self._heard_s = 0.0
@@ -127,6 +128,8 @@ class Daemon:
 
     def _turn(self, reader: Reader) -> None:
         item = reader.take(TURN_S)
+        if self._clock.has_stepped():
+            self._report(reader)  # before any other event, which would be of two times
         if item is not None:
             self._heard_s = time.monotonic()
         elif self._problem is None and time.monotonic() - self._heard_s > HUNG_DRIVER_S:
@@ -154,7 +157,8 @@ class Daemon:
         self._publish(events, entry)
 
     def _entry(self, item: Item | None) -> Entry:
-        entry = Entry(self._pipeline.stream, self._pipeline.position, self._pipeline.t, item, [], time.time())
+        entry = Entry(self._pipeline.stream, self._pipeline.position, self._pipeline.t, item, [], self._clock.now())
+        entry = entry._replace(clock_step_s=self._clock.step_s)
         if item is not None and self._recorder:
             entry = entry._replace(judge=self._pipeline.judge.save())
         if item is not None and self._unrecorded:  # a file states one set of limits, so a new one begins
@@ -163,7 +167,8 @@ class Daemon:
 
     def _publish(self, events: Iterable[Event], entry: Entry) -> None:
         for event in events:
-            self._publisher.publish(event := self._stamper.stamp(event, round(time.time(), 3)), self._journal.episodes)
+            event = self._stamper.stamp(event, round(self._clock.now(), 3))
+            self._publisher.publish(event, self._journal.episodes)
             if isinstance(event, Alert):
                 self._journal.take(event)
             if self._recorder and not isinstance(event, Waveform | Aim):
@@ -195,6 +200,7 @@ class Daemon:
             limits={name: getattr(self._settings.alerts, name) for name in LIMITS},
             settings_problem=self._settings_problem,
             unwatched_m=pipeline.judge.unwatched_m,
+            clock_step_s=self._clock.step_s,
             ids=pipeline.judge.equipment_ids | {name: own.id for name, own in self._own_alerts.standing.items()},
         )
         self._journal.tick()

@@ -42,6 +42,7 @@ class Entry(NamedTuple):
     time: float  # by the wall clock, which has moved on by the time that a slow disk takes it
     settings: Settings | None = None  # if they are new
     judge: bytes = b""  # as it saves itself
+    clock_step_s: float = 0.0  # as in `Status`
 
     @property
     def size(self) -> int:
@@ -61,6 +62,7 @@ class Recorder:
         self._lead_in_bytes = 0
         self._file: File | None = None
         self._opened_t = self._flushed_t = self._flushed_s = self._retry_s = 0.0
+        self._clock_step_s = 0.0
         self._beat_s = time.monotonic()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
@@ -107,6 +109,9 @@ class Recorder:
             self._lead_in.clear()
             self._lead_in_bytes = 0
         self._settings = entry.settings or self._settings
+        if step_s := entry.clock_step_s - self._clock_step_s:
+            self._clock_step_s = entry.clock_step_s
+            self._archive.redate(step_s)
         old = entry.t - self._opened_t >= 60 * self._settings.record.rotate_minutes
         if self._file and (after_loss or old or entry.settings or self._file.size > self._file_bytes):
             self._finish()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from vitalradar.events import EPISODES_S, PRIORITIES, Alert, Episode, Status
 from vitalradar.nights.records import AlertRecord
@@ -83,6 +83,15 @@ class AlertLog:
         self._left_over.pop(key, None)
         if record := self.standing.pop(key, None):
             self._end(record, time, at_s, seen=seen)
+
+    def redate(self, from_s: float, to_s: float, by_s: float) -> None:
+        """`raised` names an alert, so it stays as the clock showed it."""
+        kept: tuple[dict[Any, AlertRecord], ...] = self._ended, self.standing
+        for records in kept:
+            for key, record in records.items():
+                if from_s <= record.at_s <= to_s:
+                    records[key] = record._replace(at_s=record.at_s + by_s, end_s=record.end_s and record.end_s + by_s)
+                    self._keep(records[key])
 
     def _catch_up(self, episode: Episode) -> None:
         key, seen = (episode.subject, episode.name), episode.why != "end_not_seen"

@@ -26,7 +26,7 @@ def nights_of(events: Iterable[Event], from_s: float = -math.inf, to_s: float = 
             blocks[record.subject][record.block][record.place] = record.value
         elif isinstance(record, PauseRecord):
             pauses[record[:3]] = record
-        else:
+        elif isinstance(record, AlertRecord):
             alerts[record[:3]] = record
 
     logbook, dated = Logbook(keep, played=False), False

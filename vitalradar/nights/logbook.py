@@ -9,7 +9,7 @@ from vitalradar.events import Alert, BreathRate, Event, Hrv, Presence, Rate, Sta
 from vitalradar.nights.alerts import AlertLog
 from vitalradar.nights.dates import steady_origin
 from vitalradar.nights.pauses import PauseLog
-from vitalradar.nights.records import NULLS, PER_UNIT, STATES, Channel, Record, Sample
+from vitalradar.nights.records import NULLS, PER_UNIT, STATES, Channel, Record, Redating, Sample
 
 LARGEST = 32_767
 
@@ -21,7 +21,8 @@ class Logbook:
         self._keep, self.played = keep, played
         self.alerts = AlertLog(keep)
         self._last: Event | None = None
-        self._origin_s = 0
+        self._origin_s = self._began_s = 0
+        self._clock_step_s: float | None = None
         self.at_s = 0.0  # of the last event
         self._states: dict[int, str] = {}
         self._pauses: defaultdict[int, PauseLog] = defaultdict(PauseLog)
@@ -30,7 +31,10 @@ class Logbook:
         shown_s = 0 if event.time is None else event.time - event.t
         if self._last is None or event.run != self._last.run:
             self.end_run()
-            self._origin_s = round(shown_s)
+            self._origin_s, self._clock_step_s = round(shown_s), None
+            self._began_s = self._origin_s + int(event.t) - 1
+        elif isinstance(event, Status) and self._clock_step_s not in (None, event.clock_step_s):
+            self._redate(event.run, round(shown_s) - self._origin_s)
         elif isinstance(event, Rate | Status):  # others may be old copies
             self._origin_s = round(steady_origin(self._origin_s, shown_s, played=self.played))
         self._last, self.at_s = event, self._origin_s + event.t
@@ -38,6 +42,7 @@ class Logbook:
             self.alerts.settle(event if isinstance(event, Status) else None)
         if isinstance(event, Status):
             self._states = {0: event.presence} | {person.subject: person.presence for person in event.subjects}
+            self._clock_step_s = event.clock_step_s
             self.alerts.check(event, self._origin_s)
             return
         subject: int = getattr(event, "subject", 0)
@@ -56,6 +61,15 @@ class Logbook:
         self._last, self._states = None, {}
         for subject, pauses in self._pauses.items():
             self._pauses[subject] = pauses.next_run()
+
+    def _redate(self, run: str, by_s: int) -> None:
+        if self.played or not by_s:  # what is played has no true time
+            return
+        self._keep(Redating(run, self._began_s, round(self.at_s), by_s, self._origin_s + by_s))
+        self.alerts.redate(self._began_s, self.at_s, by_s)
+        for pauses in self._pauses.values():
+            pauses.redate(by_s)
+        self._origin_s, self._began_s = self._origin_s + by_s, self._began_s + by_s
 
     def _values(self, event: Event) -> list[tuple[Channel, int]]:
         if isinstance(event, Hrv):

@@ -48,6 +48,11 @@ class PauseLog:
             return [self._pass_second(start, event.t) for start in list(self._recent)]
         return []
 
+    def redate(self, by_s: float) -> None:
+        for start, (record, trace) in self._recent.items():
+            if record.start == start:
+                self._recent[start] = record._replace(at_s=record.at_s + by_s), trace
+
     def _pass_second(self, start: float, t: float) -> PauseRecord:
         record, trace = self._recent[start]
         if start == self._going_on:

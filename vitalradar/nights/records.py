@@ -74,4 +74,14 @@ class AlertRecord(NamedTuple):
     unseen: bool = False  # it is of high priority, and ended while it was sounding. Nobody has acknowledged that
 
 
-Record: TypeAlias = Sample | PauseRecord | AlertRecord
+class Redating(NamedTuple):
+    """The wall clock has been set. This run's seconds, and the pauses in them, belong so much later."""
+
+    run: str
+    from_s: int
+    to_s: int
+    by_s: int
+    origin_s: int  # the right time of t = 0
+
+
+Record: TypeAlias = Sample | PauseRecord | AlertRecord | Redating

@@ -5,23 +5,23 @@ from __future__ import annotations
 import sqlite3
 import threading
 import time
-from collections import defaultdict
 from itertools import islice
 from pathlib import Path
 from typing import Self, TypeAlias
 
 import structlog
 
-from vitalradar.clients.history.database import Away, BedKey, Sighting, Unavailable, open_for_writing, pack, unpack
+from vitalradar.clients.history import statements
+from vitalradar.clients.history.database import Away, BedKey, Sighting, Unavailable, open_for_writing
 from vitalradar.errors import InputError
 from vitalradar.nights.dates import bounds, night_of
-from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord, Record, Sample, empty_block
+from vitalradar.nights.records import AlertRecord, PauseRecord, Record, Redating, Sample
 
 EVERY_S, PRUNE_EVERY_S = 0.8, 3600
 # While the disk fails, this much waits in memory: over half a day of one bed. The oldest gives way.
 MAX_WAITING_SAMPLES, MAX_WAITING_EVENTS = 150_000, 10_000
 
-Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], PauseRecord | AlertRecord | Away]
+Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], PauseRecord | AlertRecord | Away | Redating]
 
 log = structlog.get_logger()
 
@@ -34,7 +34,7 @@ class Writer:
         self.problem: str | None = None
         self._database: sqlite3.Connection | None = None
         self._lock, self._stop = threading.Lock(), threading.Event()
-        self._samples: list[tuple[BedKey, Sample]] = []
+        self._samples: list[tuple[BedKey, Sample | Redating]] = []
         self._dropped = 0  # samples that gave way since the last snapshot
         self._events: Events = {}
         self._sightings: dict[BedKey, Sighting] = {}
@@ -57,12 +57,12 @@ class Writer:
 
     def keep(self, bed: BedKey, record: Record | Away) -> None:
         with self._lock:
-            if isinstance(record, Sample):
+            if isinstance(record, Sample | Redating):
                 self._samples.append((bed, record))
                 if len(self._samples) > MAX_WAITING_SAMPLES:
                     del self._samples[: MAX_WAITING_SAMPLES // 10]
                     self._dropped += MAX_WAITING_SAMPLES // 10
-            else:
+            if not isinstance(record, Sample):
                 self._events[bed, () if isinstance(record, Away) else record[:3]] = record
                 for key in list(islice(self._events, max(0, len(self._events) - MAX_WAITING_EVENTS))):
                     del self._events[key]
@@ -112,10 +112,18 @@ class Writer:
         with database:
             database.execute("BEGIN IMMEDIATE")
             beds = {bed for bed, _ in samples} | {bed for bed, _ in events} | sightings.keys()
-            ids = {bed: _id(database, bed, sightings.get(bed)) for bed in beds}
-            _write_samples(database, [(ids[bed], sample) for bed, sample in samples])
+            ids = {bed: statements.bed_id(database, bed, sightings.get(bed)) for bed in beds}
+            batch: list[tuple[int, Sample]] = []
+            for bed, sample in samples:
+                if isinstance(sample, Sample):
+                    batch.append((ids[bed], sample))
+                else:
+                    statements.write_samples(database, batch)
+                    statements.redate(database, ids[bed], sample)
+                    batch = []
+            statements.write_samples(database, batch)
             for (bed, _), record in events.items():
-                _write_event(database, ids[bed], record)
+                statements.write_event(database, ids[bed], record)
         with self._lock:
             del self._samples[: max(0, len(samples) - self._dropped)]
             self._events = {key: record for key, record in self._events.items() if events.get(key) is not record}
@@ -126,50 +134,4 @@ class Writer:
         if time.monotonic() < self._prune_due_s:
             return
         self._prune_due_s = time.monotonic() + PRUNE_EVERY_S
-        cut_s = bounds(night_of(max(time.time() - 86_400 * self._keep_days, 86_400)))[0]
-        for (bed,) in database.execute("SELECT id FROM beds").fetchall():
-            database.execute("DELETE FROM blocks WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
-            database.execute("DELETE FROM pauses WHERE bed = ? AND at_s < ?", (bed, cut_s))
-        database.execute(
-            "DELETE FROM alerts WHERE ifnull(cleared, (SELECT seen FROM beds WHERE beds.id = bed)) < ?", (cut_s,)
-        )
-        unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = beds.id)" for table in ("blocks", "pauses", "alerts"))
-        database.execute(f"DELETE FROM beds WHERE seen < ? AND {' AND '.join(unused)}", (cut_s,))
-
-
-def _id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
-    database.execute("INSERT OR IGNORE INTO beds (name, kind) VALUES (?, ?)", bed)
-    if sighting:
-        database.execute(
-            "UPDATE beds SET endpoint = ?, seen = ?, seen_at_s = ? WHERE name = ? AND kind = ?", (*sighting, *bed)
-        )
-    return int(database.execute("SELECT id FROM beds WHERE name = ? AND kind = ?", bed).fetchone()[0])
-
-
-def _write_samples(database: sqlite3.Connection, samples: list[tuple[int, Sample]]) -> None:
-    """A block is read anew each time, since another dashboard may share the file."""
-    by_block = defaultdict(list)
-    for bed, sample in samples:
-        by_block[bed, sample.block, sample.subject].append(sample)
-    for key, own in by_block.items():
-        row = database.execute("SELECT data FROM blocks WHERE bed = ? AND number = ? AND subject = ?", key).fetchone()
-        block = unpack(row[0]) if row else empty_block()
-        for sample in own:
-            block[sample.place] = sample.value
-        database.execute(
-            "INSERT INTO blocks VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET data = excluded.data", (*key, pack(block))
-        )
-
-
-def _write_event(database: sqlite3.Connection, bed: int, record: PauseRecord | AlertRecord | Away) -> None:
-    if isinstance(record, Away):
-        database.execute("UPDATE beds SET away_from = ?, away_until = ? WHERE id = ?", (*record, bed))
-    elif isinstance(record, PauseRecord):
-        database.execute("INSERT OR REPLACE INTO pauses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (bed, *record))
-    else:
-        database.execute(
-            "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
-            " cleared = excluded.cleared, end_s = excluded.end_s, end_seen = excluded.end_seen,"
-            " unseen = excluded.unseen, acknowledged = ifnull(acknowledged, excluded.acknowledged)",
-            (bed, *record),
-        )
+        statements.prune(database, bounds(night_of(max(time.time() - 86_400 * self._keep_days, 86_400)))[0])

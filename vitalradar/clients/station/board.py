@@ -61,6 +61,8 @@ class Board:
         entry = self.standing.pop(record[:3], None) or self._reopen(record) or Entry(bed, record)
         entry.began_s = entry.began_s or time.monotonic() - max(0, age_s)
         unseen = record.cleared is not None and record.priority == "high" and not _left_s(entry.silent_until_s)
+        if record.cleared is not None and entry.record is not record and entry.record.cleared is not None:
+            unseen = entry.record.unseen  # only its times have been corrected
         self._update(entry, record._replace(acknowledged=entry.record.acknowledged, unseen=unseen))
         if record.cleared is None:
             self.standing[record[:3]] = entry

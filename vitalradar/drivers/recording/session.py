@@ -24,6 +24,7 @@ from vitalradar.samples import Array, Gap, Item, Lost, RateCheck, Stream
 VERSION = 1
 MAGIC = b"\x89MCAP0\r\n"
 LIBRARY = "vitalradar"
+STEP = "clock_step_s"  # in the metadata: what to add to the file's times, since the clock was set later
 SAMPLES, EVENTS = "/samples", "/events"
 NEWS: dict[str, type[Gap | Stream | Lost | RateCheck]] = {
     "/gaps": Gap,
@@ -74,7 +75,7 @@ class Session:
         self.path = path
         self._size = path.stat().st_size
         self.progress = 0.0
-        self.header = self._read_header()
+        self.header, self._step_s = self._read_header()
         self.stream = replace(self.header.stream, start_time=self.header.start_time)
         self._reached = (-math.inf, 0)  # the `t` of the last item given, and how many had that one
 
@@ -111,7 +112,7 @@ class Session:
     def published(self) -> Iterator[bytes]:
         return (data for topic, data, _ in self._messages() if topic == EVENTS)
 
-    def _read_header(self) -> Header:
+    def _read_header(self) -> tuple[Header, float]:
         from mcap.records import Message, Metadata
 
         with self.path.open("rb") as file:
@@ -125,7 +126,12 @@ class Session:
         if first.metadata.get("format") != str(VERSION):
             raise InputError("it is of a newer format. Upgrade vitalradar.")
         try:
-            return msgspec.json.decode(first.metadata["header"], type=Header)
+            header, step_s = (
+                msgspec.json.decode(first.metadata["header"], type=Header),
+                float(first.metadata.get(STEP, 0)),
+            )
+            header.start_time += step_s
+            return header, step_s
         except (KeyError, ValueError):
             raise InputError("its header is damaged. Restore it from a copy.") from None
 
@@ -140,7 +146,8 @@ class Session:
                 if isinstance(record, Channel):
                     topics[record.id] = record.topic
                 elif isinstance(record, Message):
-                    yield topics.get(record.channel_id, ""), record.data, record.log_time / 1e9 - self.header.start_time
+                    t = record.log_time / 1e9 - (self.header.start_time - self._step_s)
+                    yield topics.get(record.channel_id, ""), record.data, t
         if warn and not finished:
             log.warning(
                 "the recording is unfinished or damaged, and is read up to there",

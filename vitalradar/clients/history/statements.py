@@ -1,0 +1,71 @@
+"""The changes that the writer makes to the history."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections import defaultdict
+
+from vitalradar.clients.history.database import Away, BedKey, Sighting, pack, unpack
+from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Redating, Sample, empty_block
+
+
+def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
+    database.execute("INSERT OR IGNORE INTO beds (name, kind) VALUES (?, ?)", bed)
+    if sighting:
+        database.execute(
+            "UPDATE beds SET endpoint = ?, seen = ?, seen_at_s = ? WHERE name = ? AND kind = ?", (*sighting, *bed)
+        )
+    return int(database.execute("SELECT id FROM beds WHERE name = ? AND kind = ?", bed).fetchone()[0])
+
+
+def write_samples(database: sqlite3.Connection, samples: list[tuple[int, Sample]]) -> None:
+    by_block = defaultdict(list)
+    for bed, sample in samples:
+        by_block[bed, sample.block, sample.subject].append(sample)
+    for key, own in by_block.items():
+        row = database.execute("SELECT data FROM blocks WHERE bed = ? AND number = ? AND subject = ?", key).fetchone()
+        block = unpack(row[0]) if row else empty_block()
+        for sample in own:
+            block[sample.place] = sample.value
+        database.execute("DELETE FROM blocks WHERE bed = ? AND number = ? AND subject = ?", key)
+        if any(block):
+            database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", (*key, pack(block)))
+
+
+def redate(database: sqlite3.Connection, bed: int, move: Redating) -> None:
+    """Block by block, and in the order in which none is overwritten before it has been moved."""
+    question = "SELECT subject, number, data FROM blocks WHERE bed = ? AND number BETWEEN ? AND ? ORDER BY number"
+    rows = database.execute(question, (bed, move.from_s // BLOCK_S, move.to_s // BLOCK_S)).fetchall()
+    for subject, number, data in reversed(rows) if move.by_s > 0 else rows:
+        seconds, block = range(max(number * BLOCK_S, move.from_s), min((number + 1) * BLOCK_S, move.to_s)), unpack(data)
+        emptied = [Sample(subject, at_s, channel, 0) for at_s in seconds for channel in Channel]
+        moved = [old._replace(at_s=old.at_s + move.by_s, value=block[old.place]) for old in emptied]
+        write_samples(database, [(bed, sample) for sample in emptied + moved])
+
+
+def write_event(database: sqlite3.Connection, bed: int, record: PauseRecord | AlertRecord | Away | Redating) -> None:
+    if isinstance(record, Away):
+        database.execute("UPDATE beds SET away_from = ?, away_until = ? WHERE id = ?", (*record, bed))
+    elif isinstance(record, Redating):
+        database.execute(
+            "UPDATE pauses SET at_s = ? + start WHERE bed = ? AND run = ?", (record.origin_s, bed, record.run)
+        )
+    elif isinstance(record, PauseRecord):
+        database.execute("INSERT OR REPLACE INTO pauses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (bed, *record))
+    else:
+        database.execute(
+            "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
+            " cleared = excluded.cleared, at_s = excluded.at_s, end_s = excluded.end_s, end_seen = excluded.end_seen,"
+            " unseen = excluded.unseen, acknowledged = ifnull(acknowledged, excluded.acknowledged)",
+            (bed, *record),
+        )
+
+
+def prune(database: sqlite3.Connection, cut_s: int) -> None:
+    for (bed,) in database.execute("SELECT id FROM beds").fetchall():
+        database.execute("DELETE FROM blocks WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
+        database.execute("DELETE FROM pauses WHERE bed = ? AND at_s < ?", (bed, cut_s))
+    ended = "ifnull(max(cleared, ifnull(end_s, 0)), (SELECT seen FROM beds WHERE beds.id = bed))"
+    database.execute(f"DELETE FROM alerts WHERE {ended} < ?", (cut_s,))
+    unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = beds.id)" for table in ("blocks", "pauses", "alerts"))
+    database.execute(f"DELETE FROM beds WHERE seen < ? AND {' AND '.join(unused)}", (cut_s,))
