@@ -53,7 +53,7 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
     unscaled: set[int] = set()
     start, seconds = None, 0
     for t, event in _from_zero(events):
-        start = start or (event.time and datetime.fromtimestamp(int(event.time - t), UTC))
+        start = start or (event.time and datetime.fromtimestamp(int(event.time - t)))  # EDF means local time
         subject = getattr(event, "subject", 0)
         whose = f" {subject or ''}".rstrip()
         for pause in () if isinstance(event, Waveform) else pause_logs[event.run, subject].take(event, t - event.t):
