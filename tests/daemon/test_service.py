@@ -89,22 +89,40 @@ def test_bad_settings_end_the_daemon_for_good():
     assert cli("run", "--set=alerts.pause_s=1").returncode == 2
 
 
-def test_the_installer_places_the_units_and_keeps_settings(tmp_path):
-    # A stand-in for Python, whose environment has a pip that installs nothing.
+@pytest.fixture
+def install(tmp_path):
+    """With a stand-in for Python, in whose environment every program succeeds but the one that is `failing`."""
     (python := tmp_path / "python").write_text(
-        '#!/bin/sh\n[ "$1" = -c ] || { mkdir -p "$3/bin"; ln -sf /bin/true "$3/bin/pip"; }\n'
+        '#!/bin/sh\n[ "$1" != -c ] || exit 0\nmkdir -p "$3/bin" "$3/lib/python3/site-packages"\n'
+        'for name in pip python vitalradar; do ln -s /bin/true "$3/bin/$name"; done\n'
+        '[ -z "$FAILING" ] || ln -sf /bin/false "$3/bin/$FAILING"\n'
     )
     python.chmod(0o755)
 
-    def install(*arguments):
-        environment = os.environ | {"DESTDIR": str(tmp_path), "PYTHON": str(python)}
+    def install(*arguments, failing=""):
+        environment = os.environ | {"DESTDIR": str(tmp_path), "PYTHON": str(python), "FAILING": failing}
         return subprocess.run([ROOT / "systemd/install", *arguments], env=environment, capture_output=True).returncode
 
-    assert [install(), install("--page"), install("a/b"), install("--dashboard")] == [2, 2, 2, 0]
+    return install
+
+
+def test_the_installer_places_the_units_and_keeps_settings(install, tmp_path):
+    assert [install(), install("--page"), install("a/b"), install("alarm"), install("--dashboard")] == [2, 2, 2, 2, 0]
     (kept := tmp_path / "etc/vitalradar/dashboard.conf").write_text("mine")
     assert install("bed1", "--mqtt", "--dashboard") == 0
     assert {path.name for path in kept.parent.iterdir()} == {"alarm.toml", "bed1.toml", "dashboard.conf", "mqtt.conf"}
     assert (kept.read_text(), len(list((tmp_path / "etc/systemd/system").iterdir()))) == ("mine", 3)
+    assert (install("bed1"), len(list((tmp_path / "opt/vitalradar-releases").iterdir()))) == (0, 2)
+
+
+@pytest.mark.parametrize("failing", ["pip", "python", "vitalradar"])
+def test_an_upgrade_keeps_outside_packages_and_one_that_fails_changes_nothing(install, tmp_path, failing):
+    (plugin := tmp_path / "opt/vitalradar/lib/python3/site-packages/my_driver.py").parent.mkdir(parents=True)
+    plugin.write_text("mine")
+    assert (install("bed1"), plugin.read_text()) == (0, "mine")
+    before = plugin.resolve(), sorted(tmp_path.rglob("*"))
+    assert install("bed2", failing=failing) == 2
+    assert (plugin.resolve(), sorted(tmp_path.rglob("*"))) == before
 
 
 def test_a_step_of_the_wall_clock_changes_no_rate(monkeypatch):
