@@ -4,7 +4,7 @@ COPY pyproject.toml README.md ./
 COPY vitalradar vitalradar
 COPY config config
 RUN python -m venv /opt/vitalradar \
-    && /opt/vitalradar/bin/pip install --no-cache-dir ".[edf,hdf5,metrics,mqtt,web]"
+    && /opt/vitalradar/bin/pip install --no-cache-dir ".[edf,hdf5,metrics,mqtt,notify,web]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/vitalradar /opt/vitalradar
