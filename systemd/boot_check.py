@@ -43,7 +43,7 @@ print(socket.recv_multipart()[1].decode() if socket.poll(10_000) else "{}")
 """
 FETCH = "import sys, urllib.request as u; print(u.urlopen('http://127.0.0.1:8556/' + sys.argv[1]).read().decode())"
 BED1 = '[source]\ndriver = "mr60"\nport = "/dev/ttyUSB0"\n[record]\nfolder = "recordings"\n'
-BED2 = '[publish]\nbind = "tcp://127.0.0.1:5557"\n'
+BED2 = '[source]\ndriver = "simulator"\nrate = 20\n[publish]\nbind = "tcp://127.0.0.1:5557"\n'
 
 
 def host(command: str) -> None:
@@ -149,12 +149,14 @@ def passed(what: str) -> None:
 
 def check_upgrade(guest: Guest) -> None:
     guest.run("useradd --system --user-group vitalradar && cp /bed2.toml /etc/vitalradar")
+    allowed = "/run/systemd/system/service.d/allowed.conf"  # without it the old release's units cannot start
+    guest.run(f"printf '[Service]\\nSystemCallFilter=\\n' | install -D /dev/stdin {allowed} && systemctl daemon-reload")
     guest.run("systemctl enable --now vitalradar@bed2 vitalradar-dashboard")
     until(lambda: guest.hear("breath_rate", 5557).get("value") and "<html" in guest.fetch(""))
     passed(f"{OLD_RELEASE} runs")
 
     before = guest.pid("vitalradar@bed2")
-    guest.run(f"{PIP} /new/systemd/install --dashboard bed1 /bed1.toml")
+    guest.run(f"rm {allowed} && {PIP} /new/systemd/install --dashboard bed1 /bed1.toml")
     assert guest.pid("vitalradar@bed2") not in (0, before)
     assert "ids" in until(lambda: guest.hear("status", 5557))
     passed("the upgrade has restarted the bed that was not named")
