@@ -20,6 +20,7 @@ class Kind(Enum):
     SUDDEN = auto()  # it halves or doubles at once, as in a block or a flutter
     FAST = auto()  # and deep in noise
     SOUNDS = auto()  # a filter has left nothing else of it
+    RINGING = auto()  # the chest wall rings on after each valve, as the breastbone does
     SINE = auto()  # as in a textbook or on a test bench
 
 
@@ -90,9 +91,15 @@ class Pulse:
         self._filtered = chance.happens(0.5)  # or else what is too fast for the sample rate folds down
         size_mm = chance.scale(0.03, 0.45) * min(1, usual_s / 0.5)
         waves = self._sounds(usual_s) if kind is Kind.SOUNDS else [*self._swells(usual_s), *self._shocks()]
-        if 0.46 < usual_s < 0.9 and chance.happens(0.22):
+        if kind is Kind.RINGING:
+            waves = self._rings(waves[0], usual_s)
+        elif 0.46 < usual_s < 0.9 and chance.happens(0.22):
             waves = self._twinned(waves, usual_s)
         self.parts = size_mm * np.array([self._repeat(wave) for wave in waves])
+        if kind is Kind.RINGING:  # muscles and flow set off the same ringing, at no fixed time
+            murmur = chance.noise(chance.scale(1, 4), chance.scale(10, 50), chance.between(1, 2.5)) * chance.swell(0.5)
+            level = np.diff(self.parts.sum(axis=0), 2).std() / np.diff(murmur, 2).std()
+            self.parts = np.vstack([self.parts, chance.scale(0.08, 0.8) * level * murmur])
         if (kind is Kind.SINE or chance.happens(0.03)) and usual_s > 0.39 and len(beats.at_s) > 2:
             self.parts = size_mm * np.sin(2 * np.pi * np.interp(chance.t, beats.at_s, np.arange(len(beats.at_s))))[None]
 
@@ -136,6 +143,31 @@ class Pulse:
                     turn_rad = chance.between(0, 2 * np.pi) + blur_rad * chance.normal(size=(len(age_s), 1))
                     tone = np.sin(2 * np.pi * hz * age_s + turn_rad)
                     waves.append(size * gain / hz * np.exp(-0.5 * (age_s / length_s) ** 2) * tone)
+        return waves
+
+    def _rings(self, swell: Array, usual_s: float) -> list[Array]:
+        """The atrial kick, the closing and opening of the valves, and the filling each strike the same few modes."""
+        chance, systole_s = self._chance, self._systole_s
+        top_hz = min(chance.scale(9, 40), 0.45 * chance.rate_hz if self._filtered else 40)
+        modes_hz = np.geomspace(chance.scale(1.8, 4), top_hz, int(chance.random.integers(3, 7)))
+        slope, blur_rad = chance.between(0.7, 1.9), chance.scale(0.005, 0.05)
+        waves = [chance.scale(0.01, 0.7) * swell]
+        for delay_s, gain in (
+            (-chance.between(0.08, 0.16), chance.scale(0.05, 0.5) * chance.happens(0.4)),
+            (0.0, chance.scale(0.4, 1.5)),
+            (chance.between(0.04, 0.13), chance.scale(0.3, 1.5)),
+            (systole_s * chance.between(0.4, 0.8), chance.scale(0.05, 0.5)),
+            (systole_s * chance.between(0.9, 1.2), chance.scale(0.12, 1)),
+            (systole_s + chance.between(0.1, 0.25) * min(1, usual_s), chance.scale(0.08, 0.8)),
+        ):
+            after_s = np.maximum(self._age_s - delay_s + chance.normal(0, 0.003, (len(self._age_s), 1)), 0)
+            wave = np.zeros_like(after_s)
+            for hz in modes_hz * np.exp(chance.normal(0, 0.15, len(modes_hz))):
+                turns, cycles = hz * after_s, chance.scale(0.35, 1.6)
+                turn_rad = chance.between(0, 2 * np.pi) + blur_rad * hz * chance.normal(size=(len(wave), 1))
+                ring = np.exp(-turns / cycles) * np.expm1(-3 * turns) ** 2 * np.sin(2 * np.pi * turns + turn_rad)
+                wave += np.exp(chance.normal(0, 0.5)) * (3 / hz) ** slope * ring
+            waves.append(gain * wave)
         return waves
 
     def _sounds(self, usual_s: float) -> list[Array]:
