@@ -1,4 +1,4 @@
-"""Makes both networks anew from simulated scenes alone: python -m training"""
+"""Trains both networks on simulated scenes alone: python -m training"""
 
 from __future__ import annotations
 
@@ -6,36 +6,57 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import tempfile
+import json
+import subprocess
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import click
+import numpy as np
 
-from training.belief import train_belief
-from training.finder import train_finder
-from training.population import make_evidence, make_scene
+from training.belief import new_belief, train_belief
+from training.finder import new_finder, train_finder
+from training.fitting import load, save
+from training.population import Example, belief_example, finder_example, fingerprint
 from vitalradar.pipeline.detection import heart
+
+HOME = Path(heart.__file__).parent
+VALIDATION_SEEDS = range(400)
+LESSONS = {"finder": (finder_example, train_finder), "belief": (belief_example, train_belief)}
+
+
+def play(make: Callable[[int], Example], seeds: range) -> list[Example]:
+    """In new processes, which load the newest weights."""
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
+        return list(workers.map(make, seeds, chunksize=20))
+
+
+def earlier_lessons(file: Path) -> list[Any]:
+    stored = np.load(file)
+    return list(json.loads(str(stored["made"]))["lessons"]) if "made" in stored else []
 
 
 @click.command()
-@click.option("--scenes", default=8000, show_default=True, help="Each is a minute, and takes 1.5 MB while training.")
-@click.option("--finder-steps", default=7000, show_default=True)
-@click.option("--belief-steps", default=4000, show_default=True)
-def main(scenes: int, finder_steps: int, belief_steps: int) -> None:
-    """Overwrites finder.npz and belief.npz in vitalradar/pipeline/detection/heart."""
-    home = Path(heart.__file__).parent
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
-        paths = list(workers.map(partial(make_scene, Path(folder)), range(scenes), chunksize=20))
-        train_finder(paths, finder_steps, home / "finder.npz")
-        evidence = list(workers.map(make_evidence, paths, chunksize=20))
-        train_belief(evidence, belief_steps, home / "belief.npz")
-        # Rare hearts come in a last lesson, so that they do not bend the whole of it.
-        paths = list(workers.map(partial(make_scene, Path(folder), rare=True), range(scenes, scenes + scenes // 4)))
-        evidence += 2 * list(workers.map(make_evidence, paths, chunksize=20))
-        train_belief(evidence, belief_steps // 4, home / "belief.npz", resume=True)
+@click.argument("network", type=click.Choice(list(LESSONS)))
+@click.option("--seed", type=click.IntRange(len(VALIDATION_SEEDS)), required=True, help="Of the first scene.")
+@click.option("--scenes", default=4000, show_default=True, help="Each is a minute, and takes up to 1 MB of memory.")
+@click.option("--steps", default=3000, show_default=True)
+@click.option("--pace", default=1.0, show_default=True, help="Scales the learning rate.")
+@click.option("--anew", is_flag=True, help="Begin with random weights, and not with the present ones.")
+def main(network: str, anew: bool, **settings: Any) -> None:
+    """One lesson, which overwrites that network's weights. docs/method.md lists those that are needed."""
+    file, (make, train) = HOME / f"{network}.npz", LESSONS[network]
+    commit = subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], cwd=HOME, text=True).strip()
+    if anew:
+        save(new_finder() if network == "finder" else new_belief(belief_example(0)), file, '{"lessons": []}')
+    examples = play(make, range(settings["seed"], settings["seed"] + settings["scenes"]))
+    weights, loss = train(load(file), examples, play(make, VALIDATION_SEEDS), settings["steps"], settings["pace"])
+    lessons = [*earlier_lessons(file), {"commit": commit, **settings, "validation_loss": round(loss, 4)}]
+    # The belief is trained last, so it vouches for the features of both.
+    save(weights, file, json.dumps({"lessons": lessons} | ({"features": fingerprint()} if network == "belief" else {})))
 
 
 if __name__ == "__main__":

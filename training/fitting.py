@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 Weights = dict[str, torch.Tensor]
+Loss = Callable[[], torch.Tensor]
+VALIDATIONS = 8
 
 
 def new_weights(layers: dict[str, tuple[int, int, float]]) -> Weights:
@@ -27,7 +30,17 @@ def coarse(weights: Weights) -> Weights:
     return {name: values.bfloat16() for name, values in weights.items()}
 
 
-def fit(weights: Weights, loss_of_batch: Callable[[], torch.Tensor], steps: int, file: Path, pace: float = 1) -> None:
+def load(file: Path) -> Weights:
+    return {name: torch.from_numpy(values).float() for name, values in np.load(file).items() if values.ndim}
+
+
+def save(weights: Weights, file: Path, made: str) -> None:
+    arrays: dict[str, Any] = {name: values.detach().half().numpy() for name, values in weights.items()}
+    np.savez_compressed(file, made=made, **arrays)
+
+
+def fit(weights: Weights, loss_of_batch: Loss, validate: Loss, steps: int, pace: float) -> tuple[Weights, float]:
+    """Gives the weights that did best on the validation scenes, and their loss there."""
     for values in weights.values():
         values.requires_grad_()
     # Muon suits the hidden layers, and learns in far fewer steps than Adam does.
@@ -44,16 +57,19 @@ def fit(weights: Weights, loss_of_batch: Callable[[], torch.Tensor], steps: int,
         )
         for optimiser in optimisers
     ]
-    losses = []
+    losses, best = [], (weights, math.inf)
     for step in range(1, steps + 1):
-        (loss := loss_of_batch()).backward()
+        torch.autograd.backward(loss := loss_of_batch())
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
         for optimiser, schedule in zip(optimisers, schedules, strict=True):
             optimiser.step()
             optimiser.zero_grad()
             schedule.step()
         losses.append(loss.item())
-        if step % max(1, steps // 20) == 0:
-            print(f"{file.stem}: step {step} of {steps}, loss {np.mean(losses):.4f}", flush=True)
+        if (steps - step) % max(1, steps // VALIDATIONS) == 0:
+            with torch.no_grad():
+                if (checked := validate().item()) < best[1]:
+                    best = {name: values.clone() for name, values in weights.items()}, checked
+            print(f"step {step} of {steps}: loss {np.mean(losses):.4f}, in validation {checked:.4f}", flush=True)
             losses = []
-    np.savez_compressed(file, **{name: values.detach().half().numpy() for name, values in weights.items()})
+    return best

@@ -33,6 +33,16 @@ def things(chance: Chance, scale_mm: float, share: float) -> Array:
     return echo
 
 
+def knocks(chance: Chance) -> Array:
+    """In millimetres. They are as plain and as alike as beats, but come at random."""
+    if chance.happens(0.6):
+        return np.asarray(chance.scale(0.01, 0.4) * chance.jolts(chance.scale(0.4, 2.5), alike=chance.happens(0.7)))
+    places, age_s = chance.ages(np.cumsum(chance.between(0.15, chance.between(0.7, 1.5), 200)), 0.1, 0.1)
+    hz = chance.random.choice([chance.between(15, 40), chance.between(15, 50)], (len(places), 1))
+    tones = np.exp(-0.5 * (age_s / 0.02) ** 2) * np.sin(2 * np.pi * (hz * age_s + chance.between(size=hz.shape)))
+    return chance.scale(0.004, 0.04) * chance.add_up(places, tones)
+
+
 def received(chance: Chance, echo: Array, noise: float) -> Array:
     clutter = chance.scale(0.01, 1.5) * np.exp(1j * chance.between(0, 7))
     hiss = chance.normal(size=(len(echo), 2)).view(complex)[:, 0]
@@ -67,11 +77,15 @@ def as_displacement(chance: Chance, mm: Array) -> Array:
     if chance.happens(0.1):
         level_mm = chance.scale(0.003, 0.1)
         mm = np.round(mm / level_mm) * level_mm
-    if chance.happens(0.12):  # the device changes its range bin
-        jumps = chance.random.random(len(mm)) < chance.scale(0.03, 0.5) / chance.rate_hz
+    if chance.happens(0.2):  # the device changes its range bin where each breath passes some depth
+        for level_mm in np.quantile(mm, chance.between(0.1, 0.9, chance.random.integers(1, 4))):
+            mm = mm + chance.normal(0, 0.4) * (mm > level_mm)
+    if chance.happens(0.2):  # or at random
+        jumps = chance.random.random(len(mm)) < chance.scale(0.03, 1.5) / chance.rate_hz
         mm = mm + np.cumsum(jumps * chance.normal(0, chance.scale(0.1, 2), len(mm)))
-    if chance.happens(0.04):  # single samples that are all as far off
-        mm = mm + chance.scale(0.03, 1) * (chance.random.random(len(mm)) < chance.scale(0.3, 3) / chance.rate_hz)
+    if chance.happens(0.07):  # single samples that are about as far off
+        sizes = chance.scale(0.03, 1) * np.exp(chance.between(-0.5, 0.7) * chance.normal(size=len(mm)))
+        mm = mm + sizes * (chance.random.random(len(mm)) < chance.scale(0.3, 3) / chance.rate_hz)
     if chance.happens(0.12):  # values are repeated
         places = np.arange(len(mm))
         mm = mm[np.maximum.accumulate(places * (chance.random.random(len(mm)) > chance.scale(0.01, 0.6)))]
@@ -79,8 +93,9 @@ def as_displacement(chance: Chance, mm: Array) -> Array:
 
 
 def with_gaps(chance: Chance, motion: Motion) -> Motion:
-    """Lost seconds reach the heart's stages as stillness."""
-    lost = chance.random.random(len(chance.t)) < (chance.scale(0.02, 0.2) if chance.happens(0.08) else 0)
+    """Lost samples reach the heart's stages as stillness."""
+    lost = chance.random.random(len(chance.t)) < (chance.scale(0.02, 0.2) if chance.happens(0.1) else 0)
+    pieces = chance.t / (1 if chance.happens(0.7) else chance.between(0.15, 0.6))
     for column in motion:
-        column[lost[chance.t.astype(int)]] = 0
+        column[lost[pieces.astype(int)]] = 0
     return motion

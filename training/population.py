@@ -1,53 +1,64 @@
-"""Makes the scenes, and keeps their views in a folder."""
+"""Plays scenes through the heart's stages as they now are, and keeps what each network is to learn from."""
 
 from __future__ import annotations
-
-from pathlib import Path
 
 import numpy as np
 
 from training.scenes import SCENE_S, draw_scene
+from vitalradar.pipeline.chest.motion import Motion
+from vitalradar.pipeline.detection.heart.counting import MARK_SPREAD_S, MARKS_HZ
 from vitalradar.pipeline.detection.heart.evidence import Evidence, FeatureExtractor
-from vitalradar.pipeline.detection.heart.finder import BeatFinder
-from vitalradar.pipeline.detection.heart.views import GRID_HZ, SHARP, BandViews, PartViews
+from vitalradar.pipeline.detection.heart.finder import DELAYS_S, BeatFinder
+from vitalradar.pipeline.detection.heart.views import COLUMNS, Views
 from vitalradar.pipeline.detection.readings import CEASED_AFTER_S
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
-from vitalradar.simulation.hearts import Kind
 
-# These are too rare among ordinary hearts to be learnt from those.
-RARE = (Kind.SUDDEN,) * 4 + (Kind.FAST,) * 3 + (Kind.SINE,) * 2 + (Kind.SOUNDS,)
-EVIDENCE_LEVELS = 120  # it is kept in bytes, or it would not fit in memory
+Example = dict[str, Array]
+LEVELS = 120  # evidence is kept in bytes, or it would not fit in memory
 
 
-def make_scene(folder: Path, seed: int, *, rare: bool = False) -> Path:
-    scene = draw_scene(seed, RARE[seed % len(RARE)] if rare else Kind.ORDINARY)
-    views = BandViews(scene.rate_hz).process(scene.motion)[: SCENE_S * GRID_HZ]
-    parts = PartViews(scene.rate_hz).process(scene.motion.parts) if scene.motion.parts.size else views[:, :0]
-    np.savez(
-        path := folder / f"{seed}.npz",
-        views=views[:, : SHARP.start].astype(np.float32),
-        parts=parts[: len(views)].astype(np.float16),
-        beats_s=scene.beats_s,
-        rate_hz=scene.rate_hz,
-    )
-    return path
+def finder_example(seed: int) -> Example:
+    scene, finder = draw_scene(seed), BeatFinder()
+    seconds = (views := Views(scene.rate_hz)).seconds(scene.motion._replace(parts=np.empty(0)))[:SCENE_S]
+    inputs = np.concatenate([finder.process(second).inputs for second in seconds])
+    about_s = np.arange(SCENE_S * MARKS_HZ)[:, None] / MARKS_HZ - DELAYS_S - views.delay_s
+    beats_s = np.concatenate([[-99], scene.beats_s, [999]])
+    after = np.searchsorted(beats_s, about_s)
+    away_s = np.minimum(beats_s[after] - about_s, about_s - beats_s[after - 1])
+    return {
+        "inputs": inputs.astype(np.float16),
+        "marks": np.exp(-0.5 * (away_s / MARK_SPREAD_S) ** 2).astype(np.float16),
+    }
 
 
-def make_evidence(path: Path) -> Path:
-    """It needs the trained finder."""
-    scene = np.load(path)
-    evidence = evidence_of(scene["views"].astype(float), scene["parts"].astype(np.float32), float(scene["rate_hz"]))
-    true = [_true_rate(scene["beats_s"], second + 1) for second in range(SCENE_S)]
-    np.savez(kept := path.with_suffix(".evidence.npz"), per_minute=true, allow_pickle=False, **evidence)
-    return kept
+def belief_example(seed: int) -> Example:
+    scene = draw_scene(seed)
+    kinds = zip(Evidence._fields, evidence_of(scene.motion, scene.rate_hz), strict=True)
+    true = np.array([_true_rate(scene.beats_s, second + 1) for second in range(SCENE_S)])
+    return {name: np.clip(np.round(LEVELS * kind), -127, 127).astype(np.int8) for name, kind in kinds} | {
+        "per_minute": true
+    }
 
 
-def evidence_of(views: Array, parts: Array, rate_hz: float) -> dict[str, Array]:
-    given = (np.split(rows, len(views) // GRID_HZ) for rows in (views, parts, BeatFinder().process(views)))
-    seconds = list(map(FeatureExtractor(rate_hz).read, *given))
-    levels = (np.round(EVIDENCE_LEVELS * np.array(kind)).astype(np.int8) for kind in zip(*seconds, strict=True))
-    return dict(zip(Evidence._fields, levels, strict=True))
+def evidence_of(motion: Motion, rate_hz: float) -> list[Array]:
+    finder, features = BeatFinder(), FeatureExtractor(rate_hz)
+    seconds = Views(rate_hz).seconds(motion)[:SCENE_S]
+    evidence = [features.read(second, finder.process(second[:, :COLUMNS])) for second in seconds]
+    return [np.array(kind) for kind in zip(*evidence, strict=True)]
+
+
+def fingerprint() -> list[float]:
+    """The size of each input of both networks, on a fixed signal. It changes if any feature does."""
+    t, sizes = np.arange(20 * 50) / 50, []
+    mm = 2 * np.sin(1.5 * t) + 0.2 * np.sin(3.6 * t) ** 12 + 0.004 * np.sin(777 * t**2) + 0.5 * (t > 9)
+    motion = Motion.of_displacement(np.diff(mm, prepend=0) * (abs(t - 14) > 0.2))
+    motion = motion._replace(cloud=t > 17, parts=np.exp(1j * np.outer(mm, [1, 2])))
+    finder = BeatFinder()
+    inputs = np.array([finder.process(second[:, :COLUMNS]).inputs for second in Views(50).seconds(motion)])
+    for kind in (inputs, *evidence_of(motion, 50)):
+        sizes += np.abs(kind).reshape(-1, kind.shape[-1]).mean(axis=0, dtype=float).round(5).tolist()
+    return sizes
 
 
 def _true_rate(beats_s: Array, now_s: int) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from training import flaws
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
@@ -20,6 +21,14 @@ from vitalradar.simulation.stranger import Stranger
 SCENE_S = 64
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
+HEARTS = {
+    Kind.ORDINARY: 0.53,
+    Kind.RINGING: 0.32,
+    Kind.SUDDEN: 0.045,
+    Kind.SOUNDS: 0.05,
+    Kind.FAST: 0.03,
+    Kind.SINE: 0.025,
+}
 RANGE_M = 1.0  # where a chest's echo has a strength of one
 
 
@@ -29,31 +38,51 @@ class Scene(NamedTuple):
     beats_s: Array
 
 
-def draw_scene(seed: int, heart: Kind = Kind.ORDINARY) -> Scene:
+def draw_scene(seed: int) -> Scene:
     random = np.random.default_rng(seed)
-    rates_hz = [hz for hz in RATES_HZ if hz >= 100 or heart is not Kind.SOUNDS]
+    heart = list(HEARTS)[random.choice(len(HEARTS), p=list(HEARTS.values()))]
+    fast = heart is Kind.SOUNDS or (heart is Kind.RINGING and random.random() < 0.35)
+    rates_hz = [hz for hz in RATES_HZ if hz >= 100 or not fast]
     chance = Chance(random, float(random.choice(rates_hz) * random.choice([1, 1, 1.04, 1.11])), SCENE_S)
-    asleep = chance.happens(0.55 if chance.rate_hz > 70 else 0.3) or heart in (Kind.SINE, Kind.SOUNDS)
+    asleep = chance.happens((0.55 if chance.rate_hz > 70 else 0.3) + 0.25 * (heart is Kind.RINGING))
+    asleep |= heart in (Kind.SINE, Kind.SOUNDS)
     # There is more to learn from an irregular heart where its single beats can be seen.
-    irregular = chance.happens(0.55 if asleep else 0.1) and heart is Kind.ORDINARY
+    irregular = chance.happens(0.55 if asleep else 0.1) and heart in (Kind.ORDINARY, Kind.RINGING)
     heart = Kind.CHANGING if heart is Kind.ORDINARY and chance.happens(0.14) else heart
     framed, carrier_hz = chance.happens(0.4 if chance.rate_hz < 70 else 0.05), float(random.choice(CARRIERS_HZ))
     scale_mm, present = mm_per_rad(carrier_hz), chance.happens(0.86)
-    noise = chance.scale(0.0007, 0.012 if asleep else 0.03) / scale_mm * (chance.rate_hz / 100) ** 0.25
+    noise = (
+        chance.scale(0.00004 if heart is Kind.RINGING else 0.0005, 0.01 if asleep else 0.03)
+        / scale_mm
+        * (chance.rate_hz / 100) ** 0.25
+    )
     noise *= chance.scale(2, 25) if heart is Kind.FAST and asleep else 1
 
     count, spacing_m = int(random.integers(3, PARTS + 1)) if chance.happens(0.3) else PARTS, chance.between(0.04, 0.1)
     impulse = Impulse(carrier_hz, RANGE_M - spacing_m * (count - 1) / 2, spacing_m, count)
     settings = _draw_settings(chance, seed, heart, asleep=asleep, present=present)
     stranger = Stranger(SCENE_S, asleep, heart, irregular)
+    # Each flaw is rare, but there are so many that hardly a scene would be without one, as many real ones are.
+    if asleep and present and not framed and chance.happens(0.65 if heart in (Kind.RINGING, Kind.SOUNDS) else 0.3):
+        return _flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
     radar = SimulatedRadar(settings, "frames", chance.rate_hz, impulse=impulse, stranger=stranger)
     frames, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
     bins = np.concatenate(frames) - impulse.furniture()
+    if chance.happens(0.01 if present and not settings.arrests else 0.2):
+        bins *= np.exp(1j * flaws.knocks(chance) / scale_mm)[:, None]
     bins += np.outer(flaws.things(chance, scale_mm, 0.08 if present else 0.4), chance.between(0, 1, count))
 
     parts = np.column_stack([flaws.received(chance, echo, noise) for echo in bins.T]) if framed else None
     stream, rows = _one_signal(chance, bins, noise, scale_mm) if parts is None else _liveliest_mix(chance, parts)
     motion = flaws.with_gaps(chance, FrontEnd(stream).process(rows, parts))
+    return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
+
+
+def _flawless(chance: Chance, settings: Simulator, stranger: Stranger) -> Scene:
+    radar = SimulatedRadar(settings, "displacement", chance.rate_hz, stranger=stranger)
+    seconds, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
+    rows = np.concatenate(seconds) + (flaws.knocks(chance)[:, None] if settings.arrests and chance.happens(0.5) else 0)
+    motion = flaws.with_gaps(chance, FrontEnd(radar.stream).process(rows))
     return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
 
 
@@ -72,7 +101,7 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
     if chance.happens(0.1):  # a harmonic sits on the heart rate
         breaths, unevenness = per_minute / int(chance.random.integers(2, 6)), chance.scale(0.003, 0.04)
     story: dict[str, Any] = {
-        "pauses": throughout(0.1) or span(0.15, 10, 120),
+        "pauses": throughout(0.13) or span(0.15, 10, 120),
         "arrests": throughout(0.09) or span(0.07, 20, 120),
         "absences": span(0.04, 20, 120) if present else throughout(1),
         "movements": span(0.15, 1, 10),
@@ -99,7 +128,7 @@ def _draw_heart_rate(chance: Chance, kind: Kind) -> float:
     if kind in (Kind.FAST, Kind.SINE):
         return chance.between(125, 200) if kind is Kind.FAST else chance.between(50, 152)
     ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))
-    return ordinary if chance.happens(0.68) else chance.scale(29, 220)
+    return ordinary if chance.happens(0.85 if kind is Kind.RINGING else 0.68) else chance.scale(29, 220)
 
 
 def _liveliest_mix(chance: Chance, bins: Array) -> tuple[Stream, Array]:

@@ -44,15 +44,13 @@ class HeartReader:
             self._tracker.hide()
         self._begin_paper()
 
-    def read(
-        self, motion: Motion, frames: Frames | None, faults: Faults, *, sceptical: bool, breathless: bool
-    ) -> Heart:
+    def read(self, motion: Motion, frames: Frames | None, faults: Faults, *, sceptical: bool) -> Heart:
         fused, beats_s = TOO_SLOW, np.empty(0)
         if self._tracker is not None:
             if faults.holed:
                 self.hide(motion.stillness(), lost=True)
                 return Heart(INTERRUPTED, None, None, beats_s)
-            self._tracker.push(motion, bridged=faults.bridged, breathless=breathless)
+            self._tracker.push(motion)
             fused = INTERRUPTED if faults.interrupted else self._tracker.read(sceptical=sceptical)
             fused = self._unless_missed(fused, bridged=faults.bridged)
             fused, beats_s = _shifted(fused, self._start_s), self._start_s + self._tracker.beats_s

@@ -42,7 +42,6 @@ class Breathing:
         self._lines, self._finder, self.breath_s = LineFollower(self._chest), BreathFinder(), breath_s
         self._counted = self._pulse_seen = False
         self._rate, self._depth = STARTING, 0.0  # of the last breaths that were counted
-        self.too_small = False  # all that the chest does is known to be less than any breathing
 
     def hide(self, motion: Motion) -> None:
         """A movement may have begun in the second before."""
@@ -59,7 +58,6 @@ class Breathing:
         floor = max(least, OVER_PULSE * trace.ripple * (self._pulse_seen and trace.is_true))
         size = float(np.ptp(trace.position[trace.last(min(SPAN_S[1], 1.25 * breath_s))]))
         self._sizes.push(np.array([size]))
-        self.too_small = bool(trace.per_true and size + trace.ripple < 2 * least)
 
         deep = float(quantile(self._sizes.values, DEEP_QUANTILE))
         breaths = self._finder.find(trace, max(HYSTERESIS_SHARE * deep, floor / 2))

@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from vitalradar.pipeline.detection.heart.counting import Count, Counts, count_beats
-from vitalradar.pipeline.detection.heart.finder import MARKS_HZ
+from vitalradar.pipeline.detection.heart.counting import LIKELY, MARKS_HZ, Count
+from vitalradar.pipeline.detection.heart.finder import Finding
 from vitalradar.pipeline.detection.heart.networks import PER_OCTAVE
+from vitalradar.pipeline.detection.heart.published import PUBLISHED_VIEWS, PublishedStages
 from vitalradar.pipeline.detection.heart.views import (
     ACCELERATION,
+    COLUMNS,
     ENVELOPES,
     GRID_HZ,
+    MISSING,
     PART_VIEWS,
     RIPPLES,
     SPEED,
@@ -24,7 +27,7 @@ from vitalradar.pipeline.detection.heart.views import (
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.filters import MovingMean
-from vitalradar.pipeline.stages.numerics import TINY, mean_of, median
+from vitalradar.pipeline.stages.numerics import TINY, median
 from vitalradar.samples import Array
 
 RATES_BPM = 26.5 * 2 ** (np.arange(116) / PER_OCTAVE)
@@ -40,8 +43,8 @@ FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
 BACKGROUND_HZ = 1.5  # a line is held against this much of the spectrum, which holds the gap to the next
-# As logs of power: how far a pulse stands above the faster noise, and faint breathing above the pulse.
-PULSE_LEVEL, BREATHING_LEVEL = 1.5, 4.0
+LINES_EVERY_S, PUBLISHED_EVERY_S = 2, 4  # their windows are long, so little changes in between
+COUNTED_FROM = (LIKELY, 0.2)  # the second count also has the doubtful beats
 BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
 MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
 
@@ -55,28 +58,32 @@ class Evidence(NamedTuple):
 
 
 class FeatureExtractor:
-    """Call `read` with each second. `counts` are those of the last."""
+    """Call `read` with each second."""
 
     def __init__(self, rate_hz: float) -> None:
         self._log_rate = math.log(rate_hz / MARKS_HZ) / 2
         self._views, self._speeds = History(MARKS_HZ, SPECTRUM_S), History(MARKS_HZ, SPECTRUM_S)
-        self._products = History(1, HEART_RATE_WINDOW_S)
-        self._marks, self._acceleration = History(MARKS_HZ, SPECTRUM_S), History(GRID_HZ, SPECTRUM_S)
-        self.counts = Counts(*[Count(np.empty(0), 0.0)] * 2)
-        self._usual_mark = MovingMean(MARKS_HZ, 4.0)
+        self._products, self._usual_mark = History(1, HEART_RATE_WINDOW_S), MovingMean(MARKS_HZ, 4.0)
+        self._stages = PublishedStages(MARKS_HZ)
+        self._published: Array = np.zeros((len(_lags_to_rates()), PUBLISHED_VIEWS), np.float32)
+        self._last_lines: Array = np.empty(0)
 
-    def read(self, views: Array, parts: Array, marks: Array, breathless: bool = False) -> Evidence:
-        self._marks.push(marks)
-        self._acceleration.push(views[:, ACCELERATION])
-        self.counts = count_beats(self._marks.values, self._acceleration.values)
-        halved, parts = (_pairwise_mean(columns) for columns in (views, parts))
-        beats = marks[:, 0] - self._usual_mark.process(marks[:, 0])
-        self._views.push(np.column_stack([halved[:, :MARKS], beats, parts]).astype(np.float32))
+    def read(self, views: Array, found: Finding) -> Evidence:
+        halved, marks = (views[:: GRID_HZ // MARKS_HZ] + views[1 :: GRID_HZ // MARKS_HZ]) / 2, found.marks[:, 0]
+        beats = marks - self._usual_mark.process(marks)
+        self._views.push(np.concatenate([halved[:, :MARKS], beats[:, None], halved[:, COLUMNS:]], 1, dtype=np.float32))
         self._speeds.push(halved[:, SPEED])
-        context = [self._log_rate, halved[:, RIPPLES].any(), parts.size > 0, marks[:, 0].max()]
-        context += [figure for count in self.counts for figure in _described(count)]
-        lags = np.concatenate([self._likeness(), *map(_counted, self.counts)], axis=1)
-        return Evidence(lags, self._lines(breathless), np.array(context, np.float32))
+        if found.end_s % LINES_EVERY_S == 1:
+            self._last_lines = self._lines()
+        if found.end_s % PUBLISHED_EVERY_S == 0:
+            lagged = self._stages.autocorrelations(self._speeds.last(PUBLISHED_EVERY_S))[:LAGS].astype(np.float32)
+            self._published = _lags_to_rates()[:, : len(lagged)] @ lagged
+        counts = [Count(found.candidates, found.end_s, least) for least in COUNTED_FROM]
+        context = [self._log_rate, halved[:, RIPPLES].any(), views.shape[1] > COLUMNS, marks.max()]
+        context += [figure for count in counts for figure in _described(count, found.end_s)]
+        context += [found.clarity, halved[:, MISSING].sum() / MARKS_HZ]
+        lags = np.concatenate([self._likeness(), *map(_counted, counts), self._published], axis=1)
+        return Evidence(lags, self._last_lines, np.array(context, np.float32))
 
     def _likeness(self) -> Array:
         """Autocorrelations of the last seconds, and of the rate's whole window."""
@@ -92,7 +99,7 @@ class FeatureExtractor:
         means = [products[-PROMPT_S:].sum(axis=0) / (PROMPT_S * energy), whole / (HEART_RATE_WINDOW_S * energy)]
         return _limited(_lags_to_rates() @ np.concatenate(means).T)
 
-    def _lines(self, breathless: bool) -> Array:
+    def _lines(self) -> Array:
         """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""
         views, speeds = self._views.values, self._speeds.values
         slices = (views.shape[1] - MARKS - 1) // PART_VIEWS
@@ -106,28 +113,11 @@ class FeatureExtractor:
         heights = np.log1p(power / (background + 1e-12)) - math.log(2)
         of_parts = heights[5:].reshape(2, slices, power.shape[1]).sum(axis=1) / max(slices, 1)
         level = np.log((power[4] + 1e-12) / (median(power[4, width // 2 : 3 * width]) + 1e-12))
-        level = _with_breathing(level) if breathless else level
         return _limited(_lines_to_rates() @ np.concatenate([heights[:5] / 3, of_parts / 2, level[None] / 12]).T)
-
-
-def _with_breathing(level: Array) -> Array:
-    """The belief has learnt to doubt a faint heart without breathing beside it, which is when a heart matters most.
-
-    So where the chest is known to be too still for any breath, and moves at a pulse's pace, it is shown some.
-    """
-    hz = np.arange(len(level)) * MARKS_HZ / LINES_FFT_SIZE
-    slow, pulse, fast = (mean_of(level[(hz > low) & (hz < high)]) for low, high in ((0.1, 0.5), (0.8, 3), (6, 12)))
-    if pulse <= max(slow, fast + PULSE_LEVEL):
-        return level
-    return np.where(hz < 0.7, np.maximum(level, BREATHING_LEVEL * np.exp(-0.5 * ((hz - 0.25) / 0.2) ** 2)), level)
 
 
 def _limited(values: Array) -> Array:
     return np.asarray(np.minimum(np.maximum(values, -1), 1))
-
-
-def _pairwise_mean(columns: Array) -> Array:
-    return np.asarray((columns[:: GRID_HZ // MARKS_HZ] + columns[1 :: GRID_HZ // MARKS_HZ]) / 2)
 
 
 def _pooled(spectra: Array) -> Array:
@@ -146,11 +136,12 @@ def _counted(count: Count) -> Array:
     return bells
 
 
-def _described(count: Count) -> list[float]:
+def _described(count: Count, now_s: float) -> list[float]:
     """How sure it is, how uneven its intervals are, how unlike the next but one, and how long ago its last beat was."""
-    logs = np.log(count.intervals_s)
-    uneven = [math.tanh(5 * mean_of(np.abs(logs[n:] - logs[:-n]))) if len(logs) > n else -1 for n in (1, 2)]
-    return [count.sureness, *uneven, math.tanh(count.ages_s[-1] / 3) if len(count.ages_s) else 1]
+    logs = list(map(math.log, count.intervals_s))
+    changes = ([abs(later - earlier) for earlier, later in zip(logs, logs[n:], strict=False)] for n in (1, 2))
+    uneven = [math.tanh(5 * sum(each) / len(each)) if each else -1 for each in changes]
+    return [count.sureness, *uneven, math.tanh((now_s - count.at_s[-1]) / 3) if count.at_s else 1]
 
 
 @cache

@@ -1,38 +1,85 @@
-"""Marks where a beat seems to begin, whatever the rhythm."""
+"""Finds single beats, whatever the rhythm: a network marks them, and their template is among its inputs."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from vitalradar.pipeline.detection.heart import networks
-from vitalradar.pipeline.detection.heart.views import ACCELERATION, GRID_HZ, LEVELLED, LOUDNESS, PULSE, WAVES
+from vitalradar.pipeline.detection.heart.counting import MARKS_HZ, REACH_S, Candidate, candidates_in
+from vitalradar.pipeline.detection.heart.template import Template
+from vitalradar.pipeline.detection.heart.views import ACCELERATION, GRID_HZ, LEVELLED, MISSING, PULSE, WAVES
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
+from vitalradar.pipeline.stages.blocks import History
 from vitalradar.samples import Array
 
-MARKS_HZ, FRAMES_HZ = 50, 25
+FRAMES_HZ = 25
 # A first opinion comes once a beat has shown its shape, and a better one when the next is due.
 DELAYS_S = (0.36, 1.0)
-MARK_SPREAD_S = 0.03  # a certain beat is marked with a bell of height one and this width
+WORTH_LEARNING = 0.25  # as the chance of a beat
 
-OTHER_SIGN = np.ones(LOUDNESS, np.float32)
+INPUTS = LEVELLED.stop + 4
+OTHER_SIGN = np.ones(INPUTS, np.float32)
 OTHER_SIGN[WAVES] = OTHER_SIGN[[PULSE, ACCELERATION]] = -1
 
 
-def as_frames(views: Array) -> Array:
-    """(batch, time, view) on the views' grid to what the network reads."""
-    return views.reshape(len(views), -1, views.shape[2] * GRID_HZ // FRAMES_HZ)
+class Settled(NamedTuple):
+    """A candidate on which the finder has said its last."""
+
+    at_s: float
+    chance: float
+    spread_s: float
+
+
+class Finding(NamedTuple):
+    """Of one second. Times count from the first view."""
+
+    end_s: int
+    inputs: Array
+    marks: Array  # at `MARKS_HZ`, in a column for each delay
+    candidates: list[Candidate]  # of the rate's window
+    settled: list[Settled]  # each is given once
+    clarity: float
+
+
+def as_frames(inputs: Array) -> Array:
+    """(batch, time, input) on the views' grid to what the network reads."""
+    return inputs.reshape(len(inputs), -1, inputs.shape[2] * GRID_HZ // FRAMES_HZ)
 
 
 class BeatFinder:
     def __init__(self) -> None:
-        self._weights = networks.trained("finder")
+        self._weights, self._template = networks.trained("finder"), Template()
         width = len(self._weights["in_bias"])
         self._past = [np.zeros((2, 2 * step, width), np.float32) for step in networks.DILATIONS]
+        self._marks, self._end_s = History(MARKS_HZ, HEART_RATE_WINDOW_S), 0
+        self._settled_s = 0.0
 
-    def process(self, views: Array) -> Array:
-        """Whole frames of views to marks at `MARKS_HZ`, in a column for each delay."""
-        levelled = views[:, LEVELLED].astype(np.float32)
+    def process(self, views: Array) -> Finding:
+        """Call with each second of views."""
+        self._end_s += 1
+        inputs = np.empty((GRID_HZ, INPUTS), np.float32)
+        inputs[:, LEVELLED], inputs[:, -4:-2] = views[:, LEVELLED], self._template.likeness(views)
+        inputs[:, -2], inputs[:, -1] = self._template.clarity, views[:, MISSING]
         # Nothing says which way is towards the radar, so both are tried.
-        frames = as_frames(np.array([levelled, levelled * OTHER_SIGN]))
+        frames = as_frames(np.array([inputs, inputs * OTHER_SIGN]))
         odds, self._past = networks.find_beats(np, self._weights, frames, self._past)
-        return np.asarray(special.expit((odds[0] + odds[1]) / 2).reshape(-1, len(DELAYS_S)))
+        self._marks.push(marks := special.expit((odds[0] + odds[1]) / 2).reshape(-1, len(DELAYS_S)))
+        # The later opinion where there is one, and then the first.
+        line = np.concatenate([self._marks.values[:, 1], marks[-round((DELAYS_S[1] - DELAYS_S[0]) * MARKS_HZ) :, 0]])
+        candidates = candidates_in(line, self._end_s - DELAYS_S[0])
+        return Finding(self._end_s, inputs, marks, candidates, self._settle(candidates), self._template.clarity)
+
+    def _settle(self, candidates: list[Candidate]) -> list[Settled]:
+        settled = []
+        for at_s, chance in candidates:
+            if self._settled_s + REACH_S < at_s < self._end_s - DELAYS_S[1] - REACH_S:
+                self._settled_s, timing = at_s, self._template.time(at_s * GRID_HZ)
+                settled.append(Settled(timing.place / GRID_HZ, chance, timing.spread_s))
+                if chance > WORTH_LEARNING and at_s > self._end_s - 3:
+                    # A doubtful fit would draw the template towards a tone, or towards noise.
+                    self._template.learn(timing.place if timing.spread_s < 1 else at_s * GRID_HZ, chance**2)
+        self._template.renew()
+        return settled

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
 from vitalradar.pipeline.detection.heart.belief import FAR_OFF, Estimate
-from vitalradar.pipeline.detection.heart.rate import agree
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 
 # The chances of being right and of being far off. A rate that continues the last was not picked from many.
@@ -14,8 +15,9 @@ LONG_SILENCE_S = 60
 RULED_OUT, RULED_OUT_FOR_S = 0.003, 3
 
 
-def is_firm(estimate: Estimate, levels: tuple[float, float] = TO_BEGIN) -> bool:
-    return estimate.right > levels[0] and estimate.far_off < levels[1]
+def agree(first: float | None, second: float | None, within: float = FAR_OFF) -> bool:
+    """`within` is a log ratio."""
+    return first is not None and second is not None and abs(math.log(first / second)) < within
 
 
 class Gate:
@@ -23,21 +25,13 @@ class Gate:
         self._last: float | None = None  # forgotten once it has left the rate's window
         self._silent_s = self._certain_s = 0
 
-    def goes_on(self, per_minute: float) -> bool:
-        return not self._silent_s and agree(per_minute, self._last, FAR_OFF)
-
-    def may_open(self, estimate: Estimate) -> bool:
-        """Whether it is worth looking for beats."""
-        return self._last is not None or is_firm(estimate)
-
-    def judge(self, estimate: Estimate, *, sceptical: bool, vouched: bool) -> float:
-        """Call once a second. The confidence, or zero for silence."""
-        firm = is_firm(estimate, TO_GO_ON if self.goes_on(estimate.per_minute) else TO_BEGIN)
+    def opens(self, estimate: Estimate, *, sceptical: bool) -> bool:
+        """Call once a second."""
+        right, far_off = TO_GO_ON if not self._silent_s and agree(estimate.per_minute, self._last) else TO_BEGIN
+        firm = estimate.right > right and estimate.far_off < far_off
         self._certain_s = self._certain_s + 1 if firm and estimate.none < RULED_OUT else 0
-        if self._last is not None:
-            firm |= vouched
-        elif sceptical or self._silent_s > LONG_SILENCE_S:
+        if self._last is None and (sceptical or self._silent_s > LONG_SILENCE_S):
             firm = self._certain_s >= RULED_OUT_FOR_S
         self._silent_s = 0 if firm else self._silent_s + 1
         self._last = estimate.per_minute if firm else self._last if self._silent_s < HEART_RATE_WINDOW_S else None
-        return max(estimate.right, TO_GO_ON[0]) if firm else 0.0
+        return firm

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.stages.filters import Filter, FilterBank, MovingMean, fitting
 from vitalradar.pipeline.stages.numerics import TINY
 from vitalradar.samples import Array
 
 # Limiting at twice the usual size keeps one jolt from outweighing many beats.
 SOFT_LIMIT = 2.0
+SPIKE_S, SPIKE_OVER_USUAL, SPIKY_BELOW_HZ = 0.04, 4.0, 70.0
 
 
 class GainControl:
@@ -34,9 +36,28 @@ class SlowGainControl:
         return np.asarray(np.arcsinh(_relative(block, size) / SOFT_LIMIT) / SOFT_LIMIT)
 
 
-def unlimited(view: Array) -> Array:
-    """Undoes the limiting of `SlowGainControl`."""
-    return np.sinh(SOFT_LIMIT * view)
+class Despiker:
+    """Takes out the steps of a phase that slips, or of a device that changes its range bin.
+
+    They last a sample or two, and dwarf a pulse. A fast source is left alone, since there heart sounds are as brief.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self.delay = max(1, round(SPIKE_S * rate_hz)) * (rate_hz < SPIKY_BELOW_HZ)  # in samples
+        self._past, self._usual = np.zeros((2 * self.delay, 3), complex), MovingMean(rate_hz, 3.0)
+
+    def process(self, motion: Motion) -> Motion:
+        if not (delay := self.delay):
+            return motion
+        rows = np.concatenate([self._past, np.column_stack([motion.step, motion.raw_step, motion.cloud])])
+        self._past, steps, own = rows[-2 * delay :], rows[:, 0].real, rows[delay:-delay]
+        middle = np.sort(steps[np.arange(len(own))[:, None] + np.arange(2 * delay + 1)])[:, delay]
+        limit = (
+            SPIKE_OVER_USUAL * self._usual.process(np.sqrt(np.abs(own[:, 0].real - steps[delay - 1 : -delay - 1]))) ** 2
+        )
+        excess = own[:, 0].real - middle
+        step, cloud = middle + excess * (limit / np.maximum(np.abs(excess), limit + TINY)) ** 2, own[:, 2] != 0
+        return motion._replace(step=step, raw_step=np.where(cloud, own[:, 1], step), cloud=cloud)
 
 
 class Ripples:

@@ -24,7 +24,7 @@ PER_OCTAVE = 36
 @cache
 def trained(name: str) -> Weights:
     with resources.files(__package__).joinpath(f"{name}.npz").open("rb") as file:
-        return {key: values.astype(np.float32) for key, values in np.load(file).items()}
+        return {key: values.astype(np.float32) for key, values in np.load(file).items() if values.ndim}
 
 
 def find_beats(xp: ModuleType, weights: Weights, frames: Tensor, past: list[Tensor]) -> tuple[Tensor, list[Tensor]]:

@@ -1,4 +1,4 @@
-"""Learns what a beat looks like in each view, and scores every moment for being one."""
+"""Learns what this person's beat looks like, and says of every moment how like one it is."""
 
 from __future__ import annotations
 
@@ -6,110 +6,82 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from vitalradar.pipeline.detection.heart.views import GRID_HZ
-from vitalradar.pipeline.detection.heart.window import Window
-from vitalradar.pipeline.stages.numerics import median, robust_spread
+from vitalradar.pipeline.detection.heart.views import ACCELERATION, ENVELOPES, GRID_HZ, PULSE, SHARP
+from vitalradar.pipeline.stages.blocks import History
+from vitalradar.pipeline.stages.numerics import local_maxima, peak_offset
 from vitalradar.samples import Array
 
-# What a beat sets off has died down by then, however slow the heart.
-LONGEST_TEMPLATE = round(1.2 * GRID_HZ)
-SHARE_BEFORE_BEAT = 0.25
-# Real beats differ from each other, so some of the signal is counted as noise too.
-SIGNAL_AS_NOISE = 0.25
-RIDGE = 0.1
-# Views are of unit size. A ripple far below that is an artefact of the filters.
-NOISE_FLOOR = 0.05
-# The chance that a beat is there but masked, and how much louder a masking jolt is, in log power.
-MASKED = 0.1
-JOLT = 2.0
-# Beats no clearer than this may also fade for a moment, as breathing tilts the chest.
-FADING = 12.0
-MIN_LOUDNESS_SPREAD = 0.3
+# The views, and how many independent values a sample of each is worth: twice its bandwidth over the rate.
+VIEWS = np.r_[SHARP, PULSE, ACCELERATION, ENVELOPES]
+WORTH = np.array([1.1, 2, 3, 5, 8, 2, 5, 2, 3, 5, 6, 6]) * 2 / GRID_HZ
+GROUPS = np.eye(2)[(np.arange(len(VIEWS)) >= 7).astype(int)]  # the waves, and the envelopes
+# In samples. Only the systole is compared, since what follows it depends on the rhythm.
+BEFORE, AFTER = 8, 45
+LENGTH = BEFORE + AFTER + 1
+MEMORY_BEATS = 20
+SIGNAL_AS_NOISE = 0.25  # real beats differ from each other
+NOISE_FLOOR = 0.05  # views are of unit size, and a ripple far below that is an artefact of the filters
+MARK_ERROR, RIVAL_REACH = 2.5, 12  # in samples
+CLEAR = 10.0  # as a log likelihood ratio
 
 
-class Masking(NamedTuple):
-    """Noise can hide a beat, but silence cannot; and during a jolt the views say nothing."""
-
-    loudness: float  # of the beats
-    spread: float
-    clarity: float
-
-    def allow(self, score: Array, loudness: Array) -> Array:
-        excess = loudness - self.loudness
-        score = score / (1 + np.square(np.square(np.maximum(excess, 0) / JOLT)))
-        silence = 0.5 * (np.minimum(excess, 0) / self.spread) ** 2
-        masked = math.log(MASKED) - np.minimum(silence, max(0, self.clarity - FADING))
-        return np.asarray(np.logaddexp(score + math.log(1 - MASKED), masked))
+class Timing(NamedTuple):
+    place: float
+    spread_s: float  # infinite where noise or a tone could have put it elsewhere
 
 
-class Match(NamedTuple):
-    score: Array  # at each sample, the log of how much likelier a beat is there than none
-    masking: Masking
-    clarity: float  # the median score of the beats that it was learnt from
-    filter: Array  # the weighted template, by offset and view
-    before: int  # the beat's place in it
-    expected: Array  # a beat's response, by how much of the template it has met, and by view
+class Template:
+    """Places count the samples of the views. A beat is scored by earlier ones, or noise would confirm itself."""
 
+    def __init__(self) -> None:
+        self._views, self._scores = History(GRID_HZ, 4), History(GRID_HZ, 4)
+        self._views.push(np.zeros((4 * GRID_HZ, len(VIEWS))))
+        self._sum, self._energy = np.zeros((LENGTH, len(VIEWS))), np.zeros(len(VIEWS))
+        self._weight = self._squared_weights = 0.0
+        self._filter, self._expected = self._sum.T.copy(), np.zeros(2)
 
-def match(window: Window, beats: Array) -> Match | None:
-    """A matched filter for the mean of `beats`, or None if they have nothing in common."""
-    length = int(min(median(np.diff(beats)), LONGEST_TEMPLATE))
-    before = int(SHARE_BEFORE_BEAT * length)
-    beats = beats[(beats >= before) & (beats - before + length <= window.length)]
-    count = len(beats)
-    if count < 3:
-        return None
-    examples = window.around(beats, np.arange(length) - before)
-    template = examples.mean(axis=0)
-    energies = np.einsum("bok,bok->bk", examples, examples)
-    template_energy = (template**2).sum(axis=0)
-    shared = _shared_energy(examples)
-    if not np.any(shared > 1e-6):
-        return None
+    @property
+    def clarity(self) -> float:
+        """From 0 towards 1."""
+        return float(1 - CLEAR / (CLEAR + self._expected.sum() / 2))
 
-    spectra = fft.rfft(template.T, window.fft_size)
-    responses = spectra.conj() * window.spectra
-    weights = _weigh(window, responses, np.abs(spectra) ** 2, beats - before, shared, template_energy)
-    response = np.roll(fft.irfft(weights @ responses, window.fft_size), before)[: window.length]
+    def likeness(self, views: Array) -> Array:
+        """Of the moments `AFTER` samples earlier, by group of views: about one at a clear beat, and zero in noise."""
+        self._views.push(views[:, VIEWS])
+        rows = self._views.values[-len(views) - LENGTH + 1 :].T.copy()
+        responses = np.array(list(map(np.correlate, rows, self._filter))).T @ GROUPS
+        self._scores.push(responses.sum(axis=1) - self._expected.sum() / 2)
+        return np.asarray(np.tanh(responses / (self._expected + CLEAR / 4)))
 
-    # Each beat is scored by the others alone, or noise would confirm itself.
-    own = np.searchsorted((beats[1:] + beats[:-1]) // 2, np.arange(window.length))
-    likeness = fft.irfft(weights @ window.power, window.fft_size)
-    distance = np.abs(np.arange(window.length) - beats[own])
-    own_part = (energies @ weights)[own] * likeness[distance] / likeness[0] * (distance < length)
-    response = (count * response - own_part) / (count - (distance < length))
+    def time(self, marked: float) -> Timing:
+        """The best fit near the finder's mark."""
+        first = round(marked) - RIVAL_REACH
+        start = first + AFTER - self._scores.count + len(self._scores.values)
+        scores = self._scores.values[max(start, 0) : start + 2 * RIVAL_REACH + 1]
+        odds = scores - 0.5 * ((first + np.arange(len(scores)) - marked) / MARK_ERROR) ** 2
+        if start < 0 or not len(peaks := local_maxima(odds)):
+            return Timing(marked, math.inf)
+        around = odds[(best := peaks[odds[peaks].argmax()]) - 1 : best + 2]
+        rivals = [scores[peak] for peak in local_maxima(scores) if abs(peak - best) > 2]
+        sure = scores[best] > max(rivals, default=0) + CLEAR / 3 and scores[best] > CLEAR / 2
+        spread_s = (2 * around[1] - around[0] - around[2]) ** -0.5 / GRID_HZ if sure else math.inf
+        return Timing(float(first + best + peak_offset(*around)), spread_s)
 
-    # The newest moments have met only the start of the template.
-    expected = np.cumsum(template**2 * (weights * shared / np.maximum(template_energy, 1e-12)), axis=0)
-    seen = np.minimum(window.length - np.arange(window.length) + before, length)
-    score = response - expected.sum(axis=1)[seen - 1] / 2
-    clarity = median(score[beats])
-    loudness = window.loudness[beats]
-    masking = Masking(median(loudness), max(robust_spread(loudness), MIN_LOUDNESS_SPREAD), clarity)
-    return Match(masking.allow(score, window.loudness), masking, clarity, template * weights, before, expected)
+    def learn(self, place: float, weight: float) -> None:
+        start = round(place) - BEFORE - self._views.count + 8 * GRID_HZ
+        beat, kept = self._views.values[start : start + LENGTH], math.exp(-weight / MEMORY_BEATS)
+        self._sum = kept * self._sum + weight * beat
+        self._energy = kept * self._energy + weight * np.einsum("ok,ok->k", beat, beat)
+        self._weight, self._squared_weights = kept * self._weight + weight, kept**2 * self._squared_weights + weight**2
 
-
-def _shared_energy(examples: Array) -> Array:
-    """By view. The mean of a few beats still holds noise; this is the part that they truly share."""
-    count = len(examples)
-    each = np.einsum("bok,bok->k", examples, examples) / count
-    return np.asarray(np.maximum((count * np.square(examples.mean(axis=0)).sum(axis=0) - each) / (count - 1), 0))
-
-
-def _weigh(window: Window, responses: Array, gains: Array, starts: Array, shared: Array, energy: Array) -> Array:
-    """Fisher's weights: views count by their signal against noise, and shared noise counts once."""
-    impulses = np.zeros(window.fft_size, np.float32)
-    impulses[starts] = 1
-    to_noise = responses - gains * fft.rfft(impulses)
-    both = np.hstack([(1 - SIGNAL_AS_NOISE) ** 0.5 * to_noise, SIGNAL_AS_NOISE**0.5 * responses]).view(np.float32)
-    covariance = (both @ both.T).astype(float) * 2 / window.fft_size / window.length
-    covariance += np.diag(RIDGE * np.diag(covariance) + NOISE_FLOOR**2 * energy + 1e-12)
-    used = shared > 1e-6
-    while True:
-        weights = np.zeros(len(shared), np.float32)
-        weights[used] = np.linalg.solve(covariance[used][:, used], shared[used])
-        if np.all(weights >= 0):
-            return weights
-        used = weights > 0
+    def renew(self) -> None:
+        """After learning: each view is weighed by its signal against its noise."""
+        if not self._weight or (count := self._weight**2 / self._squared_weights) < 2:
+            return
+        mean, energy = self._sum / self._weight, self._energy / self._weight
+        own = np.einsum("ok,ok->k", mean, mean)
+        shared = np.maximum(count * own - energy, 0) / (count - 1)  # the mean of a few beats still holds noise
+        noise = (energy - (1 - SIGNAL_AS_NOISE) * shared) / LENGTH + NOISE_FLOOR**2
+        weights = WORTH * shared / (own + 1e-9) / noise
+        self._filter, self._expected = (mean * weights).T.copy(), (weights * shared) @ GROUPS

@@ -1,4 +1,4 @@
-"""The heart's two questions: the belief gives the rate, and a count or the template gives the beats."""
+"""The heart's model from end to end: views, the finder's beats, and the belief's rate."""
 
 from __future__ import annotations
 
@@ -7,84 +7,78 @@ import math
 import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.heart.announcer import Announcer
-from vitalradar.pipeline.detection.heart.belief import Belief
+from vitalradar.pipeline.detection.heart.belief import Belief, Estimate
+from vitalradar.pipeline.detection.heart.counting import Count
 from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtractor
-from vitalradar.pipeline.detection.heart.finder import BeatFinder
-from vitalradar.pipeline.detection.heart.gate import Gate
-from vitalradar.pipeline.detection.heart.reconciling import Sources, by_count, by_sounds, by_template
-from vitalradar.pipeline.detection.heart.sounds import HeartSounds
-from vitalradar.pipeline.detection.heart.timing import BeatTimer
-from vitalradar.pipeline.detection.heart.views import COLUMNS, GRID_HZ, BandViews, PartViews
-from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, STARTING, WEAK, Reading
+from vitalradar.pipeline.detection.heart.finder import BeatFinder, Finding, Settled
+from vitalradar.pipeline.detection.heart.gate import Gate, agree
+from vitalradar.pipeline.detection.heart.views import COLUMNS, Views
+from vitalradar.pipeline.observations import STARTING, WEAK, FoundBeat, Reading
 from vitalradar.samples import Array
 
 MIN_SEEN_S, STARTING_S = 5, 12
+# The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
+SEEN, CLEAR = 0.4, 0.85
+PRECISE_S = 0.006
+SURE_COUNT, SAME_RATE = 0.4, 0.06
 
 
 class HeartTracker:
     """Times are in seconds from the first sample. `beats_s` holds those that the last reading rested on."""
 
     def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
-        self._bands, self._parts = BandViews(rate_hz), PartViews(rate_hz)
+        self._rate_hz, self._views = rate_hz, Views(rate_hz)
         self._finder, self._features, self._belief = BeatFinder(), FeatureExtractor(rate_hz), Belief()
-        self._gate, self._timer, self._announcer = Gate(), BeatTimer(rate_hz), Announcer()
-        self._sounds = HeartSounds(rate_hz)
-        # The grid lags by up to a sample, so it gets a head start, and each second of motion fills a whole one.
-        self._lead = math.ceil(GRID_HZ / rate_hz)
-        self._pending: Array | None = None
-        self._samples = self._seconds = 0
-        self._seen_from_s, self._bridged_s = 0.0, -math.inf
+        self._gate = Gate()
+        self._found: Finding | None = None
+        self._settled: list[Settled] = []  # the last one that has been dealt with, and those that wait
+        self._samples = 0
+        self._seen_from_s, self._announced_s = 0.0, -math.inf
         self.beats_s: Array = np.empty(0)
 
     @property
     def now_s(self) -> float:
         return self._samples / self._rate_hz
 
-    @property
-    def _judged_s(self) -> float:
-        """The end of the last second that the networks have had."""
-        return self._seconds - self._lead / GRID_HZ
-
-    def push(self, motion: Motion, *, bridged: bool = False, breathless: bool = False) -> None:
-        """`bridged` says that a line stands in for some of its samples, and `breathless` that no breath fits."""
-        if not len(motion.step):
-            return
+    def push(self, motion: Motion) -> None:
         self._samples += len(motion.step)
-        self._bridged_s = self.now_s if bridged else self._bridged_s
-        self._timer.push(motion.step, views := self._bands.process(motion))
-        self._sounds.push(motion.raw_step)
-        if motion.parts.size:
-            views = np.hstack([views, self._parts.process(motion.parts)])
-        before = np.zeros((self._lead, views.shape[1])) if self._pending is None else self._pending
-        self._pending = np.concatenate([before, views])
-        while len(self._pending) >= GRID_HZ:
-            second, self._pending = self._pending[:GRID_HZ], self._pending[GRID_HZ:]
-            self._seconds += 1
-            self._timer.mark(marks := self._finder.process(second), self._judged_s)
-            self._belief.update(self._features.read(second[:, :COLUMNS], second[:, COLUMNS:], marks, breathless))
+        for second in self._views.seconds(motion):
+            self._found = found = self._finder.process(second[:, :COLUMNS])
+            self._belief.update(self._features.read(second, found))
+            self._settled = self._settled[-1:] + found.settled
 
     def hide(self) -> None:
-        """No beat was to be seen up to here. The belief and the template go on."""
+        """No beat was to be seen up to here. The model goes on."""
         self._seen_from_s = self.now_s
 
     def read(self, *, sceptical: bool = False) -> Reading:
         """Call once a second."""
-        if self._seconds < (SPECTRUM_S if sceptical else MIN_SEEN_S):
+        if (found := self._found) is None or found.end_s < (SPECTRUM_S if sceptical else MIN_SEEN_S):
             return STARTING
-        whole = not self._seen_from_s or self.now_s - self._seen_from_s >= HEART_RATE_WINDOW_S
-        # A beat may lie under a bridge, so only a rhythm can be followed across it, and no count.
-        whole &= self.now_s - self._bridged_s >= HEART_RATE_WINDOW_S
-        sources = Sources(self._belief, self._features.counts, self._gate, whole)
-        estimate, beats, vouched = (
-            by_count(sources, self._judged_s)
-            or by_sounds(sources, self._sounds, self.now_s)
-            or by_template(sources, self._timer, self.now_s)
-        )
-        confidence = self._gate.judge(estimate, sceptical=sceptical, vouched=vouched)
-        self.beats_s = beats.at_s if beats and confidence else np.empty(0)
-        if not confidence:
+        estimate, count = self._belief.estimate(), Count(found.candidates, found.end_s)
+        # The belief's rates lie 2 % apart. A sure count of the same rate gives the digits between.
+        if count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE):
+            estimate = self._belief.estimate(count.per_minute)
+        if not self._gate.opens(estimate, sceptical=sceptical):
+            self.beats_s = np.empty(0)
             return STARTING if self.now_s < STARTING_S else WEAK
-        due = self._announcer.due(self.now_s, self._seen_from_s, beats) if beats else ()
-        return Reading(estimate.per_minute, confidence, beats=due)
+        self.beats_s = np.array(count.at_s) - self._views.delay_s
+        return Reading(estimate.per_minute, estimate.right, beats=self._announce(estimate, count))
+
+    def _announce(self, estimate: Estimate, count: Count) -> tuple[FoundBeat, ...]:
+        beats, settled, self._settled = [], self._settled, self._settled[-1:]
+        for before, beat in zip([None, *settled], settled, strict=False):
+            at_s = beat.at_s - self._views.delay_s
+            if before is None or beat.chance < SEEN or at_s < self._seen_from_s:
+                continue
+            interval_s = at_s - self._announced_s
+            follows = before.at_s - self._views.delay_s == self._announced_s > self._seen_from_s
+            clear = min(beat.chance, before.chance) > CLEAR and count.sureness > SURE_COUNT
+            # Among faint beats, one that was overlooked would make a long interval.
+            known = (follows and clear) or (
+                self._announced_s > self._seen_from_s and agree(60 / interval_s, estimate.per_minute)
+            )
+            precise = follows and max(beat.spread_s, before.spread_s) < PRECISE_S
+            beats.append(FoundBeat(at_s, interval_s if known else None, known and precise, clear))
+            self._announced_s = at_s
+        return tuple(beats)

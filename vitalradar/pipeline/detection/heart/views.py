@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import signal
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.heart.levels import Envelopes, FineRipples, GainControl, Ripples, SlowGainControl
+from vitalradar.pipeline.detection.heart.levels import (
+    Despiker,
+    Envelopes,
+    FineRipples,
+    GainControl,
+    Ripples,
+    SlowGainControl,
+)
 from vitalradar.pipeline.stages.filters import (
     Difference,
     Filter,
@@ -28,10 +37,10 @@ MAINS_HZ = (50, 60)
 # The columns. Those that a slow source cannot fill are zero.
 WAVES, RIPPLES, ENVELOPES = slice(0, 6), slice(6, 8), slice(8, 13)
 PULSE, ACCELERATION, SWELL = 13, 14, 15
-LOUDNESS, SPEED = 16, 17  # these two have no gain control
+LEVELLED = slice(0, 16)
+MISSING, SPEED = 16, 17  # the first is one where a sample was lost or repeated
 SHARP = slice(18, 23)  # the narrow waves again, or their fine ripples where I and Q draw no arc
-COLUMNS, LEVELLED = SHARP.stop, slice(0, LOUDNESS)
-TIMING = [*range(SHARP.start, SHARP.stop), *range(ENVELOPES.start, ENVELOPES.stop)]  # those of a template
+COLUMNS = SHARP.stop
 PART_VIEWS = 3
 
 
@@ -53,11 +62,12 @@ class BandViews:
         self._fine_ripples = FineRipples(rate_hz, WAVE_BANDS_HZ[:-1])
         self._ripples, self._envelopes = Ripples(rate_hz, fitting(PULSE_HZ, rate_hz, 1)), Envelopes(rate_hz)
         self._gain_control, self._slow_gain_control = GainControl(rate_hz), SlowGainControl(rate_hz)
-        self._difference = Difference()
+        self._difference, self.despiker = Difference(), Despiker(rate_hz)
         self._loudness, self._usual_loudness = MovingMean(rate_hz, 0.12), MovingMean(rate_hz, 3.0)
         self._grid = Regridder(rate_hz, GRID_HZ)
 
     def process(self, motion: Motion) -> Array:
+        missing, motion = motion.raw_step == 0, self.despiker.process(motion)
         waves, of_iq = self._of_step.process(motion.step), np.abs(self._of_iq.process(motion.raw_step))
         narrow, cloud = WAVES.stop - 1, motion.cloud[:, None]
         ripples, sharp = np.zeros((len(waves), 2)), waves[:, :narrow]
@@ -69,7 +79,7 @@ class BandViews:
         loudness = self._loudness.process(log_power @ self._heard / self._heard.sum())
         pulse = self._slow_gain_control.process(np.column_stack([waves[:, -1], self._difference.process(waves[:, -1])]))
         swell = np.tanh((loudness - self._usual_loudness.process(loudness)) / 3)
-        columns = [levelled[:, :-narrow], envelopes * self._heard, pulse, swell, loudness, motion.step]
+        columns = [levelled[:, :-narrow], envelopes * self._heard, pulse, swell, missing, motion.step]
         return self._grid.process(np.column_stack([*columns, levelled[:, -narrow:]]))
 
 
@@ -93,3 +103,26 @@ class PartViews:
         ripples = self._ripples.process(np.abs(self._acceleration.process(steps)))
         views = np.hstack([*(wave.process(arcs) for wave in self._waves), ripples])
         return self._grid.process(self._gain_control.process(views))
+
+
+class Views:
+    """All of them, in whole seconds. What happened at some time shows `delay_s` later in these."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._bands, self._parts = BandViews(rate_hz), PartViews(rate_hz)
+        # The grid lags by up to a sample, so it gets a head start, and each second of motion fills a whole one.
+        self._lead = math.ceil(GRID_HZ / rate_hz)
+        self.delay_s = self._lead / GRID_HZ + self._bands.despiker.delay / rate_hz
+        self._pending: Array | None = None
+
+    def seconds(self, motion: Motion) -> list[Array]:
+        if not len(motion.step):
+            return []
+        views = self._bands.process(motion)
+        if motion.parts.size:
+            views = np.hstack([views, self._parts.process(motion.parts)])
+        before = np.zeros((self._lead, views.shape[1])) if self._pending is None else self._pending
+        joined = np.concatenate([before, views])
+        whole = len(joined) // GRID_HZ * GRID_HZ
+        self._pending = joined[whole:]
+        return [joined[start : start + GRID_HZ] for start in range(0, whole, GRID_HZ)]
