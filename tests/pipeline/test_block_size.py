@@ -9,11 +9,11 @@ from helpers import scene
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.signal import sosfilt
+from vitalradar.pipeline.detection.heart.adaptive_views import AdaptiveViews
 
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.detection.breath.chest import Chest
-from vitalradar.pipeline.detection.heart.adaptive_views import AdaptiveViews
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.heart.views import BandViews, PartViews
 from vitalradar.pipeline.detection.readings import Setup
