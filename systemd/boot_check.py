@@ -42,7 +42,7 @@ socket.subscribe(sys.argv[2] + "/")
 print(socket.recv_multipart()[1].decode() if socket.poll(10_000) else "{}")
 """
 FETCH = "import sys, urllib.request as u; print(u.urlopen('http://127.0.0.1:8556/' + sys.argv[1]).read().decode())"
-BED1 = '[source]\ndriver = "mr60"\nport = "/dev/ttyUSB0"\n[record]\nfolder = "recordings"\n'
+BED1 = '[source]\ndriver = "mr60"\nport = "/dev/ttyUSB0"\n[record]\nfolder = "/var/lib/vitalradar/bed1/recordings"\n'
 BED2 = '[source]\ndriver = "simulator"\nrate = 20\n[publish]\nbind = "tcp://127.0.0.1:5557"\n'
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import math
+import os
 import queue
 import threading
 import time
@@ -51,7 +53,7 @@ class Entry(NamedTuple):
 
 class Recorder:
     def __init__(self, folder: Path, settings: Settings) -> None:
-        self._settings = settings
+        self._settings, self._folder = settings, folder
         self._archive = Archive(folder, settings.bed)
         self._quota_bytes = 1e6 * settings.record.quota_mb
         self._file_bytes = self._quota_bytes / FILES_PER_QUOTA
@@ -96,7 +98,7 @@ class Recorder:
                 else:
                     self._write(*waiting)
             except OSError as error:
-                log.warning("recording failed", why=f"{error.strerror}. Free the disk, or correct record.folder.")
+                log.warning("recording failed", folder=str(self._folder), why=f"{error.strerror}. {_cure(error)}")
                 if self._file:
                     self._file.abandon()
                 self._file, self._failed, self._retry_s = None, True, time.monotonic() + RETRY_S
@@ -153,3 +155,9 @@ class Recorder:
         most_bytes = min(MAX_LEAD_IN_BYTES, self._file_bytes / 2)
         while self._lead_in and (self._lead_in_bytes > most_bytes or entry.t - self._lead_in[0].t > LEAD_IN_S):
             self._lead_in_bytes -= self._lead_in.popleft().size
+
+
+def _cure(error: OSError) -> str:
+    if error.errno == errno.EROFS and (own := os.environ.get("STATE_DIRECTORY")):
+        return f'This service may write only in its own folder. Set record.folder = "{own}/recordings".'
+    return "Free the disk, or correct record.folder."
