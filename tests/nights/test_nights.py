@@ -16,7 +16,7 @@ import pytest
 from helpers import ROOT, cli, scene
 from mcap.reader import make_reader
 
-from vitalradar import Driver, load_settings
+from vitalradar import Driver, Gap, load_settings
 from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.recording.session import Session
 from vitalradar.events import BreathRate, Presence
@@ -152,3 +152,20 @@ def test_recordings_of_the_released_main_open_whole(tmp_path):
     (night,) = reported(shutil.copytree(RELEASED, tmp_path / "copy"))["subjects"]
     assert (night["watched_s"], lengths(night)) == (110, [pytest.approx(40, abs=4)])
     assert night["heart_rate"]["median"] == pytest.approx(68, abs=2)
+
+
+def test_one_bad_byte_anywhere_costs_two_seconds_at_most(rotated, tmp_path):
+    def seconds(path):
+        items = list(Session(path).blocks())
+        return sum(len(i) for i in items if not isinstance(i, Gap)) / 25, sum(
+            i.samples for i in items if isinstance(i, Gap)
+        ) / 25
+
+    data, (whole_s, _), lost = rotated[0].read_bytes(), seconds(rotated[0]), 0
+    first, last = data.index(b"zstd") - 40, data.rindex(b"\x28\xb5\x2f\xfd") - 2000
+    for place in np.random.default_rng(0).integers(first, last, 60).tolist() + list(range(first, first + 60, 3)):
+        (tmp_path / "bad.mcap").write_bytes(data[:place] + bytes([data[place] ^ 0x55]) + data[place + 1 :])
+        read_s, gap_s = seconds(tmp_path / "bad.mcap")
+        assert (read_s + gap_s, gap_s <= 2) == (whole_s, True)
+        lost += gap_s > 0
+    assert lost > 10

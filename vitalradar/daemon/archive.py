@@ -37,7 +37,7 @@ class File:
         self._writer.add_metadata(session.LIBRARY, {**fields, "header": msgspec.json.encode(header).decode()})
         self._channels = {
             topic: self._writer.register_channel(topic, "vitalradar.block" if topic == session.SAMPLES else "json", 0)
-            for topic in (session.SAMPLES, session.EVENTS, *session.NEWS)
+            for topic in session.TOPICS
         }
         self._start_time = header.start_time
         self._synced_s = 0.0

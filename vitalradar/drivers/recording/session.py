@@ -32,6 +32,8 @@ NEWS: dict[str, type[Gap | Stream | Lost | RateCheck]] = {
     "/lost": Lost,
     "/rate_check": RateCheck,
 }
+TOPICS = (SAMPLES, EVENTS, *NEWS)  # in the order of their channels
+LEAST_HOLE_S = 0.7  # a chunk is a second or more. The pipeline holds back less than this while it bridges a gap
 MAX_RECORD_BYTES = 1 << 28
 SAME_T_S = 1e-5  # less than any sample, and more than a stamp's rounding
 _BLOCK = struct.Struct("<4sI")  # NumPy's name of the type, and the columns
@@ -77,6 +79,7 @@ class Session:
         self.progress = 0.0
         self.header, self._step_s = self._read_header()
         self.stream = replace(self.header.stream, start_time=self.header.start_time)
+        self._first_t = self.header.position[0] + self.header.position[1] / self.stream.rate_hz
         self._reached = (-math.inf, 0)  # the `t` of the last item given, and how many had that one
 
     def follow(self, earlier: Session) -> None:
@@ -92,22 +95,29 @@ class Session:
 
     def blocks(self) -> Iterator[Item]:
         last_t, repeated = self._reached
+        due_t, rate_hz, warned = None if last_t > -math.inf else self._first_t, self.stream.rate_hz, False
         for topic, data, t in self._messages():
             if topic == EVENTS or t < last_t - SAME_T_S:
                 continue
+            item = self._item(topic, data)
+            if due_t is not None and t > due_t + LEAST_HOLE_S:
+                if not warned:
+                    log.warning("the recording is damaged, and that part is a gap", file=str(self.path), t=round(due_t))
+                warned = True
+                yield Gap(round((t - due_t) * rate_hz))
+            samples = len(item) if isinstance(item, np.ndarray) else item.samples if isinstance(item, Gap) else 0
+            due_t, rate_hz = (None, item.rate_hz) if isinstance(item, Stream) else (t + samples / rate_hz, rate_hz)
             if t < last_t + SAME_T_S and (repeated := repeated - 1) >= 0:
                 continue
             self._reached = t, 1 + self._reached[1] * (t < self._reached[0] + SAME_T_S)
-            try:
-                if topic == SAMPLES:
-                    yield _unpack(data)
-                elif topic in NEWS:
-                    news = msgspec.json.decode(data, type=NEWS[topic])
-                    yield replace(news, start_time=self.stream.start_time) if isinstance(news, Stream) else news
-            except (ValueError, struct.error):
-                raise InputError(
-                    f"Cannot read {self.path}: a message on {topic} is not as vitalradar writes it."
-                ) from None
+            yield item
+
+    def _item(self, topic: str, data: bytes) -> Item:
+        try:
+            item: Item = _unpack(data) if topic == SAMPLES else msgspec.json.decode(data, type=NEWS[topic])
+        except (ValueError, struct.error):
+            raise InputError(f"Cannot read {self.path}: a message on {topic} is not as vitalradar writes it.") from None
+        return replace(item, start_time=self.stream.start_time) if isinstance(item, Stream) else item
 
     def published(self) -> Iterator[bytes]:
         return (data for topic, data, _ in self._messages() if topic == EVENTS)
@@ -136,24 +146,25 @@ class Session:
             raise InputError("its header is damaged. Restore it from a copy.") from None
 
     def _messages(self, *, warn: bool = True) -> Iterator[tuple[str, bytes, float]]:
-        from mcap.records import Channel, Footer, Message
+        from mcap.records import Channel, Message
 
-        topics, finished = {}, False
+        from vitalradar.drivers.recording.chunks import intact_records
+
+        topics = dict(enumerate(TOPICS, 1))  # the first chunk says so too, unless it is lost
         with self.path.open("rb") as file:
-            for record in self._records(file):
+            for record in intact_records(file, self._size):
                 self.progress = file.tell() / self._size
-                finished |= isinstance(record, Footer)
                 if isinstance(record, Channel):
                     topics[record.id] = record.topic
-                elif isinstance(record, Message):
+                elif isinstance(record, Message) and topics.get(record.channel_id) in TOPICS:
                     t = record.log_time / 1e9 - (self.header.start_time - self._step_s)
-                    yield topics.get(record.channel_id, ""), record.data, t
-        if warn and not finished:
-            log.warning(
-                "the recording is unfinished or damaged, and is read up to there",
-                file=str(self.path),
-                read=f"{self.progress:.0%}",
-            )
+                    yield topics[record.channel_id], record.data, t
+            file.seek(self._size - len(MAGIC))
+            if warn and file.read(len(MAGIC)) != MAGIC:
+                read = f"{self.progress:.0%}"
+                log.warning(
+                    "the recording is unfinished or damaged, and is read up to there", file=str(self.path), read=read
+                )
 
     @staticmethod
     def _records(file: BinaryIO) -> Iterator[object]:
