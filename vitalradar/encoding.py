@@ -1,6 +1,7 @@
-"""Tells how a text file was saved."""
+"""Tells how a text file was saved, and which characters are text."""
 
 import codecs
+import unicodedata
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -24,3 +25,9 @@ def unicode_encoding(head: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
+
+
+def is_control(character: str) -> bool:
+    """Those that steer a terminal or reorder a line. The joiners within an emoji or a Persian word do neither."""
+    reorders = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
+    return reorders or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import unicodedata
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from vitalradar.encoding import is_control
 from vitalradar.samples import MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Unit
 
 Seconds = Annotated[float, Meta(ge=0, le=3600)]
@@ -297,5 +297,5 @@ class Settings(Struct, frozen=True, kw_only=True):
     metrics: Metrics = Metrics()
 
     def __post_init__(self) -> None:
-        if not "".join(" " if unicodedata.category(c) == "Zs" else c for c in self.bed).isprintable():
+        if any(map(is_control, self.bed)):
             raise ValueError("bed must not hold control characters")

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from vitalradar.clients.beds import follow
 from vitalradar.clients.client import Client
+from vitalradar.encoding import is_control
 from vitalradar.events import REASONS, BreathRate, Event, HeartRate, Rate, Status, Waveform
 
 REDRAW_S = 0.25
@@ -40,7 +41,7 @@ def watch(clients: list[Client], stop: threading.Event, console: Console) -> Non
 
 def _plain(text: str) -> str:
     """Text from the network must not steer the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)
+    return "".join("?" if is_control(character) else character for character in text)
 
 
 class _Bed:
