@@ -43,6 +43,7 @@ class Breathing(Struct):
     peak_t: float = NEVER  # of the last breath that was published
     told: bool = False  # the rest has been published as a pause
     end_seen: bool = True  # of the last pause
+    alerted_s: float = 0.0  # how long the rest had lasted when it raised the alert
 
     @classmethod
     def begin(cls, t: float) -> Breathing:
@@ -101,10 +102,13 @@ class Breathing(Struct):
                 self.still_s = max(0.0, self.quiet_s - (t - bout.start_t))
                 return []
             if seen := bout.start_t > self.break_t + MIN_PAUSE_S / 2:
-                self.rest.end_t = bout.start_t - MARGIN_SHARE * length_s
+                # The breath may have begun too faintly to count, but the pause stays as long as it has been told.
+                told_t = self.rest.start_t + max(self.alerted_s, PAUSE_S * self.told)
+                self.rest.end_t = max(bout.start_t - MARGIN_SHARE * length_s, min(told_t, t))
             events = self.close(t, seen=seen) if self.told or (watched and self.rest.seconds >= PAUSE_S) else []
         self.breathed = [*(s for s in self.breathed if t - MEMORY_S < s.end_t and s.start_t != bout.start_t), bout]
         self.quiet_s = self.still_s = t - bout.end_t
+        self.alerted_s = 0.0
         self.rest = Span(bout.end_t + MARGIN_SHARE * length_s, bout.end_t + MARGIN_SHARE * length_s)
         return events
 

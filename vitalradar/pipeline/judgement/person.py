@@ -109,6 +109,8 @@ class Person(Struct):
             self.breathing = Breathing.begin(t)  # whoever comes next may be a stranger
         searched = seen.heartbeat or seen.heart not in (STARTING, INTERRUPTED)
         paused = not breathing.resumed if alerted else breathing.still_s >= pause_s
+        if paused and state.watched and not alerted:
+            breathing.alerted_s = pause_s
         findings = Findings(
             heart.per_minute,
             breath.per_minute or (breathing.sparse_per_minute() if state.watched else None),
