@@ -1,10 +1,14 @@
+import json
 import re
 
 import numpy as np
-from helpers import cli, scene
+import pytest
+from helpers import ROOT, cli, play, scene
 
+from vitalradar import Stream
 from vitalradar.events import Alert, BreathRate, HeartRate, Hrv, Presence
 from vitalradar.nights.collecting import nights_of
+from vitalradar.nights.pauses import raised_in
 from vitalradar.nights.report import page
 
 
@@ -37,3 +41,25 @@ def test_a_restless_eight_hours_stay_small():
                 yield kind(t=t, value=value, reason=reason, confidence=0.5, method="fused")
 
     assert len(page("night", nights_of(events()), "fused", simulated=True, replayed=False)) < 5e6
+
+
+def test_the_bed_is_empty_from_the_exit_and_not_from_the_verdict():
+    (night,) = nights_of(scene(120, absences="60-999").play())
+    assert night.spans("empty")[0][0] == pytest.approx(60, abs=3)
+
+
+def test_no_pause_is_shorter_than_its_alert_or_its_table_says(shared):
+    rows = np.load(shared / "data/nights/a01.npy")
+    (case,) = (c for c in json.loads((shared / "data/cases.json").read_text())["apnea-nights"] if "a01" in c["file"])
+    rate_hz = float(re.search(r"--rate[= ](\S+)", " ".join(case["args"]))[1])
+    (night,) = nights_of(play(Stream("displacement", rate_hz), rows[: round(3600 * rate_hz)].astype(float)))
+    alerted = [pause.seconds for pause in night.pauses if any(raised_in(alert, pause) for alert in night.alerts)]
+    assert min(pause.seconds for pause in night.pauses) >= 10
+    assert min(alerted) >= 20
+
+
+def test_a_report_is_named_as_what_it_is(tmp_path):
+    done = cli("report", ROOT / "tests/released", "-o", tmp_path / "x.pdf")
+    assert (done.returncode, "print that from a browser" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+    assert cli("report", ROOT / "tests/released", "--set=bed=Jürgen/👩\u200d⚕️", cwd=tmp_path).returncode == 0
+    assert [path.name.partition("-")[0] for path in tmp_path.iterdir()] == ["Jürgen_👩\u200d⚕️"]

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import json
+import re
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import quote
 
 import click
 
@@ -16,6 +16,8 @@ from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
     from vitalradar.analysis.series import Series
+
+OTHER_FORMATS = (".pdf", ".png", ".jpg", ".jpeg", ".svg", ".doc", ".docx", ".odt", ".xlsx", ".csv", ".json", ".edf")
 
 
 @click.command()
@@ -53,6 +55,7 @@ def export(
 )
 @click.option("--force", is_flag=True, help="Overwrite it if it exists.")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary. A page is then written only with --output.")
+@click.option("--tables", is_flag=True, help="List every alert and pause, however many.")
 @with_choice
 @with_settings(RECORDING_FLAGS, unbuilt=True)
 def report(
@@ -60,14 +63,18 @@ def report(
     output: Path | None,
     force: bool,
     as_json: bool,
+    tables: bool,
     settings: dict[str, object],
     **choice: str | None,
 ) -> None:
-    """Write a bed's night as one HTML page, from its recordings or a folder of them."""
+    """Write a bed's nights as one HTML page, from its recordings or a folder of them."""
     from vitalradar.nights.collecting import nights_of
     from vitalradar.nights.figures import summary
     from vitalradar.nights.report import page
 
+    if output and output.suffix.lower() in OTHER_FORMATS:
+        cure = "For a PDF, print that from a browser. For data, use --json or `vitalradar export`."
+        raise InputError(f"A report is a web page, so end {output.name} in .html. {cure}")
     series = Choice(**choice).open(recordings, settings, waveforms=bool(output) or not as_json)
     output = output or (None if as_json else _page_path(recordings, series))
     kind = {"simulated": series.simulated, "replayed": series.replayed}
@@ -78,7 +85,7 @@ def report(
             source = series.parts[0].path.name if len(series.parts) == 1 else f"{len(series.parts)} recordings"
             note = f"from {source}, by the method {series.playing.settings.pipeline.method}"
             note += f". {series.doubt}" * bool(series.doubt)
-            file.write(page(series.title, nights, note, **kind).encode(errors="replace"))
+            file.write(page(series.title, nights, note, tables=tables, **kind).encode(errors="replace"))
     _tell_doubt(series)
     click.echo(json.dumps(summary(series.bed, nights, **kind), indent=1) if as_json else f"Wrote {output}.")
 
@@ -94,4 +101,5 @@ def _page_path(recordings: tuple[Path, ...], series: Series) -> Path:
     first = series.parts[0]
     if first.start_time is None or recordings == (first.path,):
         return first.path.with_suffix(".html")
-    return Path(f"{quote(series.bed, safe='')[:100]}-{night_of(max(first.begins, series.span.from_s))}.html")
+    name = re.sub(r'[/\\:*?"<>|]|^[.-]', "_", series.bed).encode()[:200].decode(errors="ignore")
+    return Path(f"{name}-{night_of(max(first.begins, series.span.from_s))}.html")

@@ -6,6 +6,7 @@ import math
 import time
 from array import array
 from collections.abc import Iterable
+from datetime import date, timedelta
 
 from vitalradar.nights.night import Night
 from vitalradar.nights.records import PER_UNIT, TRACE_HZ, Channel, PauseRecord
@@ -24,7 +25,7 @@ def clock(night: Night, at_s: float) -> str:
     return time.strftime("%H:%M:%S" + " %Z" * changes, time.localtime(at_s))
 
 
-def rate_chart(night: Night, channel: Channel, step: float, height: int = 130) -> str:
+def rate_chart(night: Night, channel: Channel, step: float, height: int = 110) -> str:
     """A line of means over a band of extremes. Where readings are missing it is shaded, and not bridged."""
     values, sparse = night.channels[channel], channel is Channel.RMSSD
     size = max(30 if sparse else 1, math.ceil(len(values) / MAX_POINTS))
@@ -85,6 +86,36 @@ def pause_chart(pause: PauseRecord, height: int = 56) -> str:
     body = f'<path class="gap" d="M{left:.0f} 0H{right:.0f}V{height}H{left:.0f}z"/>'
     body += f'<path class="breath line" d="{line}"/>'
     return f'<svg height="{height}" role="img" aria-label="The chest around the pause">{_stretched(height, body)}</svg>'
+
+
+def nights_chart(
+    points: dict[date, tuple[float | None, bool]], style: str, step: int, usual: tuple[float, float] | None
+) -> str:
+    """Points are a value and whether it is partial. `usual` is a baseline and its margin."""
+    known = {day: (value, partial) for day, (value, partial) in points.items() if value is not None}
+    if not known:
+        return "<p>No reading.</p>"
+    first, days, height = min(points), (max(points) - min(points)).days or 1, 110
+    values = [value for value, _ in known.values()] + ([usual[0] - usual[1], sum(usual)] if usual else [])
+    low, high = step * math.floor(min(values) / step - 0.1), step * math.ceil(max(values) / step + 0.1)
+
+    def y(value: float) -> str:
+        return f"{height * (high - value) / (high - low):.1f}"
+
+    body, marks = "".join(f'<path class="grid" d="M0 {y(level)}H{WIDTH}"/>' for level in (low, high)), ""
+    if usual:
+        body += f'<path class="gap" d="M0 {y(usual[0] - usual[1])}H{WIDTH}V{y(sum(usual))}H0z"/>'
+        body += f'<path class="baseline" d="M0 {y(usual[0])}H{WIDTH}"/>'
+    line = ""
+    for day, (value, partial) in known.items():
+        share = (day - first).days / days
+        line += f"{'L' if day - timedelta(1) in known else 'M'}{WIDTH * share:.0f} {y(value)}"
+        marks += f'<circle class="{style}{" hollow" * partial}" cx="{share:.1%}" cy="{y(value)}" r="3.5"/>'
+    for day in (first + timedelta(n) for n in range(0, days + 1, math.ceil(days / 3))):
+        marks += f'<text class="tick" x="{(day - first).days / days:.1%}" y="{height + 16}">{day.day} {day:%b}</text>'
+    marks += "".join(f'<text class="level" x="-9" y="{y(level)}" dy="4">{level}</text>' for level in (low, high))
+    body += f'<path class="{style} line" d="{line}"/>'
+    return f'<div class="chart"><svg height="{height + 20}" role="img">{_stretched(height, body)}{marks}</svg></div>'
 
 
 def _unwatched(night: Night) -> list[tuple[int, int]]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 
 NOON = time(12)
 MAX_DRIFT_S = 10.0
 LATEST_S = 1e10
+LONGEST_OUTAGE_NIGHTS = 31
 
 
 def is_plausible(unix_s: float | None, t: float) -> bool:
@@ -22,6 +24,20 @@ def bounds(night: date) -> tuple[int, int]:
     """In Unix seconds. They lie 23 or 25 hours apart where daylight saving changes."""
     start, end = (int(datetime.combine(night + timedelta(days), NOON).timestamp()) for days in (0, 1))
     return start, end
+
+
+def with_nights_between(newest_first: Iterable[date]) -> Iterator[date]:
+    """A break of over a month is no outage: the monitor was out of use, or its clock was wrong."""
+    later = None
+    for night in newest_first:
+        if later and (missing := (later - night).days - 1) <= LONGEST_OUTAGE_NIGHTS:
+            yield from (later - timedelta(n + 1) for n in range(missing))
+        yield (later := night)
+
+
+def day_and_time(unix_s: float) -> str:
+    at = datetime.fromtimestamp(unix_s)
+    return f"{at:%a} {at.day} {at:%b %H:%M}"
 
 
 def steady_origin(kept: float | None, shown: float, *, played: bool) -> float:

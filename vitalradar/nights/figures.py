@@ -9,6 +9,7 @@ from typing import Any
 
 from vitalradar.nights.night import Night
 from vitalradar.nights.records import PER_UNIT, Channel
+from vitalradar.nights.trends import trends
 
 # A share of less than this says nothing.
 MIN_IN_BED_S = 60
@@ -27,6 +28,7 @@ def summary(bed: str, nights: list[Night], *, simulated: bool, replayed: bool) -
         "simulated": simulated,
         "replayed": replayed,
         "subjects": by_subject(nights),
+        "trends": [trend._asdict() for trend in trends([brief(night) for night in nights])],
         "nights": [
             {"date": day and day.isoformat(), "subjects": by_subject([n for n in nights if n.date == day])}
             for day in dates
@@ -37,8 +39,10 @@ def summary(bed: str, nights: list[Night], *, simulated: bool, replayed: bool) -
 def brief(night: Night) -> dict[str, Any]:
     """For a list of nights."""
     found = figures([night])
-    longest_s = max((pause.seconds for pause in night.pauses), default=None)
-    return found | {"pauses": len(night.pauses), "longest_pause_s": longest_s, "alerts": len(night.alerts)}
+    longest = max(night.pauses, key=lambda pause: pause.seconds, default=None)
+    found |= {"longest_pause_s": longest and longest.seconds, "longest_pause_ended": longest and longest.ended}
+    found |= {"high_alerts": sum(alert.priority == "high" for alert in night.alerts), "partial": night.is_partial}
+    return found | {"pauses": len(night.pauses), "alerts": len(night.alerts)}
 
 
 def figures(nights: list[Night]) -> dict[str, Any]:
@@ -46,10 +50,11 @@ def figures(nights: list[Night]) -> dict[str, Any]:
     dated, in_bed_s = nights[0].date is not None, sum(night.in_bed_s for night in nights)
     pauses = [pause for night in nights for pause in night.pauses]
     alerts = {alert[:3]: alert for night in nights for alert in night.alerts}.values()
-    span_s = nights[-1].end_s - nights[0].start_s
-    watched_s = sum(night.seconds_in("starting", "empty", "still", "moving") for night in nights)
+    watched_s = sum(night.watched_s for night in nights)
+    span_s = nights[0].before_s + nights[-1].end_s - nights[0].start_s + nights[-1].after_s
     return {
         "subject": nights[0].subject,
+        "range_m": next((night.range_m for night in reversed(nights) if night.range_m), None),
         "from": nights[0].start_s,
         "to": nights[-1].end_s,
         "in_bed_s": in_bed_s,
@@ -65,15 +70,22 @@ def figures(nights: list[Night]) -> dict[str, Any]:
             {"start": p.start, "time": round(p.at_s, 1) if dated else None, "seconds": p.seconds, "ended": p.ended}
             for p in pauses
         ],
-        "alerts": [{"name": a.name, "priority": a.priority, "from": a.at_s, "to": a.end_s} for a in alerts],
+        "alerts": [
+            {"name": a.name, "priority": a.priority, "from": a.at_s, "to": a.end_s, "end_seen": a.was_seen_to_end}
+            for a in alerts
+        ],
     }
+
+
+def median_of(counts: Counter[int]) -> float:
+    """Of values in tenths."""
+    below = list(accumulate(counts[value] for value in sorted(counts)))
+    return sorted(counts)[bisect_left(below, below[-1] / 2)] / PER_UNIT
 
 
 def _spread(nights: list[Night], channel: Channel) -> dict[str, Any]:
     counts = sum((night.counts(channel, ("starting", "still", "moving")) for night in nights), Counter[int]())
-    values = sorted(value for value in counts if value > 0)
-    if not values:
+    if not (counts := Counter({value: count for value, count in counts.items() if value > 0})):
         return {"median": None, "lowest": None, "highest": None, "seconds": 0}
-    below = list(accumulate(counts[value] for value in values))
-    found = {"median": values[bisect_left(below, below[-1] / 2)], "lowest": values[0], "highest": values[-1]}
-    return {name: value / PER_UNIT for name, value in found.items()} | {"seconds": below[-1]}
+    extremes = {"lowest": min(counts) / PER_UNIT, "highest": max(counts) / PER_UNIT}
+    return {"median": median_of(counts), **extremes, "seconds": counts.total()}

@@ -9,9 +9,10 @@ from vitalradar.events import Alert, BreathRate, Event, Hrv, Presence, Rate, Sta
 from vitalradar.nights.alerts import AlertLog
 from vitalradar.nights.dates import steady_origin
 from vitalradar.nights.pauses import PauseLog
-from vitalradar.nights.records import NULLS, PER_UNIT, STATES, Channel, Record, Redating, Sample
+from vitalradar.nights.records import BLOCK_S, NULLS, PER_UNIT, STATES, Channel, Place, Record, Redating, Sample
 
 LARGEST = 32_767
+LONGEST_SEARCH_S = 120  # from an exit to the verdict
 
 
 class Logbook:
@@ -25,6 +26,7 @@ class Logbook:
         self._clock_step_s: float | None = None
         self.at_s = 0.0  # of the last event
         self._states: dict[int, str] = {}
+        self._placed: dict[int, int] = {}  # the last block in which each subject's range was kept
         self._pauses: defaultdict[int, PauseLog] = defaultdict(PauseLog)
 
     def take(self, event: Event) -> None:
@@ -47,7 +49,10 @@ class Logbook:
             return
         subject: int = getattr(event, "subject", 0)
         if isinstance(event, Presence):
-            self._states[subject] = event.state
+            self._take_presence(event)
+        elif isinstance(event, Rate) and event.range_m and self._placed.get(subject) != self.at_s // BLOCK_S:
+            self._placed[subject] = int(self.at_s // BLOCK_S)
+            self._keep(Place(subject, self._placed[subject], event.range_m))
         elif isinstance(event, Alert):
             self.alerts.take(event, self._origin_s)
         for channel, value in self._values(event):
@@ -61,6 +66,14 @@ class Logbook:
         self._last, self._states = None, {}
         for subject, pauses in self._pauses.items():
             self._pauses[subject] = pauses.next_run()
+
+    def _take_presence(self, event: Presence) -> None:
+        """An exit is found some time after it happened."""
+        before, self._states[event.subject] = self._states.get(event.subject), event.state
+        if event.state == "empty" and event.since is not None and before == "still":
+            first_s = max(self._origin_s + round(max(event.since, event.t - LONGEST_SEARCH_S)), self._began_s)
+            for at_s in range(first_s, self._origin_s + round(event.t) - 1):
+                self._keep(Sample(event.subject, at_s, Channel.PRESENCE, STATES.index("empty")))
 
     def _redate(self, run: str, by_s: int) -> None:
         if self.played or not by_s:  # what is played has no true time

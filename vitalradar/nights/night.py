@@ -2,32 +2,66 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 
-from vitalradar.nights.records import BLOCK_S, STATES, AlertRecord, Channel, PauseRecord, empty_block
+from vitalradar.nights.dates import bounds
+from vitalradar.nights.records import BLOCK_S, STATES, AlertRecord, Channel, PauseRecord, Place, empty_block
 
 LETTERS = dict(zip(STATES, "uiesmn", strict=True))
+WATCHED = ("starting", "empty", "still", "moving")
+SLEEP, PARTIAL_S = (datetime.time(22), datetime.time(7)), 2 * 3600
 # Lying still, and the movements that begin or end so. Somebody who only walks past is not in bed.
 IN_BED = re.compile(r"(?<!m)m*+s[sm]*")
 
 
 @dataclass
 class Night:
-    """It reaches from the first second that was watched to the last."""
+    """Its channels reach from the first second that was watched to the last, and may be empty."""
 
     subject: int
-    date: date | None  # None without a clock
+    date: datetime.date | None  # None without a clock
     start_s: int
     channels: dict[Channel, array[int]]
     pauses: list[PauseRecord]
     alerts: list[AlertRecord]
+    before_s: int = 0  # these two were not watched either, although the bed was being monitored
+    after_s: int = 0
+    range_m: float | None = None
+
+    @classmethod
+    def unwatched(cls, night: datetime.date, alerts: list[AlertRecord]) -> Night:
+        return cls(0, night, bounds(night)[0], {channel: array("h") for channel in Channel}, [], alerts)
+
+    def cover(self, from_s: float, to_s: float) -> None:
+        """The bed was being monitored in that time, so whatever of this night lies in it and is missing was missed."""
+        start_s, end_s = bounds(self.date) if self.date else (self.start_s, self.end_s)
+        self.before_s = max(0, self.start_s - int(max(start_s, from_s)))
+        self.after_s = max(0, int(min(end_s, to_s)) - self.end_s)
+
+    @property
+    def watched_s(self) -> int:
+        return self.seconds_in(*WATCHED)
+
+    @property
+    def not_watched_s(self) -> int:
+        return self.before_s + self.end_s - self.start_s - self.watched_s + self.after_s
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether much of the usual time of sleep was not watched."""
+        if self.date is None:
+            return False
+        days = self.date, self.date + datetime.timedelta(1)
+        start_s, end_s = (int(moment.timestamp()) for moment in map(datetime.datetime.combine, days, SLEEP))
+        watched_s = sum(max(0, min(end, end_s) - max(start, start_s)) for start, end in self.spans(*WATCHED))
+        return end_s - start_s - watched_s > PARTIAL_S
 
     @property
     def end_s(self) -> int:
@@ -61,11 +95,12 @@ class Night:
 
 def assemble(
     subject: int,
-    night: date | None,
+    night: datetime.date | None,
     span_s: tuple[float, float],
     blocks: Mapping[int, array[int]],
     pauses: Iterable[PauseRecord],
     alerts: Iterable[AlertRecord],
+    places: Iterable[Place],
 ) -> Night | None:
     """From one subject's blocks by their numbers. None if no second of the span was watched.
 
@@ -92,6 +127,8 @@ def assemble(
         for alert in alerts
         if alert.subject == subject and alert.at_s <= end_s and (alert.end_s is None or alert.end_s > start_s)
     )
+    own_numbers = set(numbers)
+    ranges_m = sorted(place.range_m for place in places if place.subject == subject and place.number in own_numbers)
     return Night(
         subject,
         night,
@@ -99,6 +136,7 @@ def assemble(
         {channel: values[low:high] for channel, values in channels.items()},
         sorted(own_pauses, key=lambda pause: pause.at_s),
         sorted(own_alerts, key=lambda alert: alert.at_s),
+        range_m=ranges_m[len(ranges_m) // 2] if ranges_m else None,
     )
 
 

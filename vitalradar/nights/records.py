@@ -73,6 +73,18 @@ class AlertRecord(NamedTuple):
     end_seen: bool = True  # or else it stood at least so long
     unseen: bool = False  # it is of high priority, and ended while it was sounding. Nobody has acknowledged that
 
+    @property
+    def was_seen_to_end(self) -> bool:
+        return self.end_s is not None and bool(self.end_seen)
+
+
+class Place(NamedTuple):
+    """Where somebody lay in the block of that number."""
+
+    subject: int
+    number: int
+    range_m: float
+
 
 class Redating(NamedTuple):
     """The wall clock has been set. This run's seconds, and the pauses in them, belong so much later."""
@@ -84,4 +96,4 @@ class Redating(NamedTuple):
     origin_s: int  # the right time of t = 0
 
 
-Record: TypeAlias = Sample | PauseRecord | AlertRecord | Redating
+Record: TypeAlias = Sample | PauseRecord | AlertRecord | Place | Redating

@@ -20,3 +20,7 @@ ALERT_NAMES = {
 
 def alert_name(name: str) -> str:
     return ALERT_NAMES.get(name, name)
+
+
+def person_name(subject: int, range_m: float | None) -> str:
+    return f"person {subject}" + ("" if range_m is None else f" at {range_m:.1f} m")
