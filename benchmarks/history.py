@@ -17,7 +17,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
-from vitalradar.clients.history.database import open_for_writing, pack
+from vitalradar.clients.history.database import HeldFile, pack
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import BLOCK_S, NULLS, STATES, TRACE_HZ
 
@@ -41,7 +41,7 @@ def packed_night(random, seconds):
 
 def fill(path, beds, nights, kind="live"):
     random = np.random.default_rng(0)
-    with closing(open_for_writing(path)) as database, database:
+    with closing(HeldFile(path)) as file, file.database as database:
         database.execute("BEGIN")
         database.executemany(
             "INSERT INTO beds (id, name, kind) VALUES (?, ?, ?)", ((n, f"Room {n}", kind) for n in range(beds))

@@ -1,21 +1,26 @@
 """What the dashboard keeps, through its routes."""
 
 import json
+import math
 import os
 import resource
+import shutil
+import socket
 import sqlite3
 import time
+from array import array
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from browsing import answer, ask
-from helpers import cli, free_port
+from helpers import ROOT, cli, free_port
 
 from vitalradar.clients.history.database import BedKey
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
-from vitalradar.nights.records import AlertRecord, Channel, Sample
+from vitalradar.nights.records import AlertRecord, Channel, PauseRecord, Sample
 
 SIMULATOR = ("source.driver=simulator", "source.rate=50")
 REPORT = "/report?bed=bed1&json"
@@ -92,15 +97,15 @@ def test_a_full_disk_stops_neither_the_view_nor_the_log_and_is_made_good(daemon,
     assert (night["not_watched_s"], len(night["pauses"])) == (0, 1)
 
 
-def test_old_nights_are_removed(tmp_path):
+def test_old_nights_are_removed_but_not_for_want_of_the_flag(tmp_path):
     bed, now = BedKey("bed1", "live"), int(time.time())
-    with Writer(tmp_path / "history", 90, strict=True) as writer:
+    with Writer(tmp_path / "history", 90) as writer:
         time.sleep(0.2)
-        for at_s in (now - 86_400 * days for days in (0, 2, 9)):
+        for at_s in (now - 86_400 * days for days in (0, 2, 9, 200)):
             writer.keep(bed, Sample(0, at_s, Channel.PRESENCE, 3))
             writer.keep(bed, AlertRecord(0, "bed_exit", at_s, at_s + 1, None, "medium", at_s, at_s + 1))
-    for keep_days, left in ((90, 3), (5, 2)):
-        with Writer(tmp_path / "history", keep_days, strict=True):
+    for keep_days, left in ((365, 4), (None, 4), (90, 3), (5, 2)):
+        with Writer(tmp_path / "history", keep_days):
             reader = Reader(tmp_path / "history")
         assert len(list(reader.dates(bed))) == len(reader.alerts(None, 0, now + 1, 99)) == left
 
@@ -113,17 +118,91 @@ def test_old_nights_are_removed(tmp_path):
         (None, "Move it away"),
     ],
 )
-def test_a_file_that_is_no_history_is_refused_and_left_alone(tmp_path, change, cure):
+def test_a_file_that_is_no_history_is_left_alone_and_the_watch_goes_on(daemon, dashboard, tmp_path, change, cure):
     if change:
-        with Writer(tmp_path / "file", 90, strict=True):
+        with Writer(tmp_path / "file", 90):
             pass
         with closing(sqlite3.connect(tmp_path / "file")) as database:
             database.execute(change)
     else:
         (tmp_path / "file").write_text("a shopping list\n" * 99)
     before = (tmp_path / "file").read_bytes()
-    done = cli("dashboard", "--port=0", "--history", tmp_path / "file", f"ipc://{tmp_path}/absent")
-    assert (done.returncode, cure in done.stderr, (tmp_path / "file").read_bytes()) == (2, True, before)
+    server, address = dashboard("--history", tmp_path / "file", daemon(*SIMULATOR)[1])
+    (bed,) = answer(address, wanted=lambda beds: beds[0]["online"])
+    assert (cure in bed["history_problem"], (tmp_path / "file").read_bytes()) == (True, before)
+    assert "NOTHING IS BEING SAVED" in server.stderr.readline()
+
+
+def test_a_second_dashboard_changes_nothing_of_the_first_one_s_history(dashboard, tmp_path):
+    bed, path, at_s = BedKey("bed1", "live"), tmp_path / "history", int(time.time()) - 200 * 86_400
+    with Writer(path, 365) as writer:
+        writer.keep(bed, Sample(0, at_s, Channel.PRESENCE, 3))
+    flags = ("--history", path, f"ipc://{tmp_path}/absent")
+    first, address = dashboard(*flags)
+    assert cli("dashboard", f"--port={urlsplit(address).port}", "--keep-days=1", *flags).returncode == 2
+    second, address = dashboard("--keep-days=1", *flags)
+    assert "another dashboard" in answer(address)[0]["history_problem"]
+    second.terminate()
+    second.wait()
+    first.terminate()
+    first.wait()
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert cli("dashboard", f"--port={taken.getsockname()[1]}", "--keep-days=1", *flags).returncode == 2
+    assert len(list(Reader(path).dates(bed))) == 1
+
+
+@pytest.mark.parametrize("moved", [True, False])
+def test_a_history_that_vanishes_is_begun_anew_and_the_page_says_so(daemon, dashboard, tmp_path, moved):
+    _, address = dashboard("--history", path := tmp_path / "history", daemon(*SIMULATOR)[1])
+    answer(address, REPORT)
+    path.rename(tmp_path / "moved") if moved else path.unlink()
+    answer(address, wanted=lambda beds: beds[0]["history_began_anew"])
+    answer(address, REPORT)
+    assert not moved or Reader(tmp_path / "moved").beds().keys() == {("bed1", "simulated")}
+
+
+def test_a_restart_during_a_pause_keeps_the_waveform_before_it(tmp_path):
+    bed, now = BedKey("bed1", "live"), int(time.time())
+    for trace in ([1, 2, 3], [math.nan] * 4 + [5]):
+        with Writer(tmp_path / "history") as writer:
+            writer.keep(bed, Sample(0, now, Channel.PRESENCE, 3))
+            writer.keep(bed, PauseRecord(0, "run", 7.0, now, 10 * len(trace), False, 15, array("f", trace).tobytes()))
+    (pause,) = Reader(writer.path).nights(bed, None, (now - 9, now + 9), traces=True)[0].pauses
+    assert (pause.seconds, list(array("f", pause.trace))) == (50, pytest.approx([1, 2, 3, math.nan, 5], nan_ok=True))
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_beds_that_swap_addresses_keep_their_nights(daemon, dashboard, tmp_path, restarted):
+    endpoints = [f"ipc://{tmp_path}/{n}" for n in range(2)]
+    server, address = dashboard(*endpoints)
+    for names in (["anna", "ben"], ["ben", "anna"]):
+        beds = [
+            daemon(*SIMULATOR, f"bed={name}", f"publish.bind={at}")[0]
+            for name, at in zip(names, endpoints, strict=True)
+        ]
+        wanted = [(name, True) for name in names]
+        answer(
+            address,
+            wanted=lambda now, its=wanted: [((b["history"] or {}).get("name"), b["online"]) for b in now] == its,
+        )
+        for process in [*beds, server] if restarted else beds:
+            process.terminate()
+            process.wait()
+        server, address = dashboard(*endpoints) if restarted else (server, address)
+    assert Reader(Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/history.sqlite").last_seen().keys() == {
+        ("anna", "simulated"),
+        ("ben", "simulated"),
+    }
+
+
+def test_a_history_of_the_released_main_opens_whole(dashboard, tmp_path):
+    path = shutil.copy(ROOT / "tests/released/history.sqlite", tmp_path)
+    _, address = dashboard("--history", path, f"ipc://{tmp_path}/absent")
+    (then,) = json.loads((ROOT / "tests/released/history.json").read_text())["subjects"]
+    (now,) = answer(address, REPORT)["subjects"]
+    assert [alert.pop("end_seen") for alert in now["alerts"]] == [True]
+    assert {key: now[key] for key in then} == then
+    assert "The chest around the pause" in ask(address, "/report?bed=bed1").text
 
 
 def test_requests_need_the_token_the_origin_and_sense(dashboard, tmp_path):

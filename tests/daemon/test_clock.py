@@ -60,7 +60,7 @@ def test_the_whole_run_gets_the_right_date(published, tmp_path):
     with min(tmp_path.glob("*.mcap")).open("rb") as file:
         assert sum(1 for _ in make_reader(file, validate_crcs=True).iter_messages()) > 100
 
-    with Writer(tmp_path / "history", 3650, strict=True) as history:
+    with Writer(tmp_path / "history", 3650) as history:
         logbook = Logbook(lambda record: history.keep(BED, record), played=False)
         for event in published:
             logbook.take(event)

@@ -46,7 +46,7 @@ def _secret(path: Path | None) -> str | None:
     metavar="FILE",
     help="Keeps the nights and alerts. The default is ~/.local/state/vitalradar/history.sqlite.",
 )
-@click.option("--keep-days", type=click.IntRange(1, 36_500), default=90, show_default=True, help="Of the history.")
+@click.option("--keep-days", type=click.IntRange(1, 36_500), help="The history remembers it. A new one keeps 90.")
 @with_alarm
 @with_clients
 def dashboard(
@@ -54,7 +54,7 @@ def dashboard(
     alarm: AlarmSettings,
     token_file: Path | None,
     history: Path | None,
-    keep_days: int,
+    keep_days: int | None,
     **door: Any,
 ) -> None:
     """Serve a web page for one bed or a ward, keep the nights, and sound the alarm.
@@ -73,10 +73,9 @@ def dashboard(
     from vitalradar.clients.web.ward import Ward
 
     entrance, outputs = Door(token=_secret(token_file), **door), Outputs(alarm)
-    # Nobody asked for the default file, so its faults must not keep the alerts from the page.
-    with Writer(history or default_path(), keep_days, strict=bool(history)) as writer:
-        ward = Ward(clients, writer, outputs, alarm.hours)
-        serve(ward, writer, entrance, stop, lambda address: click.echo(f"The page is at {address}"))
+    writer = Writer(history or default_path(), keep_days)
+    ward = Ward(clients, writer, outputs, alarm.hours)
+    serve(ward, writer, entrance, stop, lambda address: click.echo(f"The page is at {address}"))
 
 
 @click.command()

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import errno
+import fcntl
+import os
 import sqlite3
 import sys
 import zlib
 from array import array
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from vitalradar.errors import InputError
 from vitalradar.folders import state_folder
-from vitalradar.nights.records import empty_block
+from vitalradar.nights.records import BLOCK_S, empty_block
 
 APPLICATION_ID = int.from_bytes(b"vrad")
+KEEP_DAYS = 90
 FORMAT_1 = (
     "CREATE TABLE beds (id INTEGER PRIMARY KEY, name TEXT, kind TEXT, endpoint TEXT, seen REAL, seen_at_s REAL,"
     " UNIQUE (name, kind))",
@@ -33,6 +37,11 @@ FORMAT_2 = (
     "UPDATE alerts SET unseen = 1 WHERE priority = 'high' AND acknowledged IS NULL AND cleared",
     "ALTER TABLE beds ADD away_from REAL DEFAULT 0",
     "ALTER TABLE beds ADD away_until REAL DEFAULT 0",
+    "CREATE TABLE places (bed INT, subject INT, number INT, range_m REAL, PRIMARY KEY (bed, number, subject))",
+    "CREATE TABLE settings (keep_days INT)",
+    # Format 1 did not say for how long it was kept, so all that it holds is taken as wanted.
+    f"INSERT INTO settings SELECT max({KEEP_DAYS}, ifnull((strftime('%s') - {BLOCK_S} * min(number)) / 86400 + 2, 0))"
+    " FROM blocks",
 )
 FORMATS = (FORMAT_1, FORMAT_2)  # each makes its format from the one before
 VERSION = len(FORMATS)
@@ -62,29 +71,50 @@ class Sighting(NamedTuple):
 
 
 class Unavailable(Exception):
-    """The disk is full or failing, which may pass."""
+    """The disk is full or failing, or another dashboard writes. That may pass."""
 
 
 def default_path() -> Path:
     return state_folder() / "history.sqlite"
 
 
-def open_for_writing(path: Path) -> sqlite3.Connection:
-    """Raises `Unavailable`, or `InputError` for a file that will never do. Such a file is left as it is."""
-    database = None
-    try:
-        path.parent.mkdir(0o700, parents=True, exist_ok=True)
-        if not path.exists():
-            path.touch(0o600)
-        if not path.is_file():
-            raise InputError(f"{path} is no file. Give --history the name of one, such as history.sqlite.")
-        database = sqlite3.connect(path.resolve().as_uri(), uri=True, isolation_level=None, check_same_thread=False)
-        _prepare(database, path)
-    except (OSError, sqlite3.Error, InputError) as error:
-        if database:
-            database.close()
-        raise _explained(error, path) from None
-    return database
+class HeldFile:
+    """Only one process at a time holds a history for writing.
+
+    Raises `Unavailable`, or `InputError` for a file that will never do. Such a file is left as it is.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with ExitStack() as held:
+            try:
+                path.parent.mkdir(0o700, parents=True, exist_ok=True)
+                if path.exists() and not path.is_file():
+                    raise InputError(f"{path} is no file. Give --history the name of one, such as history.sqlite.")
+                # A file of its own, since closing any handle of the database would drop SQLite's locks.
+                held.callback(os.close, lock := os.open(f"{path.resolve()}.lock", os.O_RDWR | os.O_CREAT, 0o600))
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if not path.exists():
+                    path.touch(0o600)
+                self._stat, address = path.stat(), path.resolve().as_uri()
+                self.database = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
+                held.callback(self.database.close)
+                _prepare(self.database, path)
+            except (OSError, sqlite3.Error, InputError) as error:
+                raise _explained(error, path) from None
+            self._held = held.pop_all()
+
+    @property
+    def is_gone(self) -> bool:
+        try:
+            return not os.path.samestat(self._stat, self._path.stat())
+        except OSError:
+            return True
+
+    def close(self) -> None:
+        with suppress(sqlite3.Error):  # SQLite does not do this by itself for a file that has been moved
+            self.database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        self._held.close()
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
@@ -113,7 +143,7 @@ def _little_endian(block: array[int]) -> array[int]:
 
 def _prepare(database: sqlite3.Connection, path: Path) -> None:
     with database:
-        database.execute("BEGIN IMMEDIATE")  # another dashboard may be starting too
+        database.execute("BEGIN IMMEDIATE")
         ((application, version, tables),) = database.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
         )
@@ -138,6 +168,8 @@ def _prepare(database: sqlite3.Connection, path: Path) -> None:
 def _explained(error: OSError | sqlite3.Error | InputError, path: Path) -> Exception:
     if isinstance(error, InputError):
         return error
+    if isinstance(error, BlockingIOError):
+        return Unavailable(f"another dashboard writes {path}. Stop that one, or give --history another file")
     if isinstance(error, OSError):
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
             return Unavailable(error.strerror)

@@ -14,7 +14,7 @@ from vitalradar.clients.history.database import Away, BedKey, Sighting, open_for
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.night import Night, assemble
 from vitalradar.nights.pauses import ALERT_LAG_S
-from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord
+from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord, Place
 
 BED = "(SELECT id FROM beds WHERE name = ? AND kind = ?)"
 ALERT = "subject, alerts.name, raised, cleared, acknowledged, priority, alerts.at_s, end_s, alerts.id, end_seen, unseen"
@@ -44,7 +44,7 @@ class Reader:
             number = min(found, bounds(night)[0] // BLOCK_S)
 
     def nights(self, bed: BedKey, night: date | None, span_s: tuple[int, int], *, traces: bool) -> list[Night]:
-        """One for each subject."""
+        """One for each subject, or an unwatched one."""
         start_s, end_s = span_s
         blocks: defaultdict[int, dict[int, array[int]]] = defaultdict(dict)
         question = f"SELECT subject, number, data FROM blocks WHERE bed = {BED} AND number BETWEEN ? AND ?"
@@ -56,8 +56,19 @@ class Reader:
         question = f"SELECT {ALERT} FROM alerts JOIN beds ON beds.id = bed WHERE bed = {BED}"
         rows = self._ask(f"{question} AND ifnull(ifnull(end_s, seen_at_s) >= ?, 1) AND at_s <= ?", *bed, *span_s)
         alerts = [AlertRecord(*row) for row in rows]
-        found = (assemble(subject, night, span_s, own, pauses, alerts) for subject, own in sorted(blocks.items()))
-        return [each for each in found if each]
+        question = f"SELECT subject, number, range_m FROM places WHERE bed = {BED} AND number BETWEEN ? AND ?"
+        places = [Place(*row) for row in self._ask(question, *bed, start_s // BLOCK_S, end_s // BLOCK_S)]
+        found = (assemble(each, night, span_s, own, pauses, alerts, places) for each, own in sorted(blocks.items()))
+        return [each for each in found if each] or ([Night.unwatched(night, alerts)] if night else [])
+
+    def watched_span(self, bed: BedKey) -> tuple[int, int]:
+        """From the first second that is kept to the last."""
+        ends = []
+        for order in ("ASC", "DESC"):
+            rows = self._ask(f"SELECT number FROM blocks WHERE bed = {BED} ORDER BY number {order} LIMIT 1", *bed)
+            for (number,) in rows:
+                ends += self.nights(bed, None, (number * BLOCK_S, (number + 1) * BLOCK_S), traces=False)
+        return min((end.start_s for end in ends), default=0), max((end.end_s for end in ends), default=0)
 
     def alerts(self, bed: str | None, since: float, before: float, limit: int) -> list[tuple[BedKey, AlertRecord]]:
         """The newest first."""

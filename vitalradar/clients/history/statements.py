@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import sqlite3
+from array import array
 from collections import defaultdict
+from itertools import zip_longest
+from typing import TypeAlias
 
 from vitalradar.clients.history.database import Away, BedKey, Sighting, pack, unpack
-from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Redating, Sample, empty_block
+from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Place, Redating, Sample, empty_block
+
+Change: TypeAlias = PauseRecord | AlertRecord | Away | Redating | Place
 
 
 def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
@@ -43,14 +49,21 @@ def redate(database: sqlite3.Connection, bed: int, move: Redating) -> None:
         write_samples(database, [(bed, sample) for sample in emptied + moved])
 
 
-def write_event(database: sqlite3.Connection, bed: int, record: PauseRecord | AlertRecord | Away | Redating) -> None:
+def write_event(database: sqlite3.Connection, bed: int, record: Change) -> None:
     if isinstance(record, Away):
         database.execute("UPDATE beds SET away_from = ?, away_until = ? WHERE id = ?", (*record, bed))
     elif isinstance(record, Redating):
         database.execute(
             "UPDATE pauses SET at_s = ? + start WHERE bed = ? AND run = ?", (record.origin_s, bed, record.run)
         )
+    elif isinstance(record, Place):
+        database.execute("INSERT OR REPLACE INTO places VALUES (?, ?, ?, ?)", (bed, *record))
     elif isinstance(record, PauseRecord):
+        question = "SELECT trace FROM pauses WHERE bed = ? AND subject = ? AND run = ? AND start = ?"
+        for (trace,) in database.execute(question, (bed, *record[:3])).fetchall():
+            # A dashboard that has started during the pause lacks its beginning.
+            both = zip_longest(array("f", record.trace), array("f", trace), fillvalue=math.nan)
+            record = record._replace(trace=array("f", (old if math.isnan(new) else new for new, old in both)).tobytes())
         database.execute("INSERT OR REPLACE INTO pauses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (bed, *record))
     else:
         database.execute(
@@ -61,9 +74,16 @@ def write_event(database: sqlite3.Connection, bed: int, record: PauseRecord | Al
         )
 
 
+def keep_days(database: sqlite3.Connection, stated: int | None) -> int:
+    if stated:
+        database.execute("UPDATE settings SET keep_days = ?", (stated,))
+    return int(database.execute("SELECT keep_days FROM settings").fetchone()[0])
+
+
 def prune(database: sqlite3.Connection, cut_s: int) -> None:
     for (bed,) in database.execute("SELECT id FROM beds").fetchall():
-        database.execute("DELETE FROM blocks WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
+        for table in ("blocks", "places"):
+            database.execute(f"DELETE FROM {table} WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
         database.execute("DELETE FROM pauses WHERE bed = ? AND at_s < ?", (bed, cut_s))
     ended = "ifnull(max(cleared, ifnull(end_s, 0)), (SELECT seen FROM beds WHERE beds.id = bed))"
     database.execute(f"DELETE FROM alerts WHERE {ended} < ?", (cut_s,))

@@ -12,27 +12,28 @@ from typing import Self, TypeAlias
 import structlog
 
 from vitalradar.clients.history import statements
-from vitalradar.clients.history.database import Away, BedKey, Sighting, Unavailable, open_for_writing
+from vitalradar.clients.history.database import Away, BedKey, HeldFile, Sighting, Unavailable
 from vitalradar.errors import InputError
 from vitalradar.nights.dates import bounds, night_of
-from vitalradar.nights.records import AlertRecord, PauseRecord, Record, Redating, Sample
+from vitalradar.nights.records import AlertRecord, Record, Redating, Sample
 
 EVERY_S, PRUNE_EVERY_S = 0.8, 3600
 # While the disk fails, this much waits in memory: over half a day of one bed. The oldest gives way.
 MAX_WAITING_SAMPLES, MAX_WAITING_EVENTS = 150_000, 10_000
 
-Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], PauseRecord | AlertRecord | Away | Redating]
+Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], statements.Change]
 
 log = structlog.get_logger()
 
 
 class Writer:
-    """With `strict`, a file that will never do raises `InputError`. Any other fault only sets `problem`."""
+    """Nothing is touched until it is entered. A fault only sets `problem`. Without `keep_days`, the file's holds."""
 
-    def __init__(self, path: Path, keep_days: int, *, strict: bool) -> None:
+    def __init__(self, path: Path, keep_days: int | None = None) -> None:
         self.path, self._keep_days = path, keep_days
         self.problem: str | None = None
-        self._database: sqlite3.Connection | None = None
+        self.began_anew: float | None = None  # when the file was found to be gone
+        self._file: HeldFile | None = None
         self._lock, self._stop = threading.Lock(), threading.Event()
         self._samples: list[tuple[BedKey, Sample | Redating]] = []
         self._dropped = 0  # samples that gave way since the last snapshot
@@ -40,14 +41,12 @@ class Writer:
         self._sightings: dict[BedKey, Sighting] = {}
         self._prune_due_s = 0.0
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
+
+    def __enter__(self) -> Self:
         try:
             self._open()
         except (Unavailable, InputError, sqlite3.Error) as error:
-            if strict and isinstance(error, InputError):
-                raise
             self._note(str(error))
-
-    def __enter__(self) -> Self:
         self._thread.start()
         return self
 
@@ -76,9 +75,12 @@ class Writer:
             return [(bed, record) for (bed, _), record in self._events.items() if isinstance(record, AlertRecord)]
 
     def _open(self) -> sqlite3.Connection:
-        if self._database is None:
-            self._database = open_for_writing(self.path)
-        return self._database
+        if self._file and self._file.is_gone:
+            log.error("the history was deleted or moved, so a new one is begun", file=str(self.path))
+            self._file.close()
+            self._file, self.began_anew, self._prune_due_s = None, time.time(), 0.0
+        self._file = self._file or HeldFile(self.path)
+        return self._file.database
 
     def _run(self) -> None:
         while True:
@@ -92,12 +94,12 @@ class Writer:
             if last:
                 break
             self._stop.wait(EVERY_S * (3 if self.problem else 1))
-        if self._database:
-            self._database.close()
+        if self._file:
+            self._file.close()
 
     def _note(self, problem: str | None) -> None:
         if problem and not self.problem:
-            log.error("the history cannot be written; the live view goes on", file=str(self.path), why=problem)
+            log.error("NOTHING IS BEING SAVED; the live view and the alarm go on", file=str(self.path), why=problem)
         elif self.problem and not problem:
             log.info("the history is written again")
         self.problem = problem
@@ -134,4 +136,5 @@ class Writer:
         if time.monotonic() < self._prune_due_s:
             return
         self._prune_due_s = time.monotonic() + PRUNE_EVERY_S
+        self._keep_days = statements.keep_days(database, self._keep_days)
         statements.prune(database, bounds(night_of(max(time.time() - 86_400 * self._keep_days, 86_400)))[0])

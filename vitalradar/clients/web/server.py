@@ -54,7 +54,9 @@ def _application(ward: Ward, history: Writer, door: Door) -> web.Application:
 
     application = web.Application(middlewares=[guard], client_max_size=MAX_BODY_BYTES)
     application.on_response_prepare.append(add_headers)
-    application.add_routes([*LiveRoutes(ward).all(), *HistoryRoutes(history).all(), web.get("/{name:[^/]*}", page)])
+    application.add_routes(
+        [*LiveRoutes(ward).all(), *HistoryRoutes(history, ward.follows).all(), web.get("/{name:[^/]*}", page)]
+    )
     return application
 
 
@@ -79,9 +81,11 @@ def serve(ward: Ward, history: Writer, door: Door, stop: threading.Event, announ
                 raise InputError(
                     f"Cannot serve on {door.host}, port {door.port}: {error}. Choose another --port."
                 ) from None
-            announce(door.address(*runner.addresses[0][:2]))
-            ward.outputs.start(door.outer_address(*runner.addresses[0][:2]), stop)
-            await asyncio.to_thread(ward.run, stop)
+            with history:  # only now, so that a start that fails changes nothing
+                ward.remember()
+                announce(door.address(*runner.addresses[0][:2]))
+                ward.outputs.start(door.outer_address(*runner.addresses[0][:2]), stop)
+                await asyncio.to_thread(ward.run, stop)
         finally:
             await runner.cleanup()
 

@@ -20,6 +20,7 @@ from vitalradar.nights.alerts import UNREACHABLE
 from vitalradar.nights.dates import is_plausible
 from vitalradar.nights.logbook import Logbook
 from vitalradar.nights.records import AlertRecord, PauseRecord, Record
+from vitalradar.nights.words import person_name
 
 CONNECTING_S = 3.0
 MAX_UNNAMED_EVENTS = 20_000
@@ -52,6 +53,10 @@ class Watch:
         for record, pause_s in alerts:
             self.board.restore(key, record, pause_s)
             self._logbook.alerts.restore(record, (seen.time, seen.at_s))
+
+    def swap_addresses(self, other: Watch) -> None:
+        self.bed, other.bed = other.bed, self.bed
+        self._unnamed, other._unnamed = other._unnamed, self._unnamed
 
     def take(self, event: Event) -> None:
         if not 0 <= (subject := getattr(event, "subject", 0)) < MAX_SUBJECTS:
@@ -107,12 +112,16 @@ class Watch:
                 AlarmKey(self.bed.client.endpoint, *record[:3]),
                 self.label,
                 self.key.kind if self.key else "live",
-                f"person {record.subject}" * (several and record.name not in {UNREACHABLE, *BLINDING}),
+                self._who(record.subject) * (several and record.name not in {UNREACHABLE, *BLINDING}),
                 record.priority,
                 entry.stood_s,
                 self.board.quiet(entry),
                 self._no_breath_s(record.name, entry.pause_s, entry.stood_s),
             )
+
+    def _who(self, subject: int) -> str:
+        people = self.bed.last.subjects if self.bed.last else []
+        return person_name(subject, next((each.range_m for each in people if each.subject == subject), None))
 
     def _no_breath_s(self, name: str, pause_s: float | None, stood_s: float) -> float | None:
         """The alert comes well into the pause. Whoever joins late has missed the pause's own event."""
