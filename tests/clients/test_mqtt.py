@@ -125,3 +125,11 @@ def test_names_stay_apart_in_topics():
     slugs = {slug(name) for name in ("bed1", "Bed1", "bed 1", "bed/1", "bed+1", "#", "床")}
     assert len(slugs) == 7
     assert not set("".join(slugs)) & set("/+#$ ")
+
+
+def test_resting_rates_are_the_night_s_medians(broker, listener, daemon, start, tmp_path):
+    _, endpoint = daemon("source.driver=simulator", "source.rate=25", "source.speed=30")
+    login = ["--username=ward", "--password-file", tmp_path / "password", "--ca-file", broker.pem]
+    start("mqtt", endpoint, f"--broker=mqtts://127.0.0.1:{broker.port}", *login)
+    state = listener.next_on("bed1/0/state", lambda s: s["resting_heart_rate"] and s["resting_breath_rate"])
+    assert (state["resting_heart_rate"], state["resting_breath_rate"]) == pytest.approx((68, 14), abs=1.5)

@@ -19,6 +19,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from vitalradar.clients.beds import BLINDING, Bed, follow
 from vitalradar.clients.client import Client
+from vitalradar.clients.resting import RESTING, RestingRates
 from vitalradar.errors import InputError, excerpt
 from vitalradar.network import is_loopback
 
@@ -39,6 +40,8 @@ SENSORS: dict[str, dict[str, str]] = {
         "state_class": "measurement",
         "icon": "mdi:lungs",
     },
+    "resting_heart_rate": {"name": "Resting heart rate", "unit_of_measurement": "bpm", "state_class": "measurement"},
+    "resting_breath_rate": {"name": "Resting breathing", "unit_of_measurement": "/min", "state_class": "measurement"},
     "presence": {"name": "Presence", "icon": "mdi:bed"},
     "alerts": {"name": "Alerts", "icon": "mdi:alert"},
     "priority": {"name": "Alert priority", "icon": "mdi:alarm-light"},
@@ -50,7 +53,7 @@ BINARY_SENSORS = {
     "fault": {"name": "Fault", "device_class": "problem"},
 }
 # These have most to say when the daemon is lost. An alert that stood then is not known to have ended.
-OUTLIVE_THE_DAEMON = ("alerts", "priority", "pause", "out_of_bed", "fault")
+OUTLIVE_THE_DAEMON = ("alerts", "priority", "pause", "out_of_bed", "fault", *RESTING.values())
 
 log = structlog.get_logger()
 
@@ -77,7 +80,7 @@ class Bridge:
 
     def __init__(self, clients: list[Client], broker: Broker, name: str) -> None:
         self._beds = {client: Bed(client) for client in clients}
-        self._broker = broker
+        self._broker, self._resting = broker, RestingRates()
         self._own_topic = f"{broker.prefix}/bridges/{slug(name)}/availability"
         self._retained: dict[str, str] = {}  # what the broker has been told
         self._mqtt = _client(broker)
@@ -96,6 +99,7 @@ class Bridge:
             for client, event in follow(list(self._beds), stop):
                 if event is not None:
                     self._beds[client].take(event)
+                    self._resting.take(event)
                 elif time.monotonic() >= due_s and self._mqtt.is_connected():
                     due_s = time.monotonic() + EVERY_S
                     self._publish()
@@ -129,7 +133,8 @@ class Bridge:
             for person in state["subjects"]:
                 retained |= self._discovery(root, state, person["subject"])
                 if online or not namesakes[state["name"]]:
-                    messages.append((f"{root}/{person['subject']}/state", _payload(state, person)))
+                    fields = _fields(state, person) | self._resting.of(state["name"], person["subject"])
+                    messages.append((f"{root}/{person['subject']}/state", json.dumps(fields)))
         for topic, payload in retained.items():
             if told.get(topic) != payload:
                 told[topic] = payload
@@ -162,7 +167,7 @@ class Bridge:
             yield f"{self._broker.discovery_prefix}/{component}/{config['unique_id']}/config", json.dumps(config)
 
 
-def _payload(state: dict[str, Any], person: dict[str, Any]) -> str:
+def _fields(state: dict[str, Any], person: dict[str, Any]) -> dict[str, Any]:
     own = {alert["name"] for alert in person["alerts"]}
     of_people = {alert["name"] for each in state["subjects"] for alert in each["alerts"]}
     alerts = [alert["name"] for alert in state["alerts"] if alert["name"] in own or alert["name"] not in of_people]
@@ -176,7 +181,7 @@ def _payload(state: dict[str, Any], person: dict[str, Any]) -> str:
     fields |= {"occupancy": {"still": True, "moving": True, "empty": False}.get(presence or ""), "priority": priority}
     fields |= {"pause": "breathing_pause" in own, "out_of_bed": "bed_exit" in own}
     fields["fault"] = bool({"daemon_lost", *BLINDING}.intersection(alerts))
-    return json.dumps({**fields, "presence": presence, "alerts": ",".join(alerts) or "clear"})
+    return fields | {"presence": presence, "alerts": ",".join(alerts) or "clear"}
 
 
 def _client(broker: Broker) -> paho.Client:
