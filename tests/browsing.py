@@ -38,7 +38,9 @@ def webkit():
 
 
 def texts(browser, selector):
-    return browser.execute_script("return [...document.querySelectorAll(arguments[0])].map(n => n.innerText)", selector)
+    script = """return [document, document.querySelector(".report")?.shadowRoot]
+        .flatMap(tree => [...tree?.querySelectorAll(arguments[0]) ?? []]).map(node => node.innerText)"""
+    return browser.execute_script(script, selector)
 
 
 def until(browser, selector, wanted):

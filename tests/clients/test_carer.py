@@ -154,7 +154,6 @@ def test_an_ended_pause_waits_to_be_seen_and_is_in_the_report(daemon, dashboard,
     until(browser, "tbody td", lambda cells: length in cells)
     assert browser.execute_script(fits)
     tap(browser, "tbody a")
-    browser.switch_to.frame(WebDriverWait(browser, 9).until(lambda _: browser.find_element("css selector", "iframe")))
     until(browser, ".pauses b", [length].__eq__)
     assert browser.execute_script(fits)
 
@@ -257,7 +256,4 @@ def test_the_main_paths_in_other_browsers(daemon, dashboard, name):
         until(browser, ".strength", lambda shown: shown and shown[0].startswith("Strength"))
         tap(browser, "#nights")
         tap(browser, "tbody a")
-        browser.switch_to.frame(
-            WebDriverWait(browser, 9).until(lambda _: browser.find_element("css selector", "iframe"))
-        )
         until(browser, ".tiles", bool)

@@ -13,6 +13,7 @@ from vitalradar.clients.beds import RANKS
 from vitalradar.clients.history.database import Away, BedKey
 from vitalradar.clients.station.settings import Hours
 from vitalradar.nights.alerts import UNREACHABLE
+from vitalradar.nights.dates import day_and_time
 from vitalradar.nights.pauses import raised_in
 from vitalradar.nights.records import AlertRecord, PauseRecord
 
@@ -37,6 +38,7 @@ class Entry:
         record = self.record
         told = {name: getattr(record, name) for name in ("subject", "name", "priority", "raised", "acknowledged")}
         stood_s = round((record.end_s or record.at_s) - record.at_s)
+        told["when"] = day_and_time(record.raised).removeprefix(day_and_time(time.time())[: -len("00:00")])
         return told | {"stood_s": stood_s, "pause_s": self.pause_s, "end_seen": bool(record.end_seen)}
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import asyncio
 import math
 import sqlite3
+import time
 from collections.abc import Awaitable, Callable
-from datetime import date
-from itertools import islice
-from typing import Annotated, Any, Literal, TypeVar
+from datetime import date, timedelta
+from itertools import chain, islice
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from aiohttp import web
@@ -17,11 +18,14 @@ from vitalradar.clients.history.database import KINDS, BedKey
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.web.live_routes import as_json
-from vitalradar.nights.dates import bounds
+from vitalradar.nights.dates import bounds, night_of, with_nights_between
 from vitalradar.nights.figures import brief, summary
+from vitalradar.nights.night import Night
 from vitalradar.nights.report import page
+from vitalradar.nights.trends import trends
 
 NIGHTS = 30
+UNWRITTEN_S = 10  # the newest seconds may be on their way to the disk
 LOGGED = ("subject", "name", "priority", "raised", "cleared", "acknowledged")
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
 T = TypeVar("T")
@@ -40,6 +44,8 @@ class NightsQuery(msgspec.Struct):
     night: date | None = None
     before: date | None = None
     json: str | None = None
+    tables: str | None = None
+    overview: str | None = None
 
     def __post_init__(self) -> None:
         if any(day and not 1970 < day.year < 9999 for day in (self.night, self.before)):
@@ -47,8 +53,8 @@ class NightsQuery(msgspec.Struct):
 
 
 class HistoryRoutes:
-    def __init__(self, history: Writer) -> None:
-        self._history, self._reader = history, Reader(history.path)
+    def __init__(self, history: Writer, is_followed: Callable[[BedKey], bool]) -> None:
+        self._history, self._reader, self._is_followed = history, Reader(history.path), is_followed
 
     def all(self) -> list[web.RouteDef]:
         return [
@@ -66,7 +72,9 @@ class HistoryRoutes:
                 raise
             stored = []
         log = {
-            (alert.raised, bed, alert[:2]): {"bed": bed.name} | {name: getattr(alert, name) for name in LOGGED}
+            (alert.raised, bed, alert[:2]): {"bed": bed.name}
+            | {name: getattr(alert, name) for name in LOGGED}
+            | ({} if alert.end_seen else {"end_seen": False})
             for bed, alert in [*stored, *waiting]
             if asked.bed in (None, bed.name) and asked.since <= alert.raised < asked.before
         }
@@ -76,23 +84,47 @@ class HistoryRoutes:
         if asked.bed is None:
             return as_json([bed._asdict() | {"latest": latest} for bed, latest in self._reader.beds().items()])
         bed = self._bed(asked)
-        dates = list(islice(self._reader.dates(bed, asked.before), NIGHTS + 1))
-        nights: list[dict[str, Any]] = []
-        for day in dates[:NIGHTS]:
-            found = self._reader.nights(bed, day, bounds(day), traces=False)
-            nights += [{"date": day, "subjects": list(map(brief, found))}] * bool(found)
-        return as_json(bed._asdict() | {"nights": nights, "more": len(dates) > NIGHTS})
+        dates = self._dates(bed, asked.before)
+        briefs = [(night.date, brief(night)) for night in self._read(bed, dates[:NIGHTS], traces=False)]
+        nights = [{"date": day, "subjects": [own for its, own in briefs if its == day]} for day in dates[:NIGHTS]]
+        found = [trend._asdict() for trend in trends([own for _, own in briefs])]
+        return as_json(bed._asdict() | {"nights": nights, "more": len(dates) > NIGHTS, "trends": found})
 
     def _report(self, asked: NightsQuery) -> web.Response:
-        bed = self._bed(asked)
-        day = asked.night or next(self._reader.dates(bed), None)
-        if not (day and (nights := self._reader.nights(bed, day, bounds(day), traces=True))):
-            raise web.HTTPNotFound(text="Nobody was watching this bed in that night.\n")
+        bed, single = self._bed(asked), asked.overview is None
+        if single:
+            day = asked.night or next(self._reader.dates(bed), None)
+            dates = [day] if day and day in self._dates(bed, day + timedelta(1)) else []
+        else:
+            dates = self._dates(bed, asked.before)[:NIGHTS]
+        if not (nights := self._read(bed, dates, traces=single)):
+            raise web.HTTPNotFound(text="Nothing is kept of this bed in that night.\n")
         kind = {"simulated": bed.kind == "simulated", "replayed": bed.kind == "replayed"}
         if asked.json is not None:
             return as_json(summary(bed.name, nights, **kind))
-        html = page(bed.name, nights, "from the dashboard's history", **kind)
+        html = page(
+            bed.name, nights, "from the dashboard's history", tables=asked.tables is not None, each=single, **kind
+        )
         return web.Response(text=html, content_type="text/html", headers={"Content-Security-Policy": REPORT_POLICY})
+
+    def _monitored(self, bed: BedKey) -> tuple[float, float]:
+        """A bed that this dashboard still follows should have been watched until now."""
+        first_s, last_s = self._reader.watched_span(bed)
+        return first_s, time.time() if self._is_followed(bed) and time.time() > last_s + UNWRITTEN_S else last_s
+
+    def _dates(self, bed: BedKey, before: date | None) -> list[date]:
+        """The newest first, and one more than a page holds."""
+        newest, kept = night_of(max(self._monitored(bed)[1] - 1, 86_400)), self._reader.dates(bed)
+        every = with_nights_between(chain([newest], (day for day in kept if day < newest)))
+        return list(islice((day for day in every if before is None or day < before), NIGHTS + 1))
+
+    def _read(self, bed: BedKey, dates: list[date], *, traces: bool) -> list[Night]:
+        """The oldest first."""
+        nights = [night for day in sorted(dates) for night in self._reader.nights(bed, day, bounds(day), traces=traces)]
+        monitored = self._monitored(bed)
+        for night in nights:
+            night.cover(*monitored)
+        return nights
 
     def _bed(self, asked: NightsQuery) -> BedKey:
         found = [bed for bed in self._reader.beds() if bed.name == asked.bed and asked.kind in (None, bed.kind)]

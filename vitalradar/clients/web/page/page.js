@@ -5,7 +5,7 @@ import { allNotices, headline, priorityToSound, showBanners } from "./alerts.js"
 import { byId, fill, setText } from "./dom.js";
 import { currentBeds, poll, request, wasRefused } from "./link.js";
 import { showBed, showWard } from "./live.js";
-import { nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
+import { isReport, nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
 import { isKeptAwake, keepAwake, setNightMode } from "./screen.js";
 import { arm, isArmed, sound, test } from "./sound.js";
 import { clock, joined, linkTo } from "./words.js";
@@ -37,7 +37,7 @@ function showHeader(beds, bed, query, notices) {
   document.title = `${headline(notices) || title} · vitalradar`;
   setText(byId("title"), title);
   setText(byId("summary"), query ? "" : joined([!bed && `${beds.length} beds`, alerting && `${alerting} ${bed ? "more " : ""}with alerts`]));
-  setText(byId("clock"), clock(new Date()));
+  setText(byId("clock"), clock(beds[0]?.zone));
   setText(byId("back"), `‹ ${backName}`);
   byId("back").href = back;
   byId("back").hidden = !query && !aiming && (!bed || beds.length === 1);
@@ -60,10 +60,11 @@ function showProblems(beds) {
     wasRefused() && "That did not get through. Try again.",
     ...outputs.map(({ name, problem }) => problem && `The alarm does not get through to ${name}: ${problem}.`),
     tested?.length && `Test of the alarm · ${joined(tested)}`,
-    unsaved && `The night is not being saved, but alerts still work. Why: ${unsaved}`,
+    beds[0]?.history_began_anew && `The history was deleted or moved on ${beds[0].history_began_anew}. A new one holds what came after.`,
     ...beds.map(bed => bed.settings_problem && `${bed.label} keeps its old limits, since the new ones were refused: ${bed.settings_problem}`),
     ...beds.flatMap(bed => bed.unwatched_m.map(range => `${bed.label}: a second body${range === null ? "" : ` at ${range.toFixed(1)} m`} is in view, and is not being watched.`)),
   ];
+  setText(byId("unsaved"), unsaved ? `The night is not being saved, but alerts still work. Why: ${unsaved}` : "");
   fill(byId("problems"), "line", problems.filter(Boolean), (part, text) => setText(part(), text));
 }
 
@@ -92,7 +93,7 @@ function openView() {
   if (nightsQuery()) openNights(nightsQuery());
 }
 
-const redrawNights = () => nightsQuery()?.has("night") === false && openView();
+const redrawNights = () => nightsQuery() && !isReport(nightsQuery()) && openView();
 
 for (const gesture of ["click", "touchend", "keydown"]) addEventListener(gesture, () => [arm(), keepAwake()]);
 addEventListener("hashchange", openView);

@@ -21,7 +21,9 @@ export const KINDS = { live: "", replayed: "Replay", simulated: "Simulated" };
 export const alertName = name => ALERTS.get(name) ?? name;
 export const marked = ({ name, priority }) => `${MARKS[priority]} ${alertName(name)}`;
 export const reason = (bed, reading) => bed.online ? REASONS.get(reading.code) ?? reading.reason : "no connection";
-export const clock = date => date.toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
+// In the station's zone, as the reports are, wherever the browser is.
+export const clock = zone => zone ? `${new Date(Date.now() + 1000 * zone.offset_s).toISOString().slice(11, 16)} ${zone.name}` : "";
+export const personName = ({ subject, range_m }) => `Person ${subject}${range_m ? ` at ${range_m.toFixed(1)} m` : ""}`;
 export const linkTo = bed => `#bed/${encodeURIComponent(bed.label)}`;
 export const joined = parts => parts.filter(Boolean).join(" · ");
 
@@ -33,12 +35,10 @@ export function duration(seconds) {
 
 // An alert comes well into its pause, so the pause's own length is the one to tell.
 export function endedAlert(alert, bed) {
-  const raised = new Date(1000 * alert.raised), today = raised.toDateString() === new Date().toDateString();
-  const day = today ? "" : `${raised.toLocaleDateString([], { weekday: "short", day: "numeric", month: "short" })} `;
   const paused = alert.name === "breathing_pause" && alert.pause_s, least = alert.end_seen ? "" : "at least ";
   return joined([
-    `${day}${clock(raised)}`,
-    bed.subjects.length > 1 && `Person ${alert.subject}`,
+    alert.when,
+    bed.subjects.length > 1 && personName(bed.subjects.find(person => person.subject === alert.subject) ?? alert),
     paused ? `Breathing paused for ${least}${duration(alert.pause_s)}` : `${alertName(alert.name)}, alert for ${least}${duration(alert.stood_s)}`,
     alert.count > 1 && `and ${alert.count - 1} before`,
   ]);
