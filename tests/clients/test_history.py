@@ -221,6 +221,8 @@ def test_requests_need_the_token_the_origin_and_sense(dashboard, tmp_path):
         ]
         assert statuses == [401, 403, 200]
     assert ask(address, "/acknowledge", {"bed": 0}, **key, **{"Content-Type": "text/plain"}).status == 415
+    for encoding in ("gzip", "deflate", "br"):
+        assert ask(address, "/acknowledge", {"bed": 0}, **key, **{"Content-Encoding": encoding}).status == 400
     assert ask(address, "/acknowledge", {"bed": 1}, **key).status == 404
     assert {ask(address, "/away", {"bed": 0, "minutes": minutes}, **key).status for minutes in (-1, 1441, "x")} == {400}
     assert {ask(address, path, **key).status for path in ("/alerts?limit=0", "/report?night=0001-01-01")} == {400}

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import zlib
 from typing import Annotated, TypeVar
 
 import msgspec
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from vitalradar.clients.station.outputs import LINK_PATH
 from vitalradar.clients.web.ward import Ward
 
 NO_BED = "There is no such bed, or several. Give its name, or its place in /state as a number.\n"
+MAX_BODY_BYTES = 4096
 T = TypeVar("T")
 
 
@@ -94,6 +97,15 @@ async def _body(request: web.Request, kind: type[T]) -> T:
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="Send JSON, with Content-Type: application/json.\n")
     try:
-        return msgspec.json.decode(await request.read(), type=kind)
+        return msgspec.json.decode(_unpacked(await request.read(), request.headers.get("Content-Encoding")), type=kind)
+    except (web.RequestPayloadError, HttpProcessingError, zlib.error):
+        raise web.HTTPBadRequest(text="The body is not as its headers say. Leave out Content-Encoding.\n") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise web.HTTPBadRequest(text=f"{error}. docs/dashboard.md shows the fields.\n") from None
+
+
+def _unpacked(body: bytes, encoding: str | None) -> bytes:
+    """Here and not in aiohttp, which logs a traceback for a body that is not packed as it says."""
+    if (encoding or "identity").lower() == "identity":
+        return body
+    return zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(body, MAX_BODY_BYTES)

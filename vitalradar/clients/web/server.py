@@ -15,12 +15,11 @@ from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.tones import TONES, wav
 from vitalradar.clients.web.door import Door
 from vitalradar.clients.web.history_routes import HistoryRoutes
-from vitalradar.clients.web.live_routes import LiveRoutes
+from vitalradar.clients.web.live_routes import MAX_BODY_BYTES, LiveRoutes
 from vitalradar.clients.web.ward import Ward
 from vitalradar.errors import InputError
 from vitalradar.nights.words import ALERT_NAMES
 
-MAX_BODY_BYTES = 4096
 TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "wav": "audio/wav"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
@@ -72,7 +71,9 @@ def serve(ward: Ward, history: Writer, door: Door, stop: threading.Event, announ
             ) from None
 
     async def run() -> None:
-        runner = web.AppRunner(_application(ward, history, door), access_log=None, shutdown_timeout=0.5)
+        runner = web.AppRunner(
+            _application(ward, history, door), access_log=None, shutdown_timeout=0.5, auto_decompress=False
+        )
         await runner.setup()
         try:
             try:
