@@ -10,6 +10,7 @@ import numpy as np
 
 from vitalradar.drivers.recording.acconeer import is_acconeer, read_acconeer
 from vitalradar.drivers.recording.arrays import Arrays, Variable
+from vitalradar.drivers.recording.rehearsal import rehearsed
 from vitalradar.drivers.recording.table import Table, as_damage
 from vitalradar.drivers.recording.unpacking import check_size
 from vitalradar.errors import InputError
@@ -17,7 +18,7 @@ from vitalradar.samples import Array
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
-MAX_OBJECTS = 10_000
+MAX_OBJECTS, MORE_CPU_S = 10_000, 30  # it takes a small computer so long to list so many
 
 
 def read_hdf5(path: Path, *, matlab: bool) -> Arrays | Table:
@@ -25,6 +26,10 @@ def read_hdf5(path: Path, *, matlab: bool) -> Arrays | Table:
         import h5py
     except ImportError:
         raise InputError("HDF5 and MATLAB v7.3 need h5py. Install it with: pip install h5py") from None
+    return rehearsed(lambda: _open(h5py, path, matlab), path, "HDF5", min(path.stat().st_size >> 20, MORE_CPU_S))
+
+
+def _open(h5py: Any, path: Path, matlab: bool) -> Arrays | Table:
     with as_damage("MATLAB v7.3" if matlab else "HDF5"):
         file, found = h5py.File(path.open("rb")), {}
         # This follows no link to another file.

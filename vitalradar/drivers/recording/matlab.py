@@ -12,14 +12,20 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from vitalradar.drivers.recording.arrays import Arrays, Variable
+from vitalradar.drivers.recording.rehearsal import rehearsed
 from vitalradar.drivers.recording.unpacking import check_size
 from vitalradar.errors import InputError
 
 # Such a variable can only be read whole. This is 2 GiB, or 18 hours of I and Q at 2 kHz.
 MAX_VALUES = 1 << 28
+BYTES_PER_CPU_S = 1 << 20  # even a small computer unpacks it faster
 
 
 def read_mat(path: Path) -> Arrays:
+    return rehearsed(lambda: _read(path), path, "MATLAB", path.stat().st_size // BYTES_PER_CPU_S)
+
+
+def _read(path: Path) -> Arrays:
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             values = sum(math.prod(shape) for _, shape, _ in whosmat(file))
