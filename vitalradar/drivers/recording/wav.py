@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import io
+import struct
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import structlog
 from scipy import signal
 
 from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table, as_damage
@@ -15,13 +20,16 @@ from vitalradar.samples import Array
 MAGICS = (b"RIFF", b"RIFX", b"RF64", b"fLaC")
 AUDIO_FROM_HZ, MAX_AUDIO_HZ, LEAST_RATE_HZ = 2000, 400_000, 400
 SPAN = 9  # of the filter, in samples that come out
+MAX_CHUNKS, LONGEST = 100, 0xFFFF_FFFF
+
+log = structlog.get_logger()
 
 
 def read_wav(path: Path, given_hz: float | None) -> Table:
     import soundfile
 
     with as_damage():
-        sound = soundfile.SoundFile(path)
+        sound = soundfile.SoundFile(_with_true_length(path))
     audio_hz, factor = sound.samplerate, 1
     if sound.channels > MAX_CHANNELS or audio_hz > MAX_AUDIO_HZ:
         raise InputError(f"it has {sound.channels} channels at {audio_hz} Hz. Export the radar's alone, at 48 kHz.")
@@ -36,6 +44,48 @@ def read_wav(path: Path, given_hz: float | None) -> Table:
     table = Table(form, [""] * sound.channels, chunks, lambda: sound.tell() / max(sound.frames, 1), audio_hz / factor)
     table.resampled = factor > 1
     return table
+
+
+class _Patched(io.FileIO):
+    """Reads as if those four bytes stood at that place."""
+
+    def __init__(self, path: Path, place: int, value: bytes) -> None:
+        super().__init__(path)
+        self._patch = dict(enumerate(value, place))
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self.tell(), super().readinto(buffer)
+        for place, byte in self._patch.items():
+            if start <= place < start + count:
+                buffer[place - start : place - start + 1] = bytes([byte])
+        return count
+
+
+def _with_true_length(path: Path) -> Path | _Patched:
+    """A recorder writes the length of its samples last, so after a crash that is zero or too short."""
+    with path.open("rb") as file:
+        if not (order := {b"RIFF": "<", b"RIFX": ">"}.get(file.read(12)[:4])):
+            return path
+        for _ in range(MAX_CHUNKS):
+            if len(head := file.read(8)) < 8:
+                return path
+            (stated,), start = struct.unpack(order + "I", head[4:]), file.tell()
+            file.seek(stated + stated % 2, io.SEEK_CUR)
+            if head[:4] == b"data":
+                break
+        present, after = path.stat().st_size - start, file.read(8)
+    is_chunk = len(after) < 8 or (after[:3].isalnum() and struct.unpack(order + "I", after[4:])[0] <= present - stated)
+    if present < stated < LONGEST // 2 - 0x1000:  # a longer one only says that the length was unknown
+        _warn(path, f"the sound was cut short, and holds {present / stated:.0%} of what its header states")
+    if is_chunk:
+        return path
+    _warn(path, "the sound's header was never finished, so it is read to the end of the file")
+    return _Patched(path, start - 4, struct.pack(order + "I", min(present, LONGEST)))
+
+
+@lru_cache(1)  # a command opens its file more than once
+def _warn(path: Path, words: str) -> None:
+    log.warning(words, file=str(path))
 
 
 def _decimated(blocks: Iterator[Array], factor: int) -> Iterator[Array]:
