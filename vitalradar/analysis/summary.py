@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from textwrap import wrap
 
 import numpy as np
 
@@ -12,6 +13,20 @@ from vitalradar.events import REASONS, Alert, Beat, Breath, Event, Rate
 from vitalradar.nights.pauses import PauseLog
 
 MAX_LISTED_ALERTS = 20
+HARDLY_ANY = 0.1  # of the seconds
+ADVICE = {
+    "gap": "Samples are missing throughout. `vitalradar inspect` shows whether cells are empty or the time is uneven."
+    " To ignore the time, skip it with --columns and give --rate.",
+    "no_signal": "The signal does not change, so another column may be the chest. Choose it with --columns.",
+    "clipping": "The signal is cut off at its limits. Record it again with less gain.",
+    "starting": "The recording is too short, or too often interrupted. A rate takes 10 to 30 s of stillness.",
+    "moving": "It all looks like movement. If the person lay still, correct --rate, --unit or --carrier.",
+    "breathing_pause": "The chest moves too little for breathing. If the person breathed, correct --unit.",
+    "sample_rate_too_low": "A heart rate takes 10 samples a second. If the file has that many, correct --rate.",
+    "weak_signal": "The signal is too faint or too disturbed. Check --rate, or aim the radar at the chest from closer.",
+    "nobody_there": "No body shows in the signal. If somebody was there, look at it with `vitalradar inspect --plot`,"
+    " and correct --columns, --rate or --unit.",
+}
 
 
 class _Account:
@@ -51,7 +66,17 @@ class _Account:
             ("Breaths", [str(self._breaths)]),
             ("Pauses", [f"{pauses} of 10 s and more, the longest {longest_s:.0f} s" if pauses else "none"]),
             ("Alerts", (self._alerts or ["none"]) + [f"and {unlisted} more; --json lists them"] * bool(unlisted)),
+            ("Advice", self._advice()),
         ]
+
+    def _advice(self) -> list[str]:
+        """By the commonest reason of the rates that are hardly ever given."""
+        lacking = Counter[str]()
+        for name, reasons in self._reasons.items():
+            lacking += reasons if self._values[name].total() < HARDLY_ANY * reasons.total() else Counter()
+        if lacking["starting"] < lacking.total():
+            del lacking["starting"]
+        return [line for reason, _ in lacking.most_common(1) for line in wrap(ADVICE.get(reason, REASONS[reason]), 88)]
 
 
 def signs(events: Iterable[Event]) -> list[tuple[str, list[str]]]:
