@@ -15,7 +15,8 @@ from vitalradar.samples import CHANNELS, MAX_BINS, Array, Kind
 ROLES = ("time", "distance", "i", "q", "b3", "b4", "b5", "b6", "skip")
 MAX_LISTED = 100
 _NAMES = {
-    "time": "time t timestamp datetime seconds sec secs millis milliseconds micros elapsed ts xvalue",
+    "time": "time t timestamp datetime seconds sec secs millis milliseconds micros minutes hours days elapsed ts"
+    " xvalue",
     "index": "index idx n no nr sample samples counter count frame framecounter",
     "distance": "distance dist displacement disp range position phase",
     "i": "i inphase real re",
@@ -25,6 +26,7 @@ _NAMES = {
 _ROLE_BY_NAME = {name: role for role, names in _NAMES.items() for name in names.split()}
 _FILLERS = frozenset({"radar", "raw", "channel", "ch", "adc", "chest", "data", "signal", "number"})
 _UNITS = frozenset({"s", "ms", "us", "ns", "mm", "m", "cm", "um", "rad", "v", "mv", "counts", "sec", "seconds"})
+_LONG_UNITS = {"min": "min", "minutes": "min", "h": "h", "hr": "h", "hours": "h", "d": "d", "days": "d"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def _words(name: str) -> list[str]:
 def role_of(name: str) -> str | None:
     """The role that a name such as `Time (ms)` or `radar_I` gives, if any."""
     words = [word for word in _words(re.sub(r"[(\[].*", "", name[:100])) if word not in _FILLERS]
-    if len(words) > 1 and words[-1] in _UNITS:
+    if len(words) > 1 and (words[-1] in _UNITS or (words[0] == "time" and words[-1] in _LONG_UNITS)):
         words.pop()
     return _ROLE_BY_NAME.get("".join(words))
 
@@ -50,6 +52,8 @@ def role_of(name: str) -> str | None:
 def unit_of(name: str) -> str | None:
     words = _words(name) or [""]
     spelled = {"millis": "ms", "milliseconds": "ms", "micros": "us", "sec": "s", "seconds": "s"}
+    if words[-1] in _LONG_UNITS and ":" not in name:  # `h:min:s` is a format
+        return _LONG_UNITS[words[-1]]
     return spelled.get(words[-1], words[-1] if words[-1] in _UNITS else None)
 
 

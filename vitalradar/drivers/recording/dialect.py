@@ -13,7 +13,7 @@ from vitalradar.drivers.recording.columns import role_of
 from vitalradar.drivers.recording.fields import parse_field
 from vitalradar.errors import InputError, excerpt
 
-SAMPLED_CHARACTERS = 100_000
+SAMPLED_CHARACTERS, TITLE_LINES = 100_000, 30
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!A](?:\W|$))|%|//)")  # but not a spreadsheet's #N/A
 _TRAILING_COMMENT = re.compile(r"\s(?:#|//)\s.*")
 _NUMERIC_LINE = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d""")
@@ -69,6 +69,11 @@ def sniff(lines: list[str], columns: int | None, *, range_values: bool) -> Layou
     first = next((n for n, line in enumerate(lines) if _is_data(line, dialect, width, usual)), None)
     if first is None:
         raise InputError(f"its lines, such as {excerpt(body[0])}, are not rows of numbers. Export it as CSV.")
+    # Rows of numbers above the header are settings.
+    for n, line in enumerate(lines[first : first + TITLE_LINES], first):
+        if not _NUMERIC_LINE.match(line) and any(map(role_of, _header([line], dialect, width))):
+            later = next((m for m in range(n + 1, len(lines)) if _is_data(lines[m], dialect, width, usual)), None)
+            first = first if later is None or line in lines[:first] else later
     return Layout(dialect, first, width, _header(lines[:first], dialect, width), stated_rate_hz(lines[:first]))
 
 

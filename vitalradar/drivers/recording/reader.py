@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import cast, get_args
 import numpy as np
 import structlog
 
-from vitalradar.drivers.recording import session
+from vitalradar.drivers.recording import session, tidying
 from vitalradar.drivers.recording.columns import Columns, assign, parse_choice, role_of, unit_of
 from vitalradar.drivers.recording.containers import first_bytes, inner_suffix, read_table
 from vitalradar.drivers.recording.session import Session
@@ -82,6 +83,7 @@ class Recording:
             self.columns = known or assign(table.names, head, choice, table.clock)
             if self.columns.kind == "frames" and not (known or source.transpose):
                 _check_direction(head[:, self.columns.signal], whole=len(head) < head_rows)
+            self._filled_share = self._tidy(head)
             self._timeline = self._fit_clock(head_rows)
             name = table.names[self.columns.signal[0]]
             self.stream = Stream(
@@ -119,6 +121,18 @@ class Recording:
                 for block in [piece] if isinstance(piece, Gap) else mark_gaps(piece):
                     yield unwrapper.process(block) if unwrapper and not isinstance(block, Gap) else block
 
+    def _tidy(self, head: Array) -> float:
+        """Gives the share of the table's rows that are samples."""
+        table, signal, time = self.table, self.columns.signal, self.columns.time
+        used = signal + ([] if time is None else [time])
+        if table.form.startswith("text") and (count := tidying.odd_top_rows(head[:, used])):
+            _warn_of_top(self.path, count)
+            table.chunks, head = tidying.without_top(table.chunks, count), head[count:]
+        if (share := tidying.filled_share(head[:, signal])) < 1:
+            table.chunks, table.names = tidying.only_filled(table.chunks, signal), [*table.names, "row"]
+            self.columns = replace(self.columns, time=len(table.names) - 1 if time is None else time)
+        return share
+
     def _fit_clock(self, head_rows: int) -> Timeline | None:
         if (column := self.columns.time) is None:
             return None
@@ -153,6 +167,10 @@ class Recording:
     def _rate_hz(self, source: Source) -> float:
         stamped, given = self._timeline and self._timeline.rate_hz, None if self.table.resampled else source.rate
         own = self.table.rate_hz or stamped
+        if self._filled_share < 1:  # a stated rate is the table's, unless the time shows it to be the column's
+            as_column = given and stamped and abs(given / stamped - 1) <= MAX_RATE_CHANGE
+            given = given if as_column else given and given * self._filled_share
+            own = stamped or (own and own * self._filled_share)
         if stamped and own and abs(own / stamped - 1) > MAX_RATE_CHANGE and not given:
             raise InputError(f"it states {own:g} Hz, but its time column shows {stamped:g} Hz. Give --rate HZ.")
         if given and own and abs(given / own - 1) > MAX_RATE_CHANGE:
@@ -174,6 +192,11 @@ class Recording:
 @lru_cache(1)  # a command opens its file more than once
 def _warn_of_rate(_path: Path, given_hz: float, file_hz: float) -> None:
     log.warning("the given rate overrides the file's own", given_hz=given_hz, file_hz=file_hz)
+
+
+@lru_cache(1)
+def _warn_of_top(_path: Path, rows: int) -> None:
+    log.warning("the first rows of numbers are far from the rest, and are taken for no samples", rows=rows)
 
 
 def _check_direction(frames: Array, *, whole: bool) -> None:

@@ -7,14 +7,18 @@ a rise in the least lateness from there on.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
+import structlog
 
+from vitalradar.drivers.recording.clock_faults import CONTEXT_ROWS, DAY_S, goes_on, unwrapped, without_wild
 from vitalradar.errors import InputError
 from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap
 
-SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-DAY_S = 86_400
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": DAY_S}
+EPOCH_DAYS = (25_569, 719_529)  # 1970 by the count of spreadsheets, and of MATLAB
 MAX_GAP_S = DAY_S
 # A rate that is off by this much puts a heart rate off by as much.
 MAX_RATE_CHANGE = 0.02
@@ -24,6 +28,9 @@ MAX_DELAY_S, MAX_HELD_VALUES = 15, 1 << 21
 GOOD_PRECISION, CRYSTAL_TOLERANCE, MAX_SNAPPED_HZ = 5e-4, 1e-4, 100
 YEAR_2000 = 946_684_800
 YEAR_2100 = 4_102_444_800
+RARE_SHARE = 0.02  # of the rows. A time that runs backwards more often is no clock that was set
+
+log = structlog.get_logger()
 
 
 class Timeline:
@@ -32,7 +39,16 @@ class Timeline:
     def __init__(self, head: Array, unit: str | None, *, counter: bool = False) -> None:
         rows = np.flatnonzero(np.isfinite(head))
         self._seconds_per_unit = SECONDS_PER_UNIT.get(unit or "", 1.0)
-        spans = self._spans(head[rows], head[rows[0]]) if len(rows) else np.zeros(0)
+        rises = np.diff(head[rows])
+        # About the usual span between stamps. Those within a batch are far shorter than a sample.
+        self._leap = (
+            max(float(np.median(rises[rises > 0])), _usual_slope(rows, head[rows])) if np.any(rises > 0) else 0.0
+        )
+        spans = self._spans(head[rows], head[rows[0]]) if self._leap else np.zeros(len(rows))
+        # A clock that is set was wrong before. For the fit it makes no difference whether time passed in a huge leap.
+        is_set = (spans < -3 * self._leap) | (spans > DAY_S * MIN_RATE_HZ * self._leap)
+        usual = float(np.mean(spans[1:][~is_set[1:]])) if np.any(~is_set[1:]) else 0.0
+        set_by, spans = float((spans[is_set] - usual).sum()), np.where(is_set, usual, spans)
         steps = spans[1:] / np.diff(rows)
         self._jitter = self._precision = 0.0
         if not np.any(steps > 0):
@@ -44,6 +60,7 @@ class Timeline:
             self._fit(rows, np.cumsum(spans))
         self._first = float(head[rows[0]] - rows[0] * self._step)
         self._seconds_per_unit = SECONDS_PER_UNIT.get(unit or "") or self._evident_unit(head[rows])
+        self._true_first = self._first + set_by
         self._checked_rows, self._checked_span = 0.0, 0.0
 
     @property
@@ -63,16 +80,22 @@ class Timeline:
 
     @property
     def start_time(self) -> float | None:
-        start = self._first * self._seconds_per_unit
+        start = self._true_first * self._seconds_per_unit
+        for days in EPOCH_DAYS if self._seconds_per_unit == DAY_S else ():
+            if YEAR_2000 < (local_s := start - days * DAY_S) < YEAR_2100:
+                return (datetime(1970, 1, 1) + timedelta(seconds=local_s)).timestamp()
         return start if YEAR_2000 < start < YEAR_2100 else None
 
     def split(self, chunks: Iterable[tuple[Array, Array]], rate_hz: float) -> Iterator[Block]:
         """Stamps and their rows to the rows, with a gap wherever samples stay missing."""
         times, rows, given = np.zeros(0), None, 0
-        last, last_time = self._first, 0.0
+        last, last_time, context = self._first, 0.0, None
         for stamps, more in chunks:
             known = np.flatnonzero(np.isfinite(stamps))
             spans, new = self._spans(stamps[known], last), np.full(len(stamps), np.nan)
+            joined = more if context is None else np.concatenate([context, more])
+            self._mend_setting(spans, known + len(joined) - len(more), joined, rate_hz)
+            context = joined[-CONTEXT_ROWS:]
             new[known] = last_time + np.cumsum(spans)
             last, last_time = (stamps[known[-1]], new[known[-1]]) if len(known) else (last, last_time)
             bad = (spans < -0.5 * self._step - 3 * self._jitter) | (spans > MAX_GAP_S * rate_hz * self._step)
@@ -83,7 +106,8 @@ class Timeline:
                 yield from self._blocks(times, rows, len(rows), given)
                 raise InputError(
                     f"time {'runs backwards' if spans[bad][0] < 0 else 'jumps by more than a day'} at sample"
-                    f" {given + len(rows) + 1}. Split the file there, or give --rate and skip the time with --columns."
+                    f" {given + len(rows) + 1}, and the signal breaks there too. Split the file there, or give --rate"
+                    " and skip the time with --columns."
                 )
             held = min(round(MAX_DELAY_S * rate_hz), MAX_HELD_VALUES * len(rows) // max(rows.size, 1))
             if len(rows) > 2 * held:  # it is cut before the end of a batch, so that no rise is missed
@@ -96,12 +120,19 @@ class Timeline:
             yield from self._blocks(times, rows, len(rows) - int(total), given)
 
     def _spans(self, stamps: Array, before: float) -> Array:
-        """A time of day begins anew at midnight, or at one o'clock."""
-        spans = np.diff(stamps, prepend=before)
-        if self._seconds_per_unit == 1:
-            spans[(np.abs(spans + DAY_S) < 3600) & (stamps < 3600)] += DAY_S
-            spans[(np.abs(spans + DAY_S / 2) < 60) & (np.abs(stamps - 3600) < 60)] += DAY_S / 2
-        return np.asarray(spans)
+        spans = unwrapped(np.diff(stamps, prepend=before), stamps, self._leap, in_seconds=self._seconds_per_unit == 1)
+        return without_wild(spans, self._leap, 3 * self._leap)
+
+    def _mend_setting(self, spans: Array, places: Array, rows: Array, rate_hz: float) -> None:
+        """Where the time jumps and the signal does not, the clock was set. `places` are the spans' in the rows."""
+        second, back = rate_hz * self._step, spans < -0.5 * self._step - 3 * self._jitter
+        if back.sum() > 1 + RARE_SHARE * len(spans):
+            return
+        for n in np.flatnonzero(back | (spans > MAX_DELAY_S * second)).tolist():
+            before, row = rows[max(0, places[n] - CONTEXT_ROWS) : places[n]], rows[places[n]]
+            if goes_on(before, row, surely=0 < spans[n] <= MAX_GAP_S * second):
+                _warn_of_setting(round(spans[n] / second, 1))
+                spans[n] = self._step * (places[n] - places[n - 1] if n else 1)
 
     def _fit(self, rows: Array, elapsed: Array) -> None:
         steps, times = np.diff(elapsed) / np.diff(rows), np.full(rows[-1] + 1, np.nan)
@@ -122,6 +153,11 @@ class Timeline:
             late = times[ends] - ends * self._step
             least = 0.5 * self._step * self._batched  # a row may just miss its batch
             self._jitter = max(least, -float(np.quantile(np.diff(late), 0.02, method="lower")))
+            if (
+                not self._batched
+                and np.mean(np.abs(np.diff(late)) > 0.5 * self._step) > 0.1 > np.ptp(late) / self._step - 1
+            ):
+                self._jitter = max(self._jitter, self._step / 4)  # the stamps are rounded to nearly a sample
             # The slope within the stretches between gaps, of all but the rows that were much delayed.
             floor, rises = self._floor(ends, late)
             timely = late - floor <= 2 * self._jitter + 0.5 * self._step
@@ -180,8 +216,10 @@ class Timeline:
 
     def _evident_unit(self, stamps: Array) -> float:
         """Zero if it is not."""
-        for seconds in SECONDS_PER_UNIT.values():
-            dated = YEAR_2000 < self._first * seconds < YEAR_2100
+        if self._step < 1 / MAX_RATE_HZ / 5 and 0.99 * MIN_RATE_HZ <= 1 / (self._step * DAY_S) <= MAX_RATE_HZ:
+            return DAY_S  # as a spreadsheet counts. In seconds, no radar would be so fast
+        for seconds in (1.0, 1e-3, 1e-6, 1e-9):
+            dated = YEAR_2000 < stamps[-1] * seconds < YEAR_2100
             if dated and 0.99 * MIN_RATE_HZ <= 1 / (self._step * seconds) <= MAX_RATE_HZ:
                 return seconds
         # Whole numbers may be an index, or milliseconds, or ticks.
@@ -193,3 +231,8 @@ def _usual_slope(rows: Array, times: Array) -> float:
     stride = max(len(rows) // 8, 1)
     slopes = (times[stride:] - times[:-stride]) / (rows[stride:] - rows[:-stride])
     return max(0.0, float(np.quantile(slopes, 0.4))) if len(slopes) else 0.0
+
+
+@lru_cache(16)  # a command opens its file more than once
+def _warn_of_setting(by_s: float) -> None:
+    log.warning("the time jumps while the signal goes on, so the clock is taken to have been set", by_s=float(by_s))
