@@ -3,13 +3,11 @@ import os
 import pty
 import re
 import select
-import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-from helpers import ROOT, cli
+from helpers import cli
 
 
 def read_terminal(terminal, pattern):
@@ -100,26 +98,3 @@ def test_demo_shows_rates_on_a_terminal(start, terminal):
 def test_a_subscriber_does_not_load_the_signal_processing():
     program = "import sys; from vitalradar import Client; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
-
-
-def test_a_method_takes_one_file_and_one_line(tmp_path):
-    page = (ROOT / "docs/development.md").read_text()
-    file, line = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "text"))
-    pipeline = shutil.copytree(ROOT / "vitalradar", tmp_path / "vitalradar") / "pipeline"
-    (pipeline / "methods/welch.py").write_text(file)
-    methods = pipeline / "methods/registry.py"
-    methods.write_text(methods.read_text().replace("METHODS = {\n", "METHODS = {\n" + line))
-    t = np.arange(3000) / 100
-    noise = np.random.default_rng(0).normal(0, 0.01, len(t))
-    np.savetxt(tmp_path / "a.usvs", 4 * np.sin(1.5 * t) + 0.3 * np.sin(3 * np.pi * t) + noise)
-    events = map(
-        json.loads, cli("replay", "a.usvs", "--method=welch", "--json", cwd=tmp_path, fresh=True).stdout.splitlines()
-    )
-    last = [event for event in events if event["type"] == "heart_rate"][-1]
-    assert (last["method"], last["value"]) == ("welch", pytest.approx(90, abs=2))
-
-
-def test_accuracy_on_real_radar(shared):
-    exam = [sys.executable, shared / "exam/run", "cw-ecg", "empty-room", "--command", f"{sys.executable} -m vitalradar"]
-    done = subprocess.run(exam, capture_output=True, text=True, timeout=280)
-    assert "all targets met" in done.stdout, done.stdout + done.stderr

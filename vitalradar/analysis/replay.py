@@ -15,6 +15,7 @@ from vitalradar.drivers.recording.reader import open_recording
 from vitalradar.drivers.recording.session import SAME_T_S, Session
 from vitalradar.errors import InputError
 from vitalradar.events import Event, Stamper
+from vitalradar.pipeline.methods.registry import refuse_code_from_file
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Item
 from vitalradar.settings import Settings
@@ -38,8 +39,9 @@ class Replay:
         self.recording = open_recording(Path(path), self.settings.source)
         header = self.recording.header if isinstance(self.recording, Session) else None
         if header and not isinstance(settings, Settings):
-            recorded = flatten({key: header.settings[key] for key in RECORDED_SETTINGS if key in header.settings})
-            self.settings = build_settings({**dict(recorded), **with_preset(settings or {})})
+            recorded = dict(flatten({key: header.settings[key] for key in RECORDED_SETTINGS if key in header.settings}))
+            refuse_code_from_file(recorded.get("pipeline.method"), (settings or {}).get("pipeline.method"), path)
+            self.settings = build_settings({**recorded, **with_preset(settings or {})})
         self.pipeline = Pipeline(self.recording.stream, self.settings, waveforms=waveforms, waveform_s=1.0)
         self.begins_t = header.begins_t if header else -math.inf
         # Whether the daemon that recorded it was itself playing a file.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -34,7 +35,8 @@ RECORDING_FLAGS = {
     "method": (
         "pipeline.method",
         "NAME",
-        "fused (the default), acf, fir-acf, harmonic-rls, lattice, fft, wavelet, music or pca.",
+        "fused (the default), acf, fir-acf, harmonic-rls, lattice, fft, wavelet, music, pca,"
+        " an installed one, or MODULE:CLASS.",
     ),
 }
 
@@ -56,6 +58,8 @@ def with_settings(
             values = {key: options.pop(flag.replace("-", "_")) for flag, (key, _, _) in flags.items()}
             stated = read_values(config, assignments, values)
             settings = build_settings(stated)
+            if ":" in settings.pipeline.method:
+                sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing
             if again:
                 options["read"] = lambda: build_settings(read_values(config, assignments, values))
             command(settings=stated if unbuilt else settings, **options)

@@ -11,7 +11,7 @@ from vitalradar.pipeline.acquisition.faults import Faults
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ, Frames, Method, Setup
-from vitalradar.pipeline.methods.registry import METHODS
+from vitalradar.pipeline.methods.registry import find
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, INTERRUPTED, TOO_SLOW, Reading
 from vitalradar.samples import Array
 
@@ -74,7 +74,7 @@ class HeartReader:
         return reading
 
     def _begin_paper(self) -> None:
-        self._paper: Method | None = METHODS[self._setup.settings.pipeline.method].build(self._setup)
+        self._paper: Method | None = find(self._setup.settings.pipeline.method).build(self._setup)
         self._paper_s = self._start_s + (self._tracker.now_s if self._tracker else 0)
 
 
