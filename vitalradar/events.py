@@ -144,6 +144,7 @@ class Waveform(Event, kw_only=True, tag="waveform"):
     breath: list[float]
     heart: list[float]
     subject: int = 0
+    chest: list[float] = []  # the motion of which the other two are parts
 
 
 class Aim(Event, kw_only=True, tag="aim"):

@@ -41,6 +41,7 @@ class Traces:
         rate_hz = self._rate_hz
         self._position = leaky_sum(rate_hz, 0.02)
         self._breath = Filter(butterworth(rate_hz, None, min(1.2, 0.45 * rate_hz)))
+        self._chest = Filter(butterworth(rate_hz, None, 0.4 * min(TRACE_HZ, rate_hz), order=4))
         self._heart = Filter(butterworth(rate_hz, min(1.5, 0.2 * rate_hz), min(8.0, 0.45 * rate_hz), order=3))
 
     def process(self, step: Array, mm_per_step: float | None, t: float) -> list[Waveform]:
@@ -50,10 +51,10 @@ class Traces:
             self._begin()
         self._mm_per_step = mm_per_step or self._mm_per_step
         position = self._position.process(step * (self._mm_per_step or 1))
-        traces = np.column_stack([self._breath.process(position), self._heart.process(position)])
+        traces = np.column_stack([band.process(position) for band in (self._breath, self._heart, self._chest)])
         traces = self._grid.process(traces)
         if not len(traces):
             return []
-        breath, heart = ([float(f"{value:.4g}") for value in trace] for trace in traces.T.tolist())
+        breath, heart, chest = ([float(f"{value:.4g}") for value in trace] for trace in traces.T.tolist())
         unit = "mm" if mm_per_step else self._unit
-        return [Waveform(t=round(t, 3), rate_hz=TRACE_HZ, unit=unit, breath=breath, heart=heart)]
+        return [Waveform(t=round(t, 3), rate_hz=TRACE_HZ, unit=unit, breath=breath, heart=heart, chest=chest)]

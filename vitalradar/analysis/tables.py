@@ -1,0 +1,77 @@
+"""A recording as pandas data frames."""
+
+from __future__ import annotations
+
+from array import array
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vitalradar.analysis.replay import Replay
+from vitalradar.errors import InputError
+from vitalradar.events import BreathRate, HeartRate, Waveform
+from vitalradar.settings import Settings
+
+RATE_FIELDS = {"value": "rate", "confidence": "confidence", "reason": "reason"}
+READINGS = [
+    "t",
+    "subject",
+    "range_m",
+    *(f"{sign}_{name}" for sign in ("heart", "breath") for name in RATE_FIELDS.values()),
+]
+COLUMNS = {
+    "beat": ["t", "subject", "at", "interval"],
+    "breath": ["t", "subject", "at", "interval", "depth"],
+    "pause": ["t", "subject", "start", "seconds", "ended", "end_seen"],
+    "alert": ["t", "subject", "name", "active", "priority", "why"],
+}
+TEXTS = ("heart_reason", "breath_reason", "name", "priority", "why", "active", "ended", "end_seen", "subject")
+
+
+class Tables(NamedTuple):
+    readings: Any
+    beats: Any
+    breaths: Any
+    pauses: Any
+    alerts: Any
+    signals: Any
+
+
+def import_pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("Data frames need pandas. Install it with: pip install pandas") from None
+    return pandas
+
+
+def data_frames(path: Path | str, settings: Settings | Mapping[str, object] | None = None) -> Tables:
+    """Takes what `Replay` takes. docs/python.md lists the columns."""
+    pandas, heart = import_pandas(), []
+    rows: defaultdict[str, list[list[object]]] = defaultdict(list)
+    signals = {name: array("d") for name in ("t", "subject", "chest", "breathing", "pulse")}
+    units: list[str | None] = []
+    for event in Replay(path, settings, waveforms=True):
+        if isinstance(event, HeartRate):
+            heart = [getattr(event, field) for field in RATE_FIELDS]
+        elif isinstance(event, BreathRate):
+            breath = [getattr(event, field) for field in RATE_FIELDS]
+            rows["reading"].append([event.t, event.subject, event.range_m, *heart, *breath])
+        elif isinstance(event, Waveform):
+            times = (np.floor(event.t * event.rate_hz - 0.5) - np.arange(len(event.chest))[::-1]) / event.rate_hz
+            columns: tuple[Any, ...] = times, [event.subject] * len(times), event.chest, event.breath, event.heart
+            for column, values in zip(signals.values(), columns, strict=True):
+                column.extend(values)
+            units += [event.unit] * len(times)
+        elif event.type in COLUMNS:
+            rows[event.type].append([getattr(event, name) for name in COLUMNS[event.type]])
+    frames = {
+        kind: pandas.DataFrame(rows[kind], columns=names).astype({name: float for name in names if name not in TEXTS})
+        for kind, names in {"reading": READINGS, **COLUMNS}.items()
+    }
+    frames["pause"] = frames["pause"].drop_duplicates(["subject", "start"], keep="last", ignore_index=True)
+    traces = pandas.DataFrame({name: np.asarray(column) for name, column in signals.items()} | {"unit": units})
+    return Tables(*frames.values(), signals=traces.astype({"subject": int}))  # type: ignore[misc]
