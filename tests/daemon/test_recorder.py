@@ -169,14 +169,14 @@ def test_export(recorded, tmp_path):
 
 def test_a_baseline_from_before_breaths_and_pauses_still_holds(tmp_path):
     np.savetxt(recording := tmp_path / "a.usvs", scene(60, rate_hz=8.0, pauses="25-45").rows)
-    job, settings = regression.plan([recording], tmp_path)[0], {"source.rate": 8}
-    regression.save(job, settings)
+    (job,) = regression.plan([recording], tmp_path, {"source.rate": 8})
+    regression.save(job)
     first, *lines = job.baseline.read_text().splitlines()
     older = [line for line in lines if json.loads(line)["type"] not in ("breath", "pause")]
     job.baseline.write_text("\n".join([first, *older]))
-    assert {line.split()[0] for line in regression.check(job, settings)} == {"breath", "pause"}
+    assert {line.split()[0] for line in regression.check(job)} == {"breath", "pause"}
     job.baseline.write_text("\r".join(['{"baseline": 1, "vitalradar": "0.1.0"}', *older]))
-    assert regression.check(job, settings) == []
+    assert regression.check(job) == []
 
 
 def test_regression_replay(tmp_path):
@@ -194,6 +194,11 @@ def test_regression_replay(tmp_path):
     assert "alert breathing_pause" in first
     assert "heart_rate" not in first
     assert any("heart_rate from" in line and "by 3." in line for line in second.splitlines())
+
+    (folder / "b.usvs").unlink()
+    done = cli(*arguments, "--json")
+    results = {file["file"]: file["result"] for file in json.loads(done.stdout)["files"]}
+    assert (done.returncode, results) == (1, {"deep/a.usvs": "same", "deep/b.usvs": "differs"})
 
     (baselines / "deep/a.usvs.baseline.jsonl").write_text('{"baseline": 3}\n')
     done = cli(*arguments)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
@@ -13,16 +15,17 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from vitalradar.analysis.replay import Replay
-from vitalradar.drivers.recording.containers import SUFFIXES
+from vitalradar.analysis.batch import BASELINE_ENDING, Batch
+from vitalradar.analysis.replay import RECORDED_SETTINGS, Replay
+from vitalradar.config import build_settings, flatten
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
 from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, Rate, decode, encode
+from vitalradar.pipeline.methods.registry import refuse_code_from_file
 
 VERSION = 2
 # The types of event that a baseline of each version could not hold.
 UNKNOWN_TO = {1: ("breath", "pause")}
-ENDING = ".baseline.jsonl"
 TOLERANCES = {"heart_rate": 0.5, "breath_rate": 0.3, "confidence": 0.1, "range_m": 0.05, "hrv": 2.0, "beat": 0.01}
 TOLERANCES |= {"breath": 0.1, "pause": 0.5}
 # The details of a rate are compared only where both sides have them. Of these types, a missing one is a change.
@@ -34,6 +37,14 @@ class Job(NamedTuple):
     name: str
     recording: Path
     baseline: Path
+    settings: Mapping[str, object]
+
+
+class Header(msgspec.Struct):
+    baseline: int  # the format
+    vitalradar: str = ""
+    settings: dict[str, object] | None = None  # those that were stated; None if that was not kept
+    recording: str | None = None  # its path from the baseline
 
 
 class Change(NamedTuple):
@@ -44,31 +55,40 @@ class Change(NamedTuple):
     size: float = 0.0
 
 
-def plan(paths: Iterable[Path], folder: Path) -> list[Job]:
+def plan(paths: Sequence[Path], folder: Path, settings: Mapping[str, object]) -> list[Job]:
     """A file is known by its name, and one in a folder by its path from there."""
     jobs: dict[str, Job] = {}
-    for path in paths:
-        found = [each for each in sorted(path.rglob("*")) if each.suffix.lower() in SUFFIXES and each.is_file()]
-        if path.is_dir() and not found:
-            raise InputError(f"{path} holds no recordings. Their names end in {', '.join(SUFFIXES)}.")
-        for recording in found or [path]:
-            name = recording.relative_to(path).as_posix() if found else path.name
-            if jobs.setdefault(name, Job(name, recording, folder / (name + ENDING))).recording != recording:
-                raise InputError(
-                    f"{recording} and {jobs[name].recording} would share a baseline. Name their common folder."
-                )
+    for name, recording, own, _ in Batch(settings).members(paths):
+        if jobs.setdefault(name, Job(name, recording, folder / (name + BASELINE_ENDING), own)).recording != recording:
+            raise InputError(
+                f"{recording} and {jobs[name].recording} would share a baseline. Name their common folder."
+            )
     return list(jobs.values())
 
 
-def save(job: Job, settings: Mapping[str, object]) -> list[str]:
+def orphans(paths: Sequence[Path], folder: Path, jobs: list[Job]) -> list[str]:
+    """The baselines whose recordings are gone. One that is only not asked for is none."""
+    homes, found = {path if path.is_dir() else path.parent for path in paths}, []
+    for baseline in sorted(set(folder.rglob(f"*{BASELINE_ENDING}")) - {job.baseline for job in jobs}):
+        name = baseline.relative_to(folder).as_posix().removesuffix(BASELINE_ENDING)
+        places = [home / name for home in homes]
+        with suppress(InputError):
+            places += [baseline.parent / stored] if (stored := _read(baseline)[0].recording) else []
+        found += [] if any(place.is_file() for place in places) else [name]
+    return found
+
+
+def save(job: Job) -> list[str]:
     """The old baseline stays until the new one is whole."""
-    events = Replay(job.recording, settings)
+    events = Replay(job.recording, job.settings)
+    settings = {key: value for key, value in job.settings.items() if _matters(key)}
+    header = Header(VERSION, version("vitalradar"), settings, os.path.relpath(job.recording, job.baseline.parent))
     job.baseline.parent.mkdir(parents=True, exist_ok=True)
     unfinished = job.baseline.with_name(job.baseline.name + ".part")
     try:
         unfinished.touch(0o600)
         with unfinished.open("wb") as file:
-            file.write(json.dumps({"baseline": VERSION, "vitalradar": version("vitalradar")}).encode() + b"\n")
+            file.write(json.dumps(msgspec.to_builtins(header)).encode() + b"\n")
             file.writelines(encode(event) + b"\n" for event in events)
         unfinished.replace(job.baseline)
     finally:
@@ -76,29 +96,45 @@ def save(job: Job, settings: Mapping[str, object]) -> list[str]:
     return []
 
 
-def check(job: Job, settings: Mapping[str, object], scale: float = 1.0) -> list[str]:
+def check(job: Job, scale: float = 1.0) -> list[str]:
     """What has moved, as lines; none if all is within `scale` times the tolerances."""
     if not job.baseline.is_file():
         return [f"there is no baseline {job.baseline}; make it with --save-baseline"]
-    its_version, events = _read(job.baseline)
-    played = (event for event in Replay(job.recording, settings) if event.type not in UNKNOWN_TO.get(its_version, ()))
+    header, events = _read(job.baseline)
+    stored = header.settings or {}
+    refuse_code_from_file(stored.get("pipeline.method"), job.settings.get("pipeline.method"), job.baseline)
+    replay = Replay(job.recording, {**stored, **job.settings})
+    played = (event for event in replay if event.type not in UNKNOWN_TO.get(header.baseline, ()))
     before, after = _by_series(events), _by_series(played)
     lines = []
     for series in sorted({*before, *after}):
         changes = sorted(_changes(series[0], before[series], after[series], scale), key=lambda c: (c.what, c.t))
         lines += [(t, f"subject {series[1]}: " * bool(series[1]) + line) for t, line in _told(changes)]
-    told = [line for _, line in sorted(lines)]
+    told = [*_other_settings(header.settings, job.settings), *(line for _, line in sorted(lines))]
     return told[:MAX_LINES] + [f"and {len(told) - MAX_LINES} more"] * (len(told) > MAX_LINES)
 
 
-def _read(path: Path) -> tuple[int, list[Event]]:
+def _matters(key: str) -> bool:
+    return key.partition(".")[0] in ("source", *RECORDED_SETTINGS) and key not in ("source.path", "source.port")
+
+
+def _other_settings(stored: Mapping[str, object] | None, stated: Mapping[str, object]) -> Iterator[str]:
+    if stored is not None:
+        was, now = (
+            dict(flatten(msgspec.to_builtins(build_settings(values)))) for values in (stored, {**stored, **stated})
+        )
+        for key in sorted(key for key in stated if _matters(key) and was[key] != now[key]):
+            yield f"the baseline was saved with {key} = {was[key]}, and now it is {now[key]}"
+
+
+def _read(path: Path) -> tuple[Header, list[Event]]:
     data = path.read_bytes()
     try:
         first, *lines = filter(
             str.strip, data.decode(unicode_encoding(data) or "utf-8").replace("\r", "\n").split("\n")
         )
-        if (its_version := json.loads(first)["baseline"]) <= VERSION:
-            return its_version, [decode(line.encode()) for line in lines]
+        if (header := json.loads(first))["baseline"] <= VERSION:
+            return msgspec.convert(header, Header), [decode(line.encode()) for line in lines]
     except (ValueError, KeyError, TypeError, RecursionError, msgspec.DecodeError):
         raise InputError(f"The baseline {path} is damaged. Make it again with --save-baseline.") from None
     raise InputError(f"The baseline {path} is of a newer format. Upgrade vitalradar.")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import click
 
@@ -18,10 +20,13 @@ from vitalradar.errors import InputError
 if TYPE_CHECKING:
     from vitalradar.analysis.regression import Job
 
+GONE = "it has a baseline, but the recording is gone; restore it, or delete the baseline"
+Outcome: TypeAlias = tuple[str, int, list[str]]  # a name, its exit status, and what there is to say
+
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="FILE...")
-@click.option("--json", "as_json", is_flag=True, help="Print the events, one a line, instead of a summary.")
+@click.option("--json", "as_json", is_flag=True, help="Print the events, one a line; or the result of --check.")
 @click.option("--published", is_flag=True, help="Print the events that an .mcap file holds, without a replay.")
 @click.option("--save-baseline", type=click.Path(path_type=Path), metavar="DIR", help="Keep each file's events there.")
 @click.option(
@@ -51,17 +56,17 @@ def replay(
     from vitalradar.analysis.summary import summarise
     from vitalradar.events import encode
 
-    if sum(map(bool, (as_json or published, save_baseline, check))) > 1:
-        raise InputError("--json, --save-baseline and --check exclude each other. Give one.")
+    if sum(map(bool, (published, save_baseline, check))) > 1:
+        raise InputError("--published, --save-baseline and --check exclude each other. Give one.")
     if check and not check.is_dir():
         raise InputError(f"There are no baselines in {check}. Make them with --save-baseline.")
     if folder := save_baseline or check:
         if any(choice.values()):
             raise InputError("A baseline is of a whole file. Leave out --bed, --from and --to.")
-        work = partial(regression.check, scale=tolerance) if check else regression.save
-        sys.exit(
-            _run_all(partial(work, settings=settings), regression.plan(files, folder), "same" if check else "saved")
-        )
+        jobs, work = regression.plan(files, folder, settings), partial(regression.check, scale=tolerance)
+        outcomes = _run_all(work if check else regression.save, jobs)
+        gone = ((name, 1, [GONE]) for name in (regression.orphans(files, folder, jobs) if check else ()))
+        sys.exit(_tell(chain(outcomes, gone), "same" if check else "saved", as_json=as_json))
     series = Choice(**choice).open(files, settings)
     if published:
         lines = series.published()
@@ -74,19 +79,28 @@ def replay(
     sys.stdout.buffer.flush()
 
 
-def _run_all(work: Callable[[Job], list[str]], jobs: list[Job], good: str) -> int:
-    """On all cores. Gives the exit status. A file that cannot be read does not stop the others."""
+def _run_all(work: Callable[[Job], list[str]], jobs: list[Job]) -> Iterator[Outcome]:
+    """On all cores. A file that cannot be read does not stop the others."""
     from concurrent.futures import ProcessPoolExecutor
 
-    statuses = []
     with ProcessPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as workers:
         for job, outcome in zip(jobs, [workers.submit(work, job) for job in jobs], strict=True):
             try:
-                lines = outcome.result()
-                statuses.append(int(bool(lines)))
+                yield job.name, int(bool(lines := outcome.result())), lines
             except InputError as error:
-                lines = [str(error)]
-                statuses.append(2)
-            click.echo("\n    ".join([f"{(good, 'DIFFERS', 'FAILED')[statuses[-1]]:9}{job.name}", *lines]))
-    click.echo(f"{statuses.count(0)} of {len(jobs)} {good}.")
+                yield job.name, 2, [str(error)]
+
+
+def _tell(outcomes: Iterable[Outcome], good: str, *, as_json: bool) -> int:
+    """Gives the exit status."""
+    files, statuses = [], []
+    for name, status, lines in outcomes:
+        statuses.append(status)
+        files.append({"file": name, "result": (good, "differs", "failed")[status], "changes": lines})
+        if not as_json:
+            click.echo("\n    ".join([f"{(good, 'DIFFERS', 'FAILED')[status]:9}{name}", *lines]))
+    counts = {good: statuses.count(0), "total": len(statuses)}
+    click.echo(
+        json.dumps(counts | {"files": files}, indent=1) if as_json else f"{counts[good]} of {len(files)} {good}."
+    )
     return max(statuses)
