@@ -1,6 +1,6 @@
 """Heart rate, single beats and breathing rate from a bedside radar. Not a medical device.
 
-The names here and in `vitalradar.events` and `vitalradar.stages` are the public interface.
+The names here and in `vitalradar.events`, `vitalradar.methods` and `vitalradar.stages` are the public interface.
 """
 
 from __future__ import annotations
@@ -9,7 +9,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from vitalradar.analysis.evaluation import evaluate
     from vitalradar.analysis.replay import Replay
+    from vitalradar.analysis.tables import data_frames
     from vitalradar.clients.client import Client
     from vitalradar.config import load_settings
     from vitalradar.drivers import Driver
@@ -17,7 +19,19 @@ if TYPE_CHECKING:
     from vitalradar.pipeline.pipeline import Pipeline
     from vitalradar.samples import Gap, Stream
 
-__all__ = ["Client", "Driver", "Gap", "InputError", "Pipeline", "Replay", "SourceError", "Stream", "load_settings"]
+__all__ = [
+    "Client",
+    "Driver",
+    "Gap",
+    "InputError",
+    "Pipeline",
+    "Replay",
+    "SourceError",
+    "Stream",
+    "data_frames",
+    "evaluate",
+    "load_settings",
+]
 
 _HOMES = {
     "Client": "clients.client",
@@ -28,6 +42,8 @@ _HOMES = {
     "Pipeline": "pipeline.pipeline",
     "Replay": "analysis.replay",
     "Stream": "samples",
+    "data_frames": "analysis.tables",
+    "evaluate": "analysis.evaluation",
     "load_settings": "config",
 }
 

@@ -1,0 +1,142 @@
+"""Scores methods on recordings with references, for the command and for Python."""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from io import TextIOWrapper
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+
+from vitalradar.analysis.batch import Batch, Member, Truth
+from vitalradar.analysis.reference import ReferenceOptions, read_reference
+from vitalradar.analysis.replay import Replay
+from vitalradar.analysis.scoring import Comparison, compare, figures, pool
+from vitalradar.analysis.tables import import_pandas
+from vitalradar.config import build_settings
+from vitalradar.drivers.recording.reader import open_recording
+from vitalradar.errors import InputError
+from vitalradar.events import Event
+from vitalradar.pipeline.methods import registry
+
+PAIR_COLUMNS = ["file", "method", "sign", "t", "reading", "reference", "confidence"]
+METHOD = "pipeline.method"
+
+
+@dataclass
+class Evaluation:
+    comparisons: dict[str, list[tuple[str, Comparison]]] = field(default_factory=dict)  # by method, with their files
+    failed: dict[str, str] = field(default_factory=dict)  # the message of each file that could not be scored
+    left_out: dict[str, str] = field(default_factory=dict)  # why a method of `all` cannot serve the recordings
+
+    @property
+    def figures(self) -> dict[str, dict[str, Any]]:
+        return {
+            method: {
+                "files": [{"file": name, **figures(comparison)} for name, comparison in files],
+                "pooled": figures(pool([comparison for _, comparison in files])),
+            }
+            for method, files in self.comparisons.items()
+        }
+
+    @property
+    def pairs(self) -> Any:
+        return import_pandas().DataFrame(self._pairs(), columns=PAIR_COLUMNS)
+
+    def write_pairs(self, file: BinaryIO) -> None:
+        """A spreadsheet would take a name that begins like a formula for one."""
+        text = TextIOWrapper(file, "utf-8", "replace", newline="")
+        (writer := csv.writer(text)).writerow(PAIR_COLUMNS)
+        for name, method, sign, t, *values in self._pairs():
+            names = "./" * name.startswith((*"=+-@\t\r",)) + name, "'" * method.startswith((*"=+-@",)) + method
+            writer.writerow([*names, sign, t, *("" if math.isnan(value) else round(value, 3) for value in values)])
+        text.detach()
+
+    def _pairs(self) -> Iterator[tuple[str, str, str, int, float, float, float]]:
+        for method, files in self.comparisons.items():
+            for name, comparison in files:
+                for sign, rows in comparison.seconds.items():
+                    for t, reference, reading, confidence in rows.tolist():
+                        yield name, method, sign, int(t), reading, reference, confidence
+
+
+def evaluate(
+    recordings: Path | str | Iterable[Path | str],
+    reference: Path | str | None = None,
+    settings: Mapping[str, object] | None = None,
+    *,
+    methods: str | Iterable[str] | None = None,
+    **options: object,
+) -> Evaluation:
+    """Of files or folders. `options` are `kind`, `ecg`, `ecg_rate`, `offset` and `subject`, as the command has them."""
+    if unknown := options.keys() - Truth.__struct_fields__:
+        raise TypeError(f"evaluate() has no option {min(unknown)!r}")
+    paths = [Path(recordings)] if isinstance(recordings, str | os.PathLike) else list(map(Path, recordings))
+    stated = dict(settings or {})
+    if methods is not None:
+        stated[METHOD] = methods if isinstance(methods, str) else ",".join(methods)
+    try:
+        members = Batch(stated, options | ({"reference": str(reference)} if reference else {})).members(paths)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{error}. docs/evaluate.md lists the options.") from None
+    return score(members, str(stated.get(METHOD, "")))
+
+
+def score(members: list[Member], methods: str, shown: Callable[[Replay], Iterable[Event]] = iter) -> Evaluation:
+    """Without `methods`, each recording keeps its own. A file counts for all methods or for none."""
+    result = Evaluation()
+    chosen = _usable(members, result) if methods == "all" else [*dict.fromkeys(map(str.strip, methods.split(",")))]
+    for method in filter(None, chosen):
+        registry.find(method)
+    for member in members:
+        try:
+            found = dict(_compare(member, method, shown) for method in chosen)
+        except InputError as error:
+            result.failed[str(member.path)] = str(error)
+            continue
+        for method, comparison in found.items():
+            result.comparisons.setdefault(method, []).append((str(member.path), comparison))
+    if not result.comparisons:
+        raise InputError("\n".join(dict.fromkeys(result.failed.values())) or "There is no recording. Name one.")
+    return result
+
+
+def _usable(members: list[Member], result: Evaluation) -> list[str]:
+    streams = []
+    for member in members:
+        try:
+            streams.append(open_recording(member.path, build_settings(member.settings).source).stream)
+        except InputError:
+            continue  # it is reported when it is scored
+    for name in registry.names():
+        try:
+            why = next(filter(None, (registry.obstacle(name, stream) for stream in streams)), None)
+        except InputError as error:
+            why = str(error).rstrip(".")
+        result.left_out |= {name: why} if why else {}
+    return [name for name in registry.names() if name not in result.left_out]
+
+
+def _compare(member: Member, method: str, shown: Callable[[Replay], Iterable[Event]]) -> tuple[str, Comparison]:
+    settings, truth = build_settings(member.settings | ({METHOD: method} if method else {})), member.truth
+    if truth.subject >= settings.subjects.max:
+        raise InputError(
+            f"There can be no subject {truth.subject}. Give --set subjects.max={truth.subject + 1} or more."
+        )
+    played = Replay(member.path, settings)
+    options = ReferenceOptions(truth.kind, None if truth.ecg is None else str(truth.ecg), truth.ecg_rate, truth.offset)
+    reference = read_reference(
+        member.reference, options, played.recording.stream, own_file=member.reference == member.path
+    )
+    comparison = compare(shown(played), reference, truth.subject)
+    if not any(len(rows) for rows in comparison.seconds.values()) and set(reference) & {"beats", "breaths"}:
+        raise InputError(
+            f"{member.path} and {member.reference} have no second to compare. Scoring starts at 12 s, or 30 s for"
+            " breathing. Reference times count from the recording's start; shift them with --offset."
+        )
+    return settings.pipeline.method, comparison
