@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from vitalradar.pipeline.chest.motion import FrontEnd
 from vitalradar.pipeline.detection.heart import views as columns
 from vitalradar.pipeline.detection.heart.belief import RIGHT, Belief
+from vitalradar.pipeline.detection.heart.counting import MARKS_HZ
 from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, FeatureExtractor
-from vitalradar.pipeline.detection.heart.finder import DELAYS_S, MARKS_HZ, BeatFinder
+from vitalradar.pipeline.detection.heart.finder import DELAYS_S, BeatFinder
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
 
@@ -22,10 +23,12 @@ rows, truths = zip(*(radar.next_second() for _ in range(SECONDS)), strict=True)
 front = FrontEnd(radar.stream)
 motion = front.process(np.concatenate(rows))
 views = columns.BandViews(front.rate_hz).process(motion)
-marks, witness, belief, chances = BeatFinder().process(views), FeatureExtractor(front.rate_hz), Belief(), []
-for second in zip(*(np.split(each, SECONDS) for each in (views, views[:, :0], marks)), strict=True):
-    belief.update(witness.read(*second))
+finder, witness, belief, findings, chances = BeatFinder(), FeatureExtractor(front.rate_hz), Belief(), [], []
+for second in np.split(views, SECONDS):
+    findings.append(finder.process(second))
+    belief.update(witness.read(second, findings[-1]))
     chances.append([belief.chance_around(rate, RIGHT / 8) for rate in RATES_BPM])
+marks = np.concatenate([finding.marks for finding in findings])
 
 figure = Figure(figsize=(10, 9), layout="constrained")
 chest, stack, found, believed = figure.subplots(4, height_ratios=[1, 4, 1.2, 2.2])

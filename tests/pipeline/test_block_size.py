@@ -9,7 +9,6 @@ from helpers import scene
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.signal import sosfilt
-from vitalradar.pipeline.detection.heart.adaptive_views import AdaptiveViews
 
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
@@ -61,7 +60,6 @@ STAGES = {
     "range picker": (lambda: SearchRangePicker(RATE), SPIKES),
     "band views": (lambda: BandViews(RATE), MOTION),
     "part views": (lambda: PartViews(RATE), np.outer(IQ.rows @ [1, 1j] - (2200 + 1850j), [1, 0.3j])),
-    "paper views": (lambda: AdaptiveViews(RATE), MOTION.step),
     "filter bank": (lambda: filters.FilterBank([filters.butterworth(RATE, 1, 9, n) for n in (1, 4)]), IQ.rows),
 }
 

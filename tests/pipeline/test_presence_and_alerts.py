@@ -87,3 +87,10 @@ def test_signs_that_fade_are_no_empty_bed(fade_s):
 def test_rate_alerts_from_a_real_signal():
     events = scene(40, heart_rate=150, breath_rate=40).play()
     assert alerts(events) == [("heart_rate_high", True), ("breath_rate_high", True)]
+
+
+def test_whoever_comes_to_a_long_empty_bed_is_measured():
+    recording = scene(300, "quadrature", 50.0, absences="0-250")
+    beats_s = np.array([beat.at for beat in of(recording.play(), "beat")])
+    assert (len(beats_s) > 25, beats_s.min() > 250) == (True, True)
+    assert np.median(np.diff(beats_s)) == pytest.approx(60 / 68, abs=0.03)

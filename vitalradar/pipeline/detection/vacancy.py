@@ -15,6 +15,8 @@ from vitalradar.samples import Array
 RATE_HZ = 20.0
 SETTLING_S = 7  # by then a movement has died away
 OVER_RIPPLE = 6.0  # a random walk does not go there and back by so many times its own roughness
+# Nobody gets into a bed without moving. Only in case the verdict was wrong, a heart is still listened for now and then.
+LISTENED_S, LISTENING_EVERY_S = 40, 180
 PULSE_GONE = 0.25  # of the ripple. A pause alone takes two thirds of it away, which are the edges of breaths
 
 
@@ -27,6 +29,7 @@ class Vacancy:
         self._too_slow = rate_hz < MIN_HEART_RATE_HZ  # to show a pulse as a heartbeat
         self._heartbeat_s, self._ripple = 0, 0.0
         self._had_body = self._vacant = False
+        self._quiet_s = 0  # vacant, and with no movement or heartbeat
         self.occupied = False  # life has shown since the last turn
         self.searching = False  # there has been no verdict since that turn
 
@@ -35,7 +38,12 @@ class Vacancy:
         """No life is expected, so noise gets a new chance every second."""
         return self._vacant or (self._had_body and self.searching and self._steps.seconds > 1.5 * SETTLING_S)
 
+    @property
+    def dozes(self) -> bool:
+        return self._quiet_s > LISTENING_EVERY_S and self._quiet_s % LISTENING_EVERY_S > LISTENED_S
+
     def move(self, echoes: Array | None, *, turned: bool) -> None:
+        self._quiet_s = 0
         self.echo.move(echoes, turned=turned)
         if turned:
             self._had_body |= self.occupied or not (self._vacant or self.searching)
@@ -46,6 +54,7 @@ class Vacancy:
         """Whether the place is vacant; None while that cannot be told."""
         self.echo.rest(echoes, searching=self.searching)
         self._heartbeat_s += heartbeat
+        self._quiet_s = self._quiet_s + 1 if self._vacant and not heartbeat else 0
         self.occupied |= breathing or self._heartbeat_s >= (1 if self._had_body else HEARTBEAT_AS_LIFE_S)
         self._ripple = trace.ripple if self.occupied or not (self.searching or self._had_body) else self._ripple
         if self.occupied:
@@ -57,6 +66,7 @@ class Vacancy:
             return None
         self.searching = False
         if stayed or heartbeat or not self._is_lifeless(trace):
+            self._quiet_s = 0
             return False
         self._vacant, self._had_body, self._heartbeat_s = True, False, 0
         return True

@@ -12,7 +12,7 @@ from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ, Frames, Method, Setup
 from vitalradar.pipeline.methods.registry import find
-from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, INTERRUPTED, TOO_SLOW, Reading
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, INTERRUPTED, TOO_SLOW, WEAK, Reading
 from vitalradar.samples import Array
 
 FALL = 0.04  # one beat less in the window lowers even a rate of 180 by more
@@ -31,13 +31,21 @@ class HeartReader:
     def __init__(self, setup: Setup, start_s: float) -> None:
         self._setup = setup
         self._start_s = start_s
-        self._tracker = HeartTracker(setup.rate_hz) if setup.rate_hz >= MIN_HEART_RATE_HZ else None
         self._last: float | None = None  # the last rate that rested on whole seconds
         self._doubted_s = 0
-        self._begin_paper()
+        self._begin()
+
+    def doze(self, motion: Motion) -> Heart:
+        """In place of `read`, at no cost. The model starts anew afterwards."""
+        heard_s = self._tracker.now_s if self._tracker else 0
+        self._start_s += heard_s + len(motion.step) / self._setup.rate_hz
+        self._tracker, self._dozing = None, True
+        return Heart(WEAK if self._setup.rate_hz >= MIN_HEART_RATE_HZ else TOO_SLOW, None, None, np.empty(0))
 
     def hide(self, motion: Motion, *, lost: bool = False) -> None:
         """The rhythm keeps its place. The published methods know no hidden seconds, so they start anew."""
+        if self._dozing:
+            self._begin()
         self._doubted_s = HEART_RATE_WINDOW_S if lost else self._doubted_s
         if self._tracker:
             self._tracker.push(motion)
@@ -45,6 +53,8 @@ class HeartReader:
         self._begin_paper()
 
     def read(self, motion: Motion, frames: Frames | None, faults: Faults, *, sceptical: bool) -> Heart:
+        if self._dozing:
+            self._begin()
         fused, beats_s = TOO_SLOW, np.empty(0)
         if self._tracker is not None:
             if faults.holed:
@@ -72,6 +82,11 @@ class HeartReader:
         if reading.per_minute and not (self._last and reading.per_minute > (1 - FALL) * self._last):
             return INTERRUPTED
         return reading
+
+    def _begin(self) -> None:
+        rate_hz, self._dozing = self._setup.rate_hz, False
+        self._tracker: HeartTracker | None = HeartTracker(rate_hz) if rate_hz >= MIN_HEART_RATE_HZ else None
+        self._begin_paper()
 
     def _begin_paper(self) -> None:
         self._paper: Method | None = find(self._setup.settings.pipeline.method).build(self._setup)

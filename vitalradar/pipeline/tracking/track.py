@@ -118,7 +118,11 @@ class Track:
             InterferenceCheck(),
         )
         frames, sceptical = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected
-        heart = posture.heart.read(motion, frames, faults, sceptical=sceptical)
+        heart = (
+            posture.heart.doze(motion)
+            if self.vacancy.dozes
+            else posture.heart.read(motion, frames, faults, sceptical=sceptical)
+        )
         breath = posture.breathing.read(motion, end_s, heart.per_minute, self.vacancy.echo.left, sceptical=sceptical)
         self.beats_s, self._breathes = heart.beats_s, breath.rate.per_minute is not None
         self._breath_s = posture.breathing.breath_s if breath.proven else self._breath_s
