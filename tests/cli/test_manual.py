@@ -53,7 +53,7 @@ def test_the_commands(folder):
 
 
 def test_the_python(folder, daemon):
-    CliRunner().invoke(cli, shlex.split(blocks(PAGES[0], "sh")[0].splitlines()[0], comments=True)[1:])
+    CliRunner().invoke(cli, shlex.split(blocks(PAGES[0], "sh")[1].splitlines()[0], comments=True)[1:])
     subscribers = [block for page in PAGES for block in blocks(page, "python") if "127.0.0.1:5556" in block]
     offline = "\n".join(block for block in blocks(ROOT / "docs/python.md", "python") if block not in subscribers)
     printed = subprocess.check_output([sys.executable, "-c", offline], text=True).split()

@@ -33,6 +33,7 @@ class HeartReader:
         self._start_s = start_s
         self._last: float | None = None  # the last rate that rested on whole seconds
         self._doubted_s = 0
+        self._tracker: HeartTracker | None = None
         self._begin()
 
     def doze(self, motion: Motion) -> Heart:
@@ -85,7 +86,7 @@ class HeartReader:
 
     def _begin(self) -> None:
         rate_hz, self._dozing = self._setup.rate_hz, False
-        self._tracker: HeartTracker | None = HeartTracker(rate_hz) if rate_hz >= MIN_HEART_RATE_HZ else None
+        self._tracker = HeartTracker(rate_hz) if rate_hz >= MIN_HEART_RATE_HZ else None
         self._begin_paper()
 
     def _begin_paper(self) -> None:
