@@ -1,14 +1,19 @@
 """Plays random stories of a simulated sleeper, and counts the dangers that were missed and the false alerts.
 
 python benchmarks/stories.py [HOURS] [FIRST_SEED]
+
+After Ctrl-C it counts those that have been played.
 """
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import signal
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from functools import partial
+from multiprocessing import Pool
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +64,15 @@ def play(seed: int) -> Outcome:
 if __name__ == "__main__":
     hours, first = (int(sys.argv[n]) if sys.argv[n:] else default for n, default in ((1, 200), (2, 10_000)))
     seeds = range(first, first + hours * 3600 // STORY_S)
-    with ProcessPoolExecutor() as workers:
-        outcomes = dict(zip(seeds, workers.map(play, seeds), strict=True))
+    outcomes = {}
+    with (
+        Pool(initializer=partial(signal.signal, signal.SIGINT, signal.SIG_IGN)) as workers,
+        suppress(KeyboardInterrupt),
+    ):
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for seed, outcome in zip(seeds, workers.imap(play, seeds), strict=True):
+            outcomes[seed] = outcome
+    print(f"{len(outcomes) * STORY_S / 3600:g} hours")
     for seed, outcome in outcomes.items():
         if np.isnan(outcome.delay_s) or outcome.unanswered or outcome.false:
             print(f"seed {seed}: {outcome}", file=sys.stderr)
