@@ -62,6 +62,7 @@ def build_image(folder: Path) -> None:
         host(f"chroot {root} env -i PATH=/usr/bin {PIP} DESTDIR=/. /old/systemd/install --dashboard")
     host(f"rm -rf {root}/new && mkdir {root}/new && git ls-files -z | xargs -0 cp -P --parents -t {root}/new")
     files = {"hear.py": HEAR, "fetch.py": FETCH, "bed1.toml": BED1, "bed2.toml": BED2}
+    files["etc/systemd/system.conf"] = f"[Manager]\nDefaultTimeoutStartSec={PATIENCE_S}\n"
     for name, text in (files | {"etc/systemd/system/shell.service": SHELL_UNIT}).items():
         (base / name).write_text(text)
     host(f"systemctl --root {root} --quiet enable shell")
@@ -187,6 +188,7 @@ def check_alert(guest: Guest) -> None:
         before = guest.pid()
         guest.run(f"kill -{signal} {before}")
         until(lambda before=before: guest.pid() not in (0, before))  # type: ignore[misc]
+        guest.run("systemctl start vitalradar@bed1")  # which waits until it is ready
         assert guest.pause_id() == alert
         passed(f"after SIG{signal} the daemon is restarted, and the alert stands")
 
