@@ -9,12 +9,13 @@ from training.fitting import Weights, coarse, fit, new_weights
 from training.population import Example
 from training.scenes import SCENE_S
 from vitalradar.pipeline.detection.heart.counting import MARKS_HZ
-from vitalradar.pipeline.detection.heart.finder import DELAYS_S, FRAMES_HZ, INPUTS, OTHER_SIGN, as_frames
+from vitalradar.pipeline.detection.heart.finder import DELAYS_S, FRAMES_HZ, INPUTS, OTHER_SIGN, TEMPLATE, as_frames
 from vitalradar.pipeline.detection.heart.networks import DILATIONS, find_beats
 from vitalradar.pipeline.detection.heart.views import GRID_HZ
 
 WIDTH = 48
 BATCH, PIECE_S = 16, 22
+COLD_SHARE = 0.375  # of the pieces, whose template is withheld for some or all of the time
 
 
 def new_finder() -> Weights:
@@ -31,9 +32,12 @@ def train_finder(
 ) -> tuple[Weights, float]:
     random = np.random.default_rng(len(examples))
 
-    def loss(pieces: list[tuple[Example, int]]) -> torch.Tensor:
+    def loss(pieces: list[tuple[Example, int]], cold_share: float = 0) -> torch.Tensor:
         batch = np.array([example["inputs"][s * GRID_HZ : (s + PIECE_S) * GRID_HZ] for example, s in pieces])
         wanted = np.array([example["marks"][s * MARKS_HZ : (s + PIECE_S) * MARKS_HZ] for example, s in pieces])
+        # Or the lack of a template would come to mean that there is no heart, and the first beat would never be found.
+        for inputs in batch[: round(cold_share * len(batch))]:
+            inputs[: random.integers(3 * len(inputs)), TEMPLATE] = 0
         frames = torch.from_numpy(as_frames(batch)).bfloat16()
         frames[::2] *= torch.from_numpy(np.tile(OTHER_SIGN, GRID_HZ // FRAMES_HZ))
         past = [torch.zeros(len(pieces), 2 * step, WIDTH).bfloat16() for step in DILATIONS]
@@ -42,6 +46,6 @@ def train_finder(
 
     def loss_of_batch() -> torch.Tensor:
         starts = random.integers(SCENE_S - PIECE_S + 1, size=BATCH).tolist()
-        return loss([(examples[random.integers(len(examples))], start) for start in starts])
+        return loss([(examples[random.integers(len(examples))], start) for start in starts], COLD_SHARE)
 
     return fit(weights, loss_of_batch, lambda: loss([(check, PIECE_S) for check in checks]), steps, pace)

@@ -10,6 +10,13 @@ from vitalradar.samples import Array
 from vitalradar.simulation.chance import Chance
 
 
+def fan(chance: Chance) -> Array:
+    """Its echo, or a motor's."""
+    hz = chance.scale(2.4, 8) if chance.happens(0.7) else chance.scale(1, 70)
+    rad = chance.scale(0.3, 6) * np.sin(2 * np.pi * chance.cycles(hz, chance.scale(0.0003, 0.01)))
+    return np.asarray(chance.scale(0.005, 0.2) * np.exp(1j * (rad + chance.between(0, 7))))
+
+
 def things(chance: Chance, scale_mm: float, share: float) -> Array:
     """The echo of what else moves in a room."""
     echo = np.zeros(len(chance.t), complex)
@@ -17,10 +24,6 @@ def things(chance: Chance, scale_mm: float, share: float) -> Array:
     def moving(strength: float, rad: Array) -> Array:
         return np.asarray(strength * np.exp(1j * (rad + chance.between(0, 7))))
 
-    if chance.happens(0.8 * share):  # a fan or a motor
-        hz = chance.scale(2.4, 8) if chance.happens(0.6) else chance.scale(1, 70)
-        turns = chance.cycles(hz, chance.scale(0.0003, 0.01))
-        echo += moving(chance.scale(0.005, 0.2), chance.scale(0.3, 6) * np.sin(2 * np.pi * turns))
     if chance.happens(share / 1.5):  # something that swings or swivels
         swing = np.sin(2 * np.pi * chance.cycles(1 / chance.scale(1.5, 20), chance.scale(0.0003, 0.02)))
         swing = np.arcsin(0.98 * swing) if chance.happens(0.3) else swing

@@ -23,11 +23,11 @@ RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100,
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
     Kind.ORDINARY: 0.53,
-    Kind.RINGING: 0.32,
-    Kind.SUDDEN: 0.045,
-    Kind.SOUNDS: 0.05,
-    Kind.FAST: 0.03,
-    Kind.SINE: 0.025,
+    Kind.RINGING: 0.27,
+    Kind.SUDDEN: 0.075,
+    Kind.SOUNDS: 0.07,
+    Kind.FAST: 0.025,
+    Kind.SINE: 0.03,
 }
 RANGE_M = 1.0  # where a chest's echo has a strength of one
 
@@ -44,10 +44,10 @@ def draw_scene(seed: int) -> Scene:
     fast = heart is Kind.SOUNDS or (heart is Kind.RINGING and random.random() < 0.35)
     rates_hz = [hz for hz in RATES_HZ if hz >= 100 or not fast]
     chance = Chance(random, float(random.choice(rates_hz) * random.choice([1, 1, 1.04, 1.11])), SCENE_S)
-    asleep = chance.happens((0.55 if chance.rate_hz > 70 else 0.3) + 0.25 * (heart is Kind.RINGING))
+    asleep = chance.happens((0.65 if chance.rate_hz > 70 else 0.3) + 0.25 * (heart in (Kind.RINGING, Kind.SUDDEN)))
     asleep |= heart in (Kind.SINE, Kind.SOUNDS)
     # There is more to learn from an irregular heart where its single beats can be seen.
-    irregular = chance.happens(0.55 if asleep else 0.1) and heart in (Kind.ORDINARY, Kind.RINGING)
+    irregular = chance.happens(0.5 if asleep else 0.1) and heart in (Kind.ORDINARY, Kind.RINGING)
     heart = Kind.CHANGING if heart is Kind.ORDINARY and chance.happens(0.14) else heart
     framed, carrier_hz = chance.happens(0.4 if chance.rate_hz < 70 else 0.05), float(random.choice(CARRIERS_HZ))
     scale_mm, present = mm_per_rad(carrier_hz), chance.happens(0.86)
@@ -63,14 +63,16 @@ def draw_scene(seed: int) -> Scene:
     settings = _draw_settings(chance, seed, heart, asleep=asleep, present=present)
     stranger = Stranger(SCENE_S, asleep, heart, irregular)
     # Each flaw is rare, but there are so many that hardly a scene would be without one, as many real ones are.
-    if asleep and present and not framed and chance.happens(0.65 if heart in (Kind.RINGING, Kind.SOUNDS) else 0.3):
+    if asleep and present and not framed and chance.happens(0.65 if heart in (Kind.RINGING, Kind.SOUNDS) else 0.35):
         return _flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
     radar = SimulatedRadar(settings, "frames", chance.rate_hz, impulse=impulse, stranger=stranger)
     frames, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
     bins = np.concatenate(frames) - impulse.furniture()
     if chance.happens(0.01 if present and not settings.arrests else 0.2):
         bins *= np.exp(1j * flaws.knocks(chance) / scale_mm)[:, None]
-    bins += np.outer(flaws.things(chance, scale_mm, 0.08 if present else 0.4), chance.between(0, 1, count))
+    things = flaws.things(chance, scale_mm, 0.08 if present else 0.4)
+    things += flaws.fan(chance) if chance.happens(0.32 if not present else 0.3 if asleep else 0.05) else 0
+    bins += np.outer(things, chance.between(0, 1, count))
 
     parts = np.column_stack([flaws.received(chance, echo, noise) for echo in bins.T]) if framed else None
     stream, rows = _one_signal(chance, bins, noise, scale_mm) if parts is None else _liveliest_mix(chance, parts)
@@ -94,7 +96,7 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
     def throughout(share: float) -> str:
         return f"0-{2 * SCENE_S}" * chance.happens(share)
 
-    per_minute = _draw_heart_rate(chance, heart)
+    per_minute = _draw_heart_rate(chance, heart, asleep=asleep)
     breaths, unevenness = float(np.clip(per_minute / chance.scale(2.2, 8), 4, 70)), chance.scale(0.01, 0.25)
     if heart in (Kind.FAST, Kind.SINE):  # whatever the heart does
         breaths = chance.scale(10, 40)
@@ -123,10 +125,12 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
     )
 
 
-def _draw_heart_rate(chance: Chance, kind: Kind) -> float:
+def _draw_heart_rate(chance: Chance, kind: Kind, *, asleep: bool) -> float:
     """Most hearts are ordinary, but the rare rates are those that matter."""
     if kind in (Kind.FAST, Kind.SINE):
         return chance.between(125, 200) if kind is Kind.FAST else chance.between(50, 152)
+    if asleep and kind is not Kind.RINGING and chance.happens(0.2):
+        return chance.between(28, 48) if chance.happens(0.75) else chance.between(165, 225)
     ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))
     return ordinary if chance.happens(0.85 if kind is Kind.RINGING else 0.68) else chance.scale(29, 220)
 

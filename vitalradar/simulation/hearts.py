@@ -64,13 +64,13 @@ def _draw_arrhythmia(chance: Chance, per_minute: float) -> Arrhythmia:
     early = Arrhythmia(
         repeat_share=chance.between(0, 0.6) * chance.happens(0.3),
         early_share=1.0 if chance.happens(0.35) else chance.scale(0.04, 0.8),
-        earliness=min(0.82, chance.between(0.4, 0.65) * (per_minute / 60) ** 0.7),
+        earliness=min(0.82, chance.between(0.4, 0.65) * (per_minute / 60) ** chance.between(0.1, 0.8)),
         compensation=min(1, chance.between(0, 2.5)),
     )
     kind = chance.between()
     if kind < 0.45:
         return replace(early, fibrillation=chance.scale(0.005, 0.08))
-    if kind < 0.85:
+    if kind < 0.8:
         return replace(early, early_share=0.2 * chance.happens(0.4), fibrillation=chance.between(0.1, 0.35))
     return Arrhythmia(dropped_share=chance.scale(0.05, 0.45), fibrillation=chance.between(0, 0.08))
 
@@ -86,14 +86,14 @@ class Pulse:
         self._systole_s = chance.between(0.27, 0.39) * np.clip(intervals_s, 0.25, 1.5)[:, None] ** 0.5
         self._lungs = np.interp(beats.at_s, chance.t, lungs)
         self._unevenness = chance.scale(0.03, 0.45)
-        self._filling = beats.filling ** chance.between(0.2, 1.1)
+        self._filling = beats.filling ** chance.between(0, 1.2)
         self._early_differs = chance.happens(0.4)
         self._filtered = chance.happens(0.5)  # or else what is too fast for the sample rate folds down
         size_mm = chance.scale(0.03, 0.45) * min(1, usual_s / 0.5)
         waves = self._sounds(usual_s) if kind is Kind.SOUNDS else [*self._swells(usual_s), *self._shocks()]
         if kind is Kind.RINGING:
             waves = self._rings(waves[0], usual_s)
-        elif 0.46 < usual_s < 0.9 and chance.happens(0.22):
+        elif 0.46 < usual_s < 0.9 and chance.happens(0.28):
             waves = self._twinned(waves, usual_s)
         self.parts = size_mm * np.array([self._repeat(wave) for wave in waves])
         if kind is Kind.RINGING:  # muscles and flow set off the same ringing, at no fixed time
@@ -157,7 +157,7 @@ class Pulse:
             (0.0, chance.scale(0.4, 1.5)),
             (chance.between(0.04, 0.13), chance.scale(0.3, 1.5)),
             (systole_s * chance.between(0.4, 0.8), chance.scale(0.05, 0.5)),
-            (systole_s * chance.between(0.9, 1.2), chance.scale(0.12, 1)),
+            (systole_s * chance.between(0.9, 1.2), chance.scale(0.15, 1.5)),
             (systole_s + chance.between(0.1, 0.25) * min(1, usual_s), chance.scale(0.08, 0.8)),
         ):
             after_s = np.maximum(self._age_s - delay_s + chance.normal(0, 0.003, (len(self._age_s), 1)), 0)

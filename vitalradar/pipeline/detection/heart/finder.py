@@ -21,6 +21,7 @@ DELAYS_S = (0.36, 1.0)
 WORTH_LEARNING = 0.25  # as the chance of a beat
 
 INPUTS = LEVELLED.stop + 4
+TEMPLATE = slice(-4, -1)  # its two likenesses and its clarity
 OTHER_SIGN = np.ones(INPUTS, np.float32)
 OTHER_SIGN[WAVES] = OTHER_SIGN[[PULSE, ACCELERATION]] = -1
 
