@@ -51,6 +51,8 @@ class Breathing:
         """`heart` is its rate, and `echo` the strength of the body's, if they are known."""
         self._chest.push(motion)
         seen_s, self._pulse_seen = self._chest.steps.seconds, self._pulse_seen or heart is not None
+        if heart and self.breath_s and 60 / self.breath_s > BELOW_HEART * heart:
+            self.breath_s, self._depth = None, 0.0  # those were beats, counted before the heart was known
         line = self._lines.read(heart, sceptical=sceptical, counted=self._counted)
         steady, trace, breath_s = self._traces(end_s, line)
         least = MIN_BREATH_MM / (self._stream.mm_per_unit or math.inf)
