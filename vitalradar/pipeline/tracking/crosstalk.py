@@ -50,19 +50,19 @@ class Crosstalk:
 
 def _are_apart(strong_s: Array, weak_s: Array, likeness: float | None, *, alive: bool) -> bool | None:
     """Beats decide where both are seen, since two people can breathe in step. None is no verdict."""
-    if len(strong_s) and len(weak_s):
-        return not _in_step(strong_s, weak_s)
+    if len(strong_s) and len(weak_s) and (in_step := _in_step(strong_s, weak_s)) is not None:
+        return not in_step
     if likeness is not None and likeness > ONE_CHEST:
         return False
     return True if likeness is not None and likeness < TWO_CHESTS and alive else None
 
 
-def _in_step(first_s: Array, second_s: Array) -> bool:
+def _in_step(first_s: Array, second_s: Array) -> bool | None:
     """Whether one run of beats keeps a fixed distance from beats of the other. Half the rate does too."""
     for some_s, others_s in ((first_s, second_s), (second_s, first_s)):
         some_s = some_s[(some_s > others_s[0]) & (some_s < others_s[-1])][-COMPARED_BEATS:]
         if len(some_s) < 3:
-            return True  # too few to show a difference
+            return None  # too few to tell
         after = np.searchsorted(others_s, some_s)
         for usual_s in (np.median(others_s[after] - some_s), 0.0):
             misses_s = np.abs(some_s[:, None] + usual_s - others_s).min(axis=1)
