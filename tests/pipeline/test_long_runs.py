@@ -163,16 +163,14 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
         pipeline.process(recording.rows[:10_000])
 
     tracker = old._room.tracks[0]._posture.heart._tracker
-    timer = tracker._timer
-    timer._catch_up()
-    timer._views.count += 100 * MONTH_S
-    timer._adaptive_views.count += 100 * MONTH_S
-    timer._marked_s += MONTH_S
-    timer._held += 100 * MONTH_S
-    timer._follower.start += 100 * MONTH_S
+    finder = tracker._finder
+    finder._template._views.count += 100 * MONTH_S
+    finder._template._scores.count += 100 * MONTH_S
+    finder._end_s += MONTH_S
+    finder._settled_s += MONTH_S
     tracker._samples += round(tracker._rate_hz * MONTH_S)
-    tracker._seconds += MONTH_S
-    tracker._announcer._last_s += MONTH_S
+    tracker._announced_s += MONTH_S
+    tracker._settled = [beat._replace(at_s=beat.at_s + MONTH_S) for beat in tracker._settled]
     old.judge.restore(old.judge.save(), earlier_s=-MONTH_S)
     aged = 0
     for part in {id(part): part for part in parts_of(old)}.values():

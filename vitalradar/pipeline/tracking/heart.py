@@ -23,6 +23,7 @@ class Heart(NamedTuple):
     breath: Reading | None  # if that measures the breathing too
     per_minute: float | None  # these are by the fused method, on which presence rests
     beats_s: Array
+    beating: bool = False
 
 
 class HeartReader:
@@ -56,7 +57,7 @@ class HeartReader:
     def read(self, motion: Motion, frames: Frames | None, faults: Faults, *, sceptical: bool) -> Heart:
         if self._dozing:
             self._begin()
-        fused, beats_s = TOO_SLOW, np.empty(0)
+        fused, beats_s, beating = TOO_SLOW, np.empty(0), False
         if self._tracker is not None:
             if faults.holed:
                 self.hide(motion.stillness(), lost=True)
@@ -65,13 +66,13 @@ class HeartReader:
             fused = INTERRUPTED if faults.interrupted else self._tracker.read(sceptical=sceptical)
             fused = self._unless_missed(fused, bridged=faults.bridged)
             fused, beats_s = _shifted(fused, self._start_s), self._start_s + self._tracker.beats_s
+            beating = self._tracker.beating and fused is not INTERRUPTED
         if self._paper is None:
-            return Heart(fused, None, fused.per_minute, beats_s)
+            return Heart(fused, None, fused.per_minute, beats_s, beating)
         self._paper.push(motion, frames)
         reading, breath = self._paper.read()
-        return Heart(
-            fused if fused is INTERRUPTED else _shifted(reading, self._paper_s), breath, fused.per_minute, beats_s
-        )
+        reading = fused if fused is INTERRUPTED else _shifted(reading, self._paper_s)
+        return Heart(reading, breath, fused.per_minute, beats_s, beating)
 
     def _unless_missed(self, reading: Reading, *, bridged: bool) -> Reading:
         """A beat in lost samples looks like a dropped one. So while they are in its window, the rate may not fall."""

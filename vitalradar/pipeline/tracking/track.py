@@ -126,14 +126,13 @@ class Track:
         breath = posture.breathing.read(motion, end_s, heart.per_minute, self.vacancy.echo.left, sceptical=sceptical)
         self.beats_s, self._breathes = heart.beats_s, breath.rate.per_minute is not None
         self._breath_s = posture.breathing.breath_s if breath.proven else self._breath_s
-        heartbeat = heart.per_minute is not None
-        vacant = self.vacancy.rest(motion, breath.trace, echoes, heartbeat, breath.proven)
+        vacant = self.vacancy.rest(motion, breath.trace, echoes, heart.beating, breath.proven)
         self.has_lived |= self.vacancy.occupied
         seen = seen._replace(
             swing=breath.swing,
             heart=heart.reading,
             breath=heart.breath or breath.rate,
-            heartbeat=heartbeat,
+            heartbeat=heart.beating,
             breathing=breath.proven,
             vacant=vacant,
         )

@@ -13,6 +13,7 @@ TO_BEGIN, TO_GO_ON = (0.8, 0.1), (0.6, 0.3)
 # heartbeat's absence must be ruled out for some seconds in a row.
 LONG_SILENCE_S = 60
 RULED_OUT, RULED_OUT_FOR_S = 0.003, 3
+STILL_BEATING = 0.05  # as the chance of no heartbeat
 
 
 def agree(first: float | None, second: float | None, within: float = FAR_OFF) -> bool:
@@ -24,14 +25,17 @@ class Gate:
     def __init__(self) -> None:
         self._last: float | None = None  # forgotten once it has left the rate's window
         self._silent_s = self._certain_s = 0
+        self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 
     def opens(self, estimate: Estimate, *, sceptical: bool) -> bool:
         """Call once a second."""
         right, far_off = TO_GO_ON if not self._silent_s and agree(estimate.per_minute, self._last) else TO_BEGIN
         firm = estimate.right > right and estimate.far_off < far_off
-        self._certain_s = self._certain_s + 1 if firm and estimate.none < RULED_OUT else 0
+        self._certain_s = self._certain_s + 1 if estimate.none < RULED_OUT else 0
+        certain = self._certain_s >= RULED_OUT_FOR_S
         if self._last is None and (sceptical or self._silent_s > LONG_SILENCE_S):
-            firm = self._certain_s >= RULED_OUT_FOR_S
+            firm &= certain
+        self.beating = firm or certain or (self.beating and estimate.none < STILL_BEATING)
         self._silent_s = 0 if firm else self._silent_s + 1
         self._last = estimate.per_minute if firm else self._last if self._silent_s < HEART_RATE_WINDOW_S else None
         return firm

@@ -40,6 +40,10 @@ class HeartTracker:
     def now_s(self) -> float:
         return self._samples / self._rate_hz
 
+    @property
+    def beating(self) -> bool:
+        return self._gate.beating
+
     def push(self, motion: Motion) -> None:
         self._samples += len(motion.step)
         for second in self._views.seconds(motion):
