@@ -40,7 +40,8 @@ class Breathing:
     def __init__(self, setup: Setup, breath_s: float | None) -> None:
         self._stream, self._chest, self._sizes = setup.stream, Chest(setup.rate_hz), History(1, 2 * WINDOW_S)
         self._lines, self._finder, self.breath_s = LineFollower(self._chest), BreathFinder(), breath_s
-        self._counted = self._pulse_seen = False
+        self._counted = False
+        self._heart: float | None = None  # its last rate
         self._rate, self._depth = STARTING, 0.0  # of the last breaths that were counted
 
     def hide(self, motion: Motion) -> None:
@@ -50,21 +51,22 @@ class Breathing:
     def read(self, motion: Motion, end_s: float, heart: float | None, echo: float, *, sceptical: bool) -> Respiration:
         """`heart` is its rate, and `echo` the strength of the body's, if they are known."""
         self._chest.push(motion)
-        seen_s, self._pulse_seen = self._chest.steps.seconds, self._pulse_seen or heart is not None
+        seen_s, self._heart = self._chest.steps.seconds, heart or self._heart
         if heart and self.breath_s and 60 / self.breath_s > BELOW_HEART * heart:
             self.breath_s, self._depth = None, 0.0  # those were beats, counted before the heart was known
-        line = self._lines.read(heart, sceptical=sceptical, counted=self._counted)
+        line = self._lines.read(self._heart, sceptical=sceptical, counted=self._counted)
         steady, trace, breath_s = self._traces(end_s, line)
         least = MIN_BREATH_MM / (self._stream.mm_per_unit or math.inf)
         least = least * trace.per_true or min(least, SPINNING) * echo
-        floor = max(least, OVER_PULSE * trace.ripple * (self._pulse_seen and trace.is_true))
+        floor = max(least, OVER_PULSE * trace.ripple * bool(self._heart and trace.is_true))
         size = float(np.ptp(trace.position[trace.last(min(SPAN_S[1], 1.25 * breath_s))]))
         self._sizes.push(np.array([size]))
 
         deep = float(quantile(self._sizes.values, DEEP_QUANTILE))
         breaths = self._finder.find(trace, max(HYSTERESIS_SHARE * deep, floor / 2))
         counted, run, line = count(breaths, end_s), alike(breaths, end_s, size), line if seen_s >= MIN_SEEN_S else None
-        fastest = min(BELOW_HEART * (heart or math.inf), AS_A_HEART if size < self._depth / 4 else math.inf)
+        small = size < max(self._depth / 4, least)
+        fastest = min(BELOW_HEART * (self._heart or math.inf), AS_A_HEART if small else math.inf)
         if counted and 60 / counted.interval_s > fastest:
             counted, run = None, 0  # it is the pulse
         rate, self._counted = choose_rate(counted, line, trace, breath_s, run, heart, self._rate)
@@ -91,7 +93,7 @@ class Breathing:
         """The trace for the breaths that are expected; and the one to count in, with the length of its breaths."""
         breath_s = min(self.breath_s or USUAL_BREATH_S, 1 / line.hz if line else math.inf)
         trace = self._chest.trace(end_s, breath_s)
-        unexplained = not (self._counted or self._pulse_seen)
+        unexplained = not (self._counted or self._heart)
         if unexplained and trace.ripple > max(self._depth, reach(trace.position[trace.last(SPAN_S[1])])) / 2:
             quick = self._chest.trace(end_s, breath_s / FEW)
             if quick.ripple < trace.ripple / 2:  # what was smoothed away is large and smooth: an infant's breathing
