@@ -14,6 +14,7 @@ from vitalradar.samples import Array
 
 VIEWS, EVIDENCE, MEMORY = 24, 40, 24
 BATCH, PIECE_S = 16, 32
+AGAIN_SHARE = 0.3
 
 
 def train_belief(
@@ -25,7 +26,8 @@ def train_belief(
 
     def loss_of_batch() -> torch.Tensor:
         nonlocal opinion
-        piece[:] = (piece + 1) % pieces
+        # A last piece may be played again, since the memory lasts longer than a scene.
+        piece[:] = np.where((piece == pieces - 1) & (random.random(BATCH) < AGAIN_SHARE), piece, (piece + 1) % pieces)
         chosen[piece == 0] = random.choice(len(examples), np.sum(piece == 0))
         going_on = torch.from_numpy(piece > 0)[:, None]
         opinion = Opinion(opinion.memory.detach() * going_on[..., None], opinion.odds.detach() * going_on)

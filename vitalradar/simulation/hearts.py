@@ -35,7 +35,7 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     """`lungs` is how full they are, from -1 to 1."""
     pace = chance.scale(0.004, 0.06) * chance.wander(chance.scale(3, 20))
     pace += chance.scale(0.005, 0.08) * min(1, 75 / per_minute) * lungs
-    steadiness = chance.scale(0.003, 1) if kind is Kind.SINE else 1
+    steadiness = chance.scale(0.003, 1) if kind is Kind.SINE or chance.happens(0.12) else 1  # as with a pacemaker
     pace *= steadiness
     if kind is Kind.SUDDEN:
         halves = per_minute > chance.between(60, 100)
