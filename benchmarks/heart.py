@@ -23,7 +23,7 @@ from vitalradar.analysis.scoring import RULES, compare, rate_figures
 from vitalradar.pipeline.detection.readings import is_uneven
 
 RADARS = ("cw-ecg", "phase-ecg", "phase-ecg-poor", "iq60-ecg", "phase77-ecg", "frames-rate")
-NOT_RADAR = ("icu-breath",)
+NOT_RADAR = ("icu-breath", "valve-regular", "valve-irregular")
 CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.01)
 STATED_FROM_S = 20
 RULE = RULES["heart_rate"]
@@ -63,6 +63,8 @@ def main(folder: Path) -> None:
             seconds[group], verdicts = np.concatenate(rows), sum(verdicts, Counter())
             rmssds += [pair for some in pairs for pair in some if group in RADARS]
             print(f"{group}: {summary(seconds[group])}; irregular by radar and ECG: {dict(verdicts)}")
+            for first, name in enumerate(("first", "second")):
+                print(f"    every other recording from the {name}: {summary(np.concatenate(rows[first::2]))}")
     for name, groups in (("radar", RADARS), ("not radar", NOT_RADAR)):
         rows = np.concatenate([seconds[group] for group in groups])
         for low, high in pairwise(CONFIDENCE_EDGES):

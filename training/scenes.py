@@ -103,7 +103,7 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
     if chance.happens(0.1):  # a harmonic sits on the heart rate
         breaths, unevenness = per_minute / int(chance.random.integers(2, 6)), chance.scale(0.003, 0.04)
     elif heart is Kind.ORDINARY and chance.happens(0.07):  # an infant, who breathes as fast as an adult's heart beats
-        per_minute, breaths, unevenness = chance.between(115, 185), chance.between(45, 95), chance.scale(0.03, 0.25)
+        per_minute, breaths, unevenness = chance.between(115, 185), chance.between(45, 90), chance.scale(0.03, 0.25)
     story: dict[str, Any] = {
         "pauses": throughout(0.13) or span(0.15, 10, 120),
         "arrests": throughout(0.09) or span(0.07, 20, 120),
