@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from vitalradar.pipeline.detection.heart.counting import LIKELY, MARKS_HZ, Count
+from vitalradar.pipeline.detection.heart.counting import MARKS_HZ, Count
 from vitalradar.pipeline.detection.heart.finder import Finding
 from vitalradar.pipeline.detection.heart.networks import PER_OCTAVE
 from vitalradar.pipeline.detection.heart.published import PUBLISHED_VIEWS, PublishedStages
@@ -44,7 +44,7 @@ LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
 BACKGROUND_HZ = 1.5  # a line is held against this much of the spectrum, which holds the gap to the next
 LINES_EVERY_S, PUBLISHED_EVERY_S = 2, 4  # their windows are long, so little changes in between
-COUNTED_FROM = (LIKELY, 0.2)  # the second count also has the doubtful beats
+DOUBTFUL = 0.2  # as a chance. A second count also has such beats
 BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
 MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
 
@@ -78,7 +78,7 @@ class FeatureExtractor:
         if found.end_s % PUBLISHED_EVERY_S == 0:
             lagged = self._stages.autocorrelations(self._speeds.last(PUBLISHED_EVERY_S))[:LAGS].astype(np.float32)
             self._published = _lags_to_rates()[:, : len(lagged)] @ lagged
-        counts = [Count(found.candidates, found.end_s, least) for least in COUNTED_FROM]
+        counts = [found.count, Count(found.candidates, found.end_s, DOUBTFUL)]
         context = [self._log_rate, halved[:, RIPPLES].any(), views.shape[1] > COLUMNS, marks.max()]
         context += [figure for count in counts for figure in _described(count, found.end_s)]
         context += [found.clarity, halved[:, MISSING].sum() / MARKS_HZ]
@@ -92,12 +92,13 @@ class FeatureExtractor:
         both[0, :, : rows.shape[1]], both[1, :, :MARKS_HZ] = rows, rows[:, :MARKS_HZ]
         past, newest = fft.rfft(both)
         spectra = past * newest.conj()
-        self._products.push(fft.irfft(_pooled(spectra), FFT_SIZE)[None, :, :LAGS])
+        lagged = fft.irfft(_pooled(spectra), FFT_SIZE)[:, :LAGS].T
+        self._products.push(np.concatenate([lagged[:1], _lags_to_rates() @ lagged])[None])
         products = self._products.values
         whole = products.sum(axis=0)
-        energy = whole[:, :1] / len(products) + 1e-3 * MARKS_HZ  # far below unit size, a view is empty
+        energy = whole[0] / len(products) + 1e-3 * MARKS_HZ  # far below unit size, a view is empty
         means = [products[-PROMPT_S:].sum(axis=0) / (PROMPT_S * energy), whole / (HEART_RATE_WINDOW_S * energy)]
-        return _limited(_lags_to_rates() @ np.concatenate(means).T)
+        return _limited(np.concatenate(means, axis=1)[1:])
 
     def _lines(self) -> Array:
         """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""

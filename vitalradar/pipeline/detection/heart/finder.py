@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from vitalradar.pipeline.detection.heart import networks
-from vitalradar.pipeline.detection.heart.counting import MARKS_HZ, REACH_S, Candidate, candidates_in
+from vitalradar.pipeline.detection.heart.counting import MARKS_HZ, REACH_S, Candidate, Count, candidates_in
 from vitalradar.pipeline.detection.heart.template import Template
 from vitalradar.pipeline.detection.heart.views import ACCELERATION, GRID_HZ, LEVELLED, MISSING, PULSE, WAVES
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
@@ -41,6 +41,7 @@ class Finding(NamedTuple):
     inputs: Array
     marks: Array  # at `MARKS_HZ`, in a column for each delay
     candidates: list[Candidate]  # of the rate's window
+    count: Count
     settled: list[Settled]  # each is given once
     clarity: float
 
@@ -71,7 +72,8 @@ class BeatFinder:
         # The later opinion where there is one, and then the first.
         line = np.concatenate([self._marks.values[:, 1], marks[-round((DELAYS_S[1] - DELAYS_S[0]) * MARKS_HZ) :, 0]])
         candidates = candidates_in(line, self._end_s - DELAYS_S[0])
-        return Finding(self._end_s, inputs, marks, candidates, self._settle(candidates), self._template.clarity)
+        count, settled = Count(candidates, self._end_s), self._settle(candidates)
+        return Finding(self._end_s, inputs, marks, candidates, count, settled, self._template.clarity)
 
     def _settle(self, candidates: list[Candidate]) -> list[Settled]:
         settled = []
