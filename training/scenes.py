@@ -22,10 +22,10 @@ SCENE_S = 64
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
-    Kind.ORDINARY: 0.53,
-    Kind.RINGING: 0.27,
+    Kind.ORDINARY: 0.52,
+    Kind.RINGING: 0.26,
     Kind.SUDDEN: 0.075,
-    Kind.SOUNDS: 0.07,
+    Kind.SOUNDS: 0.09,
     Kind.FAST: 0.025,
     Kind.SINE: 0.03,
 }
@@ -131,7 +131,9 @@ def _draw_heart_rate(chance: Chance, kind: Kind, *, asleep: bool) -> float:
     """Most hearts are ordinary, but the rare rates are those that matter."""
     if kind in (Kind.FAST, Kind.SINE):
         return chance.between(125, 200) if kind is Kind.FAST else chance.between(50, 152)
-    if asleep and kind is not Kind.RINGING and chance.happens(0.2):
+    if kind is Kind.SOUNDS:
+        return chance.scale(32, 125)
+    if asleep and kind is not Kind.RINGING and chance.happens(0.16):
         return chance.between(28, 48) if chance.happens(0.75) else chance.between(165, 225)
     ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))
     return ordinary if chance.happens(0.85 if kind is Kind.RINGING else 0.68) else chance.scale(29, 220)

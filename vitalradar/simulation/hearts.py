@@ -35,6 +35,8 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     """`lungs` is how full they are, from -1 to 1."""
     pace = chance.scale(0.004, 0.06) * chance.wander(chance.scale(3, 20))
     pace += chance.scale(0.005, 0.08) * min(1, 75 / per_minute) * lungs
+    if chance.happens(0.3 if kind is Kind.SOUNDS else 0.04):  # in the young and fit it swings widely
+        pace += chance.between(0.05, 0.2) * min(1, 55 / per_minute) ** 2 * lungs
     steadiness = chance.scale(0.003, 1) if kind is Kind.SINE or chance.happens(0.12) else 1  # as with a pacemaker
     pace *= steadiness
     if kind is Kind.SUDDEN:
@@ -63,15 +65,17 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
 def _draw_arrhythmia(chance: Chance, per_minute: float) -> Arrhythmia:
     early = Arrhythmia(
         repeat_share=chance.between(0, 0.6) * chance.happens(0.3),
-        early_share=1.0 if chance.happens(0.35) else chance.scale(0.04, 0.8),
+        early_share=1.0 if chance.happens(0.45) else chance.scale(0.04, 0.8),
         earliness=min(0.82, chance.between(0.4, 0.65) * (per_minute / 60) ** chance.between(0.1, 0.8)),
+        coupling_spread=chance.scale(0.003, 0.08),
         compensation=min(1, chance.between(0, 2.5)),
     )
     kind = chance.between()
     if kind < 0.45:
-        return replace(early, fibrillation=chance.scale(0.005, 0.08))
+        return replace(early, fibrillation=chance.scale(0.001, 0.08))
     if kind < 0.8:
-        return replace(early, early_share=0.2 * chance.happens(0.4), fibrillation=chance.between(0.1, 0.35))
+        share = chance.between(0.05, 0.35) * chance.happens(0.55)
+        return replace(early, early_share=share, fibrillation=chance.between(0.1, 0.35))
     return Arrhythmia(dropped_share=chance.scale(0.05, 0.45), fibrillation=chance.between(0, 0.08))
 
 
@@ -87,10 +91,10 @@ class Pulse:
         self._lungs = np.interp(beats.at_s, chance.t, lungs)
         self._unevenness = chance.scale(0.03, 0.45)
         self._filling = beats.filling ** chance.between(0, 1.2)
-        self._early_differs = chance.happens(0.4)
+        self._weakening = chance.between(0, 0.8) * chance.happens(0.5)  # of early beats, as a log ratio
         self._filtered = chance.happens(0.5)  # or else what is too fast for the sample rate folds down
         size_mm = chance.scale(0.03, 0.45) * min(1, usual_s / 0.5)
-        waves = self._sounds(usual_s) if kind is Kind.SOUNDS else [*self._swells(usual_s), *self._shocks()]
+        waves = self._sounds() if kind is Kind.SOUNDS else [*self._swells(usual_s), *self._shocks()]
         if kind is Kind.RINGING:
             waves = self._rings(waves[0], usual_s)
         elif 0.46 < usual_s < 0.9 and chance.happens(0.28):
@@ -170,11 +174,12 @@ class Pulse:
             waves.append(gain * wave)
         return waves
 
-    def _sounds(self, usual_s: float) -> list[Array]:
+    def _sounds(self) -> list[Array]:
         """The second is the higher and the softer, and may come as late as half way."""
         chance, waves = self._chance, []
         hz, length_s = chance.between(18, min(50, 0.3 * chance.rate_hz)), chance.between(0.012, 0.03)
-        second_s = self._systole_s if chance.happens(0.6) else usual_s * chance.between(0.42, 0.52)
+        next_s = np.roll(self._beats.interval_s, -1)[:, None]
+        second_s = self._systole_s if chance.happens(0.45) else next_s * chance.between(0.42, 0.52)
         for delay_s, pitch_hz, gain in (
             (0, hz, 1),
             (second_s, hz * chance.between(1.15, 1.8), chance.between(0.3, 0.9)),
@@ -194,7 +199,7 @@ class Pulse:
     def _repeat(self, wave: Array) -> Array:
         chance = self._chance
         uneven = self._unevenness * (chance.normal(size=len(wave)) + chance.normal() * self._lungs)
-        sizes = self._filling * np.exp(uneven + self._early_differs * chance.normal(0, 0.4) * self._beats.early)
+        sizes = self._filling * np.exp(uneven + self._weakening * chance.normal(-1, 0.6) * self._beats.early)
         fading = np.clip((1.25 - self._age_s) / 0.4, 0, 1) * np.clip((self._age_s + 0.3) / 0.1, 0, 1)
         return chance.add_up(self._places, sizes[:, None] * wave * fading)
 

@@ -23,13 +23,15 @@ class Arrhythmia:
     early_share: float = 0.0  # of the normal beats, which an early one follows: 1 is bigeminy
     repeat_share: float = 0.0  # of the early beats, which another follows
     earliness: float = 0.6  # it comes after this share of the usual interval
+    coupling_spread: float = 0.05  # of that share
     compensation: float = 1.0  # how much of the time gained is made up for afterwards
     fibrillation: float = 0.0  # the spread of the log intervals
     dropped_share: float = 0.0
 
     def step(self, random: np.random.Generator, usual_s: float, *, after_early: bool) -> Step:
         if random.random() < (self.repeat_share if after_early else self.early_share):
-            return Step(max(REFRACTORY_S, usual_s * self.earliness * (1 + 0.05 * random.normal())), early=True)
+            share = self.earliness * (1 + self.coupling_spread * random.normal())
+            return Step(max(REFRACTORY_S, usual_s * share), early=True)
         if after_early:
             return Step(usual_s * (1 + self.compensation * (1 - self.earliness)), early=False)
         if random.random() < self.dropped_share:
