@@ -78,7 +78,7 @@ class FeatureExtractor:
         if found.end_s % PUBLISHED_EVERY_S == 0:
             lagged = self._stages.autocorrelations(self._speeds.last(PUBLISHED_EVERY_S))[:LAGS].astype(np.float32)
             self._published = _lags_to_rates()[:, : len(lagged)] @ lagged
-        counts = [found.count, Count(found.candidates, found.end_s, DOUBTFUL)]
+        counts = [found.counted, Count(found.candidates, found.end_s, DOUBTFUL)]
         context = [self._log_rate, halved[:, RIPPLES].any(), views.shape[1] > COLUMNS, marks.max()]
         context += [figure for count in counts for figure in _described(count, found.end_s)]
         context += [found.clarity, halved[:, MISSING].sum() / MARKS_HZ]

@@ -41,7 +41,7 @@ class Finding(NamedTuple):
     inputs: Array
     marks: Array  # at `MARKS_HZ`, in a column for each delay
     candidates: list[Candidate]  # of the rate's window
-    count: Count
+    counted: Count
     settled: list[Settled]  # each is given once
     clarity: float
 

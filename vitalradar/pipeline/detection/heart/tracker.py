@@ -59,7 +59,7 @@ class HeartTracker:
         """Call once a second."""
         if (found := self._found) is None or found.end_s < (SPECTRUM_S if sceptical else MIN_SEEN_S):
             return STARTING
-        estimate, count = self._belief.estimate(), found.count
+        estimate, count = self._belief.estimate(), found.counted
         # The belief's rates lie 2 % apart. A sure count of the same rate gives the digits between.
         if count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE):
             estimate = self._belief.estimate(count.per_minute)
