@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import torch
 
-from training.fitting import Weights, coarse, fit, new_weights
+from training.fitting import COARSE, Weights, coarse, fit, new_weights
 from training.population import LEVELS, Example
 from training.scenes import SCENE_S
 from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, TAPS, Evidence
@@ -52,7 +52,7 @@ def _loss(weights: Weights, pieces: list[tuple[Example, int]], opinion: Opinion)
         return np.stack([example[name][start : start + PIECE_S] for example, start in pieces], 1)
 
     lags, lines, context = (
-        torch.from_numpy(gather(name)).flatten(0, 1).bfloat16() / LEVELS for name in Evidence._fields
+        torch.from_numpy(gather(name)).flatten(0, 1).to(COARSE) / LEVELS for name in Evidence._fields
     )
     evidence, odds = read_evidence(torch, coarse(weights), lags, lines, context, TAPS), []
     for second in evidence.float().unflatten(0, (PIECE_S, len(pieces))).unbind():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import torch
 
-from training.fitting import Weights, coarse, fit, new_weights
+from training.fitting import COARSE, Weights, coarse, fit, new_weights
 from training.population import Example
 from training.scenes import SCENE_S
 from vitalradar.pipeline.detection.heart.counting import MARKS_HZ
@@ -38,9 +38,9 @@ def train_finder(
         # Or the lack of a template would come to mean that there is no heart, and the first beat would never be found.
         for inputs in batch[: round(cold_share * len(batch))]:
             inputs[: random.integers(3 * len(inputs)), TEMPLATE] = 0
-        frames = torch.from_numpy(as_frames(batch)).bfloat16()
+        frames = torch.from_numpy(as_frames(batch)).to(COARSE)
         frames[::2] *= torch.from_numpy(np.tile(OTHER_SIGN, GRID_HZ // FRAMES_HZ))
-        past = [torch.zeros(len(pieces), 2 * step, WIDTH).bfloat16() for step in DILATIONS]
+        past = [torch.zeros(len(pieces), 2 * step, WIDTH).to(COARSE) for step in DILATIONS]
         odds = find_beats(torch, coarse(weights), frames, past)[0].float().reshape(wanted.shape)
         return torch.nn.functional.binary_cross_entropy_with_logits(odds, torch.from_numpy(wanted).float())
 

@@ -13,6 +13,8 @@ import torch
 Weights = dict[str, torch.Tensor]
 Loss = Callable[[], torch.Tensor]
 VALIDATIONS = 8
+# Sixteen bits are enough for a step. They are faster where the processor has them, and far slower elsewhere.
+COARSE = torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
 
 
 def new_weights(layers: dict[str, tuple[int, int, float]]) -> Weights:
@@ -26,8 +28,7 @@ def new_weights(layers: dict[str, tuple[int, int, float]]) -> Weights:
 
 
 def coarse(weights: Weights) -> Weights:
-    """Sixteen bits are enough for a step, and faster."""
-    return {name: values.bfloat16() for name, values in weights.items()}
+    return {name: values.to(COARSE) for name, values in weights.items()}
 
 
 def load(file: Path) -> Weights:
