@@ -209,7 +209,7 @@ def check_alert(guest: Guest) -> None:
     guest.answer()
     assert guest.pause_id() == alert
     until(lambda: "breathing_pause" in guest.fetch("state") and guest.hear("status")["source"] == "running")
-    assert not guest.run("systemctl --failed --no-legend 'vitalradar*'")
+    assert not guest.run("systemctl list-units --failed --no-legend 'vitalradar*'")
     passed("after a reboot all runs, and the alert stands")
 
 
