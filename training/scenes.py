@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from training import flaws
+from vitalradar import samples
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.tracking.echoes import PARTS
 from vitalradar.samples import Array, Stream, mm_per_rad
@@ -22,13 +23,15 @@ SCENE_S = 64
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
-    Kind.ORDINARY: 0.52,
-    Kind.RINGING: 0.26,
-    Kind.SUDDEN: 0.075,
-    Kind.SOUNDS: 0.09,
+    Kind.ORDINARY: 0.44,
+    Kind.RINGING: 0.25,
+    Kind.SUDDEN: 0.06,
+    Kind.COUPLED: 0.08,
+    Kind.SOUNDS: 0.12,
     Kind.FAST: 0.025,
-    Kind.SINE: 0.03,
+    Kind.SINE: 0.025,
 }
+PLAIN_SHARE = 0.22  # of the scenes, which show the simulator's own patient and no stranger
 RANGE_M = 1.0  # where a chest's echo has a strength of one
 
 
@@ -40,12 +43,14 @@ class Scene(NamedTuple):
 
 def draw_scene(seed: int) -> Scene:
     random = np.random.default_rng(seed)
+    if random.random() < PLAIN_SHARE:
+        return _plain(Chance(random, float(random.choice(RATES_HZ[4:])), SCENE_S), seed)
     heart = list(HEARTS)[random.choice(len(HEARTS), p=list(HEARTS.values()))]
     fast = heart is Kind.SOUNDS or (heart is Kind.RINGING and random.random() < 0.35)
     rates_hz = [hz for hz in RATES_HZ if hz >= 100 or not fast]
     chance = Chance(random, float(random.choice(rates_hz) * random.choice([1, 1, 1.04, 1.11])), SCENE_S)
     asleep = chance.happens((0.65 if chance.rate_hz > 70 else 0.3) + 0.25 * (heart in (Kind.RINGING, Kind.SUDDEN)))
-    asleep |= heart in (Kind.SINE, Kind.SOUNDS)
+    asleep |= heart in (Kind.SINE, Kind.SOUNDS, Kind.COUPLED)
     # There is more to learn from an irregular heart where its single beats can be seen.
     irregular = chance.happens(0.5 if asleep else 0.1) and heart in (Kind.ORDINARY, Kind.RINGING)
     heart = Kind.CHANGING if heart is Kind.ORDINARY and chance.happens(0.14) else heart
@@ -63,7 +68,12 @@ def draw_scene(seed: int) -> Scene:
     settings = _draw_settings(chance, seed, heart, asleep=asleep, present=present)
     stranger = Stranger(SCENE_S, asleep, heart, irregular)
     # Each flaw is rare, but there are so many that hardly a scene would be without one, as many real ones are.
-    if asleep and present and not framed and chance.happens(0.65 if heart in (Kind.RINGING, Kind.SOUNDS) else 0.35):
+    if (
+        asleep
+        and present
+        and not framed
+        and chance.happens(0.65 if heart in (Kind.RINGING, Kind.SOUNDS, Kind.COUPLED) else 0.35)
+    ):
         return _flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
     radar = SimulatedRadar(settings, "frames", chance.rate_hz, impulse=impulse, stranger=stranger)
     frames, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
@@ -80,10 +90,31 @@ def draw_scene(seed: int) -> Scene:
     return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
 
 
-def _flawless(chance: Chance, settings: Simulator, stranger: Stranger) -> Scene:
-    radar = SimulatedRadar(settings, "displacement", chance.rate_hz, stranger=stranger)
+def _plain(chance: Chance, seed: int) -> Scene:
+    """Either deep in white noise, or clear and often irregular. Among strangers, both are rare."""
+    settings = _draw_settings(chance, seed, Kind.ORDINARY, asleep=True, present=chance.happens(0.93))
+    settings = replace(settings, patches=1, variability=chance.scale(0.005, 0.05), noise_mm=chance.scale(0.002, 0.03))
+    if chance.happens(0.45):
+        per_minute = chance.between(120, 200) if chance.happens(0.3) else settings.heart_rate
+        noise_mm = chance.scale(0.12, 0.4) * (chance.rate_hz / 100) ** 0.35
+        return _flawless(chance, replace(settings, heart_rate=per_minute, noise_mm=noise_mm), None)
+    if chance.happens(0.7):
+        settings = replace(
+            settings,
+            heart_rate=chance.between(50, 135),
+            early_beats=min(1, chance.scale(0.03, 2)) * chance.happens(0.5),
+            fibrillation=chance.between(0.1, 0.3) * chance.happens(0.4),
+            dropped_beats=chance.scale(0.05, 0.35) * chance.happens(0.35),
+        )
+    return _flawless(chance, settings, None, "quadrature" if chance.happens(0.5) else "displacement")
+
+
+def _flawless(
+    chance: Chance, settings: Simulator, stranger: Stranger | None, kind: samples.Kind = "displacement"
+) -> Scene:
+    radar = SimulatedRadar(settings, kind, chance.rate_hz, stranger=stranger)
     seconds, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
-    rows = np.concatenate(seconds) + (flaws.knocks(chance)[:, None] if settings.arrests and chance.happens(0.5) else 0)
+    rows = np.concatenate(seconds) + (flaws.knocks(chance)[:, None] if settings.arrests and chance.happens(0.35) else 0)
     motion = flaws.with_gaps(chance, FrontEnd(radar.stream).process(rows))
     return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
 
@@ -131,8 +162,8 @@ def _draw_heart_rate(chance: Chance, kind: Kind, *, asleep: bool) -> float:
     """Most hearts are ordinary, but the rare rates are those that matter."""
     if kind in (Kind.FAST, Kind.SINE):
         return chance.between(125, 200) if kind is Kind.FAST else chance.between(50, 152)
-    if kind is Kind.SOUNDS:
-        return chance.scale(32, 125)
+    if kind in (Kind.SOUNDS, Kind.COUPLED):
+        return chance.scale(32, 125) if kind is Kind.SOUNDS else chance.between(55, 100)
     if asleep and kind is not Kind.RINGING and chance.happens(0.16):
         return chance.between(28, 48) if chance.happens(0.75) else chance.between(165, 225)
     ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))

@@ -18,6 +18,7 @@ class Kind(Enum):
     ORDINARY = auto()
     CHANGING = auto()  # its rate moves to another one
     SUDDEN = auto()  # it halves or doubles at once, as in a block or a flutter
+    COUPLED = auto()  # every other beat is early and weak, always after the same time
     FAST = auto()  # and deep in noise
     SOUNDS = auto()  # a filter has left nothing else of it
     RINGING = auto()  # the chest wall rings on after each valve, as the breastbone does
@@ -35,9 +36,14 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     """`lungs` is how full they are, from -1 to 1."""
     pace = chance.scale(0.004, 0.06) * chance.wander(chance.scale(3, 20))
     pace += chance.scale(0.005, 0.08) * min(1, 75 / per_minute) * lungs
-    if chance.happens(0.3 if kind is Kind.SOUNDS else 0.04):  # in the young and fit it swings widely
-        pace += chance.between(0.05, 0.2) * min(1, 55 / per_minute) ** 2 * lungs
-    steadiness = chance.scale(0.003, 1) if kind is Kind.SINE or chance.happens(0.12) else 1  # as with a pacemaker
+    if chance.happens(0.45 if kind is Kind.SOUNDS else 0.04):  # in the young and fit it swings widely
+        pace += (
+            chance.between(0.05, 0.25)
+            * min(1, 55 / per_minute)
+            * (lungs if chance.happens(0.5) else np.sin(chance.scale(0.5, 1.5) * chance.t))
+        )
+    steady = chance.happens({Kind.SINE: 1, Kind.COUPLED: 0.5}.get(kind, 0.12))  # as with a pacemaker
+    steadiness = chance.scale(0.003, 1) if steady else 1
     pace *= steadiness
     if kind is Kind.SUDDEN:
         halves = per_minute > chance.between(60, 100)
@@ -50,6 +56,9 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     arrhythmia = _draw_arrhythmia(chance, per_minute) if irregular and per_minute < 175 else Arrhythmia()
     scatter = steadiness * chance.scale(0.003, 0.03)
     spells = chance.wander(chance.scale(3, 20)) < chance.between(-0.5, 2.5)
+    if kind is Kind.COUPLED:
+        earliness = min(0.8, chance.between(0.43, 0.6) * per_minute / 60)
+        arrhythmia, spells = Arrhythmia(1, 0, earliness, steadiness * chance.scale(0.01, 0.06)), np.ones_like(spells)
     rows, at_s, early = [], chance.between(-4, -2), False
     while at_s < chance.seconds + 1:
         now = min(max(round(at_s * chance.rate_hz), 0), len(usual_s) - 1)
@@ -89,9 +98,10 @@ class Pulse:
         intervals_s = beats.interval_s if chance.happens(0.6) else np.full(len(beats.at_s), usual_s)
         self._systole_s = chance.between(0.27, 0.39) * np.clip(intervals_s, 0.25, 1.5)[:, None] ** 0.5
         self._lungs = np.interp(beats.at_s, chance.t, lungs)
-        self._unevenness = chance.scale(0.03, 0.45)
+        self._unevenness = chance.scale(0.005 if kind is Kind.COUPLED else 0.03, 0.45)
         self._filling = beats.filling ** chance.between(0, 1.2)
         self._weakening = chance.between(0, 0.8) * chance.happens(0.5)  # of early beats, as a log ratio
+        self._weakening_spread = 0.05 if kind is Kind.COUPLED else 0.6
         self._filtered = chance.happens(0.5)  # or else what is too fast for the sample rate folds down
         size_mm = chance.scale(0.03, 0.45) * min(1, usual_s / 0.5)
         waves = self._sounds() if kind is Kind.SOUNDS else [*self._swells(usual_s), *self._shocks()]
@@ -199,7 +209,9 @@ class Pulse:
     def _repeat(self, wave: Array) -> Array:
         chance = self._chance
         uneven = self._unevenness * (chance.normal(size=len(wave)) + chance.normal() * self._lungs)
-        sizes = self._filling * np.exp(uneven + self._weakening * chance.normal(-1, 0.6) * self._beats.early)
+        sizes = self._filling * np.exp(
+            uneven + self._weakening * chance.normal(-1, self._weakening_spread) * self._beats.early
+        )
         fading = np.clip((1.25 - self._age_s) / 0.4, 0, 1) * np.clip((self._age_s + 0.3) / 0.1, 0, 1)
         return chance.add_up(self._places, sizes[:, None] * wave * fading)
 
