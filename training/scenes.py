@@ -68,12 +68,8 @@ def draw_scene(seed: int) -> Scene:
     settings = _draw_settings(chance, seed, heart, asleep=asleep, present=present)
     stranger = Stranger(SCENE_S, asleep, heart, irregular)
     # Each flaw is rare, but there are so many that hardly a scene would be without one, as many real ones are.
-    if (
-        asleep
-        and present
-        and not framed
-        and chance.happens(0.65 if heart in (Kind.RINGING, Kind.SOUNDS, Kind.COUPLED) else 0.35)
-    ):
+    flawless_share = 0.65 if heart in (Kind.RINGING, Kind.SOUNDS, Kind.COUPLED) else 0.35
+    if asleep and present and not framed and chance.happens(flawless_share):
         return _flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
     radar = SimulatedRadar(settings, "frames", chance.rate_hz, impulse=impulse, stranger=stranger)
     frames, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)

@@ -37,11 +37,8 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     pace = chance.scale(0.004, 0.06) * chance.wander(chance.scale(3, 20))
     pace += chance.scale(0.005, 0.08) * min(1, 75 / per_minute) * lungs
     if chance.happens(0.45 if kind is Kind.SOUNDS else 0.04):  # in the young and fit it swings widely
-        pace += (
-            chance.between(0.05, 0.25)
-            * min(1, 55 / per_minute)
-            * (lungs if chance.happens(0.5) else np.sin(chance.scale(0.5, 1.5) * chance.t))
-        )
+        swing = chance.between(0.05, 0.25) * min(1, 55 / per_minute)
+        pace += swing * (lungs if chance.happens(0.5) else np.sin(chance.scale(0.5, 1.5) * chance.t))
     steady = chance.happens({Kind.SINE: 1, Kind.COUPLED: 0.5}.get(kind, 0.12))  # as with a pacemaker
     steadiness = chance.scale(0.003, 1) if steady else 1
     pace *= steadiness
@@ -209,9 +206,8 @@ class Pulse:
     def _repeat(self, wave: Array) -> Array:
         chance = self._chance
         uneven = self._unevenness * (chance.normal(size=len(wave)) + chance.normal() * self._lungs)
-        sizes = self._filling * np.exp(
-            uneven + self._weakening * chance.normal(-1, self._weakening_spread) * self._beats.early
-        )
+        weakening = self._weakening * chance.normal(-1, self._weakening_spread)
+        sizes = self._filling * np.exp(uneven + weakening * self._beats.early)
         fading = np.clip((1.25 - self._age_s) / 0.4, 0, 1) * np.clip((self._age_s + 0.3) / 0.1, 0, 1)
         return chance.add_up(self._places, sizes[:, None] * wave * fading)
 
