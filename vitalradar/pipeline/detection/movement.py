@@ -35,8 +35,9 @@ class MovementDetector:
         self._shake, self._movement = Filter(band, settled=True), Movement.NONE
         self._steps, self._signs = History(self._decimator.rate_hz, NEW_NORMAL_S), History(1, MEMORY_S)
         self._paces: list[float] = []  # of the seconds of the present movement, in usual ones
+        self._usual_is_noise = False
 
-    def update(self, motion: Motion, *, learn: bool) -> Movement:
+    def update(self, motion: Motion, *, learn: bool, vacant: bool = False) -> Movement:
         """Call with each second. Without `learn`, as during a pause, it does not count towards the usual."""
         steps, true_steps = self._decimator.process(np.column_stack([motion.raw_step, motion.true_step])).T
         if len(steps) < 2:
@@ -59,7 +60,9 @@ class MovementDetector:
         elif paces and paces[-1]:  # it takes a second to die away
             paces.append(0)
         else:
-            self._paces, self._movement = [], Movement.NONE
+            if self._usual_is_noise and self._movement is Movement.TURN:
+                self._signs.keep(0)  # somebody may have lain down, whose every breath would be a movement
+            self._paces, self._movement, self._usual_is_noise = [], Movement.NONE, vacant
         if len(paces) > NEW_NORMAL_S and not surely and not self._is_restless():
             self._signs.keep(0)
         # A twitch counts too: if it keeps coming it is slow breathing, whose rests passed for the usual.

@@ -28,7 +28,7 @@ class Vacancy:
         self._steps = History(self._decimator.rate_hz, SEARCH_S)
         self._too_slow = rate_hz < MIN_HEART_RATE_HZ  # to show a pulse as a heartbeat
         self._heartbeat_s, self._ripple = 0, 0.0
-        self._had_body = self._vacant = False
+        self._had_body = self.vacant = False
         self._quiet_s = 0  # vacant, and with no movement or heartbeat
         self.occupied = False  # life has shown since the last turn
         self.searching = False  # there has been no verdict since that turn
@@ -36,7 +36,7 @@ class Vacancy:
     @property
     def suspected(self) -> bool:
         """No life is expected, so noise gets a new chance every second."""
-        return self._vacant or (self._had_body and self.searching and self._steps.seconds > 1.5 * SETTLING_S)
+        return self.vacant or (self._had_body and self.searching and self._steps.seconds > 1.5 * SETTLING_S)
 
     @property
     def dozes(self) -> bool:
@@ -46,19 +46,19 @@ class Vacancy:
         self._quiet_s = 0
         self.echo.move(echoes, turned=turned)
         if turned:
-            self._had_body |= self.occupied or not (self._vacant or self.searching)
+            self._had_body |= self.occupied or not (self.vacant or self.searching)
             self._steps.keep(0)
-            self.searching, self._vacant, self.occupied, self._heartbeat_s = True, False, False, 0
+            self.searching, self.vacant, self.occupied, self._heartbeat_s = True, False, False, 0
 
     def rest(self, motion: Motion, trace: Trace, echoes: Array | None, heartbeat: bool, breathing: bool) -> bool | None:
         """Whether the place is vacant; None while that cannot be told."""
         self.echo.rest(echoes, searching=self.searching)
         self._heartbeat_s += heartbeat
-        self._quiet_s = self._quiet_s + 1 if self._vacant and not heartbeat else 0
+        self._quiet_s = self._quiet_s + 1 if self.vacant and not heartbeat else 0
         self.occupied |= breathing or self._heartbeat_s >= (1 if self._had_body else HEARTBEAT_AS_LIFE_S)
         self._ripple = trace.ripple if self.occupied or not (self.searching or self._had_body) else self._ripple
         if self.occupied:
-            self.searching = self._vacant = False
+            self.searching = self.vacant = False
             return False
         self._steps.push(self._decimator.process(motion.echo_shift))
         stayed = self._had_body and self.echo.strength and not self.echo.faded
@@ -68,7 +68,7 @@ class Vacancy:
         if stayed or heartbeat or not self._is_lifeless(trace):
             self._quiet_s = 0
             return False
-        self._vacant, self._had_body, self._heartbeat_s = True, False, 0
+        self.vacant, self._had_body, self._heartbeat_s = True, False, 0
         return True
 
     def _is_lifeless(self, trace: Trace) -> bool:

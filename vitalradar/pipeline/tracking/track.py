@@ -48,7 +48,7 @@ class Track:
         self._body_bins = slice(None)
         self.age_s = 0
         self.has_lived = False  # a living body has been seen here
-        self.beats_s: Array = np.empty(0)  # on which the last heart rate rested
+        self.beats_s: Array = np.empty(0)  # the last ones, while there is a heart rate
 
     @property
     def place_m(self) -> float:
@@ -91,7 +91,8 @@ class Track:
         motion, self._motion = Motion.join(self._motion), []
         self.age_s += 1
         seen, self._same = Observation(self.place_m, self.age_s, self._same), True
-        movement = self._movement.update(motion, learn=self._breathes or not self.vacancy.occupied)
+        learn = self._breathes or not self.vacancy.occupied
+        movement = self._movement.update(motion, learn=learn, vacant=self.vacancy.vacant)
         if self.echo and (movement is not Movement.NONE or self.vacancy.occupied):
             self._body_bins = self.echo.bins
         echoes = self._body_echo(rows)
