@@ -8,7 +8,7 @@ import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.belief import Belief, Estimate
-from vitalradar.pipeline.detection.heart.counting import Count
+from vitalradar.pipeline.detection.heart.counting import REACH_S, Count
 from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder, Finding, Settled
 from vitalradar.pipeline.detection.heart.gate import Gate, agree
@@ -20,11 +20,12 @@ MIN_SEEN_S, STARTING_S = 5, 12
 # The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
 SEEN, CLEAR = 0.4, 0.85
 PRECISE_S = 0.006
+EARLIER_BEATS = 10  # than the rate's window. Two hearts at one rate take so long to drift apart
 SURE_COUNT, SAME_RATE = 0.4, 0.06
 
 
 class HeartTracker:
-    """Times are in seconds from the first sample. `beats_s` holds those that the last reading rested on."""
+    """Times are in seconds from the first sample. `beats_s` holds the last ones, while there is a rate."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz, self._views = rate_hz, Views(rate_hz)
@@ -66,7 +67,9 @@ class HeartTracker:
         if not self._gate.opens(estimate, sceptical=sceptical):
             self.beats_s = np.empty(0)
             return STARTING if self.now_s < STARTING_S else WEAK
-        self.beats_s = np.array(count.at_s) - self._views.delay_s
+        recent_s = np.array(count.at_s) - self._views.delay_s
+        earlier_s = self.beats_s[self.beats_s < min(recent_s, default=0) - REACH_S]
+        self.beats_s = np.concatenate([earlier_s[-EARLIER_BEATS:], recent_s])
         return Reading(estimate.per_minute, estimate.right, beats=self._announce(estimate, count))
 
     def _announce(self, estimate: Estimate, count: Count) -> tuple[FoundBeat, ...]:
