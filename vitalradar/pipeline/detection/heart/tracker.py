@@ -8,7 +8,7 @@ import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.belief import Belief, Estimate
-from vitalradar.pipeline.detection.heart.counting import REACH_S, Count
+from vitalradar.pipeline.detection.heart.counting import REACH_S
 from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder, Finding, Settled
 from vitalradar.pipeline.detection.heart.gate import Gate, agree
@@ -70,9 +70,9 @@ class HeartTracker:
         recent_s = np.array(count.at_s) - self._views.delay_s
         earlier_s = self.beats_s[self.beats_s < min(recent_s, default=0) - REACH_S]
         self.beats_s = np.concatenate([earlier_s[-EARLIER_BEATS:], recent_s])
-        return Reading(estimate.per_minute, estimate.right, beats=self._announce(estimate, count))
+        return Reading(estimate.per_minute, estimate.right, beats=self._announce(estimate))
 
-    def _announce(self, estimate: Estimate, count: Count) -> tuple[FoundBeat, ...]:
+    def _announce(self, estimate: Estimate) -> tuple[FoundBeat, ...]:
         beats, settled, self._settled = [], self._settled, self._settled[-1:]
         for before, beat in zip([None, *settled], settled, strict=False):
             at_s = beat.at_s - self._views.delay_s
@@ -80,7 +80,7 @@ class HeartTracker:
                 continue
             interval_s = at_s - self._announced_s
             follows = before.at_s - self._views.delay_s == self._announced_s > self._seen_from_s
-            clear = min(beat.chance, before.chance) > CLEAR and count.sureness > SURE_COUNT
+            clear = all(each.chance > CLEAR or each.spread_s < PRECISE_S for each in (before, beat))
             # Among faint beats, one that was overlooked would make a long interval.
             known = (follows and clear) or (
                 self._announced_s > self._seen_from_s and agree(60 / interval_s, estimate.per_minute)
