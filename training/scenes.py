@@ -23,11 +23,11 @@ SCENE_S = 64
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
-    Kind.ORDINARY: 0.44,
+    Kind.ORDINARY: 0.39,
     Kind.RINGING: 0.25,
     Kind.SUDDEN: 0.06,
-    Kind.COUPLED: 0.08,
-    Kind.SOUNDS: 0.12,
+    Kind.COUPLED: 0.07,
+    Kind.SOUNDS: 0.18,
     Kind.FAST: 0.025,
     Kind.SINE: 0.025,
 }
@@ -47,7 +47,7 @@ def draw_scene(seed: int) -> Scene:
         return _plain(Chance(random, float(random.choice(RATES_HZ[4:])), SCENE_S), seed)
     heart = list(HEARTS)[random.choice(len(HEARTS), p=list(HEARTS.values()))]
     fast = heart is Kind.SOUNDS or (heart is Kind.RINGING and random.random() < 0.35)
-    rates_hz = [hz for hz in RATES_HZ if hz >= 100 or not fast]
+    rates_hz = [hz for hz in RATES_HZ if hz >= (160 if heart is Kind.SOUNDS else 100) or not fast]
     chance = Chance(random, float(random.choice(rates_hz) * random.choice([1, 1, 1.04, 1.11])), SCENE_S)
     asleep = chance.happens((0.65 if chance.rate_hz > 70 else 0.3) + 0.25 * (heart in (Kind.RINGING, Kind.SUDDEN)))
     asleep |= heart in (Kind.SINE, Kind.SOUNDS, Kind.COUPLED)
@@ -68,7 +68,7 @@ def draw_scene(seed: int) -> Scene:
     settings = _draw_settings(chance, seed, heart, asleep=asleep, present=present)
     stranger = Stranger(SCENE_S, asleep, heart, irregular)
     # Each flaw is rare, but there are so many that hardly a scene would be without one, as many real ones are.
-    flawless_share = 0.65 if heart in (Kind.RINGING, Kind.SOUNDS, Kind.COUPLED) else 0.35
+    flawless_share = {Kind.RINGING: 0.65, Kind.COUPLED: 0.65, Kind.SOUNDS: 0.85}.get(heart, 0.35)
     if asleep and present and not framed and chance.happens(flawless_share):
         return _flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
     radar = SimulatedRadar(settings, "frames", chance.rate_hz, impulse=impulse, stranger=stranger)
@@ -158,8 +158,10 @@ def _draw_heart_rate(chance: Chance, kind: Kind, *, asleep: bool) -> float:
     """Most hearts are ordinary, but the rare rates are those that matter."""
     if kind in (Kind.FAST, Kind.SINE):
         return chance.between(125, 200) if kind is Kind.FAST else chance.between(50, 152)
-    if kind in (Kind.SOUNDS, Kind.COUPLED):
-        return chance.scale(32, 125) if kind is Kind.SOUNDS else chance.between(55, 100)
+    if kind is Kind.SOUNDS:  # in a slow one, only their pitch tells the two sounds apart
+        return chance.scale(32, 55 if chance.happens(0.55) else 125)
+    if kind is Kind.COUPLED:
+        return chance.between(55, 100)
     if asleep and kind is not Kind.RINGING and chance.happens(0.16):
         return chance.between(28, 48) if chance.happens(0.75) else chance.between(165, 225)
     ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))

@@ -36,8 +36,8 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     """`lungs` is how full they are, from -1 to 1."""
     pace = chance.scale(0.004, 0.06) * chance.wander(chance.scale(3, 20))
     pace += chance.scale(0.005, 0.08) * min(1, 75 / per_minute) * lungs
-    if chance.happens(0.45 if kind is Kind.SOUNDS else 0.04):  # in the young and fit it swings widely
-        swing = chance.between(0.05, 0.25) * min(1, 55 / per_minute)
+    if chance.happens(0.6 if kind is Kind.SOUNDS else 0.04):  # in the young and fit it swings widely
+        swing = chance.between(0.08, 0.28) * min(1, 55 / per_minute)
         pace += swing * (lungs if chance.happens(0.5) else np.sin(chance.scale(0.5, 1.5) * chance.t))
     steady = chance.happens({Kind.SINE: 1, Kind.COUPLED: 0.5}.get(kind, 0.12))  # as with a pacemaker
     steadiness = chance.scale(0.003, 1) if steady else 1
@@ -184,12 +184,12 @@ class Pulse:
     def _sounds(self) -> list[Array]:
         """The second is the higher and the softer, and may come as late as half way."""
         chance, waves = self._chance, []
-        hz, length_s = chance.between(18, min(50, 0.3 * chance.rate_hz)), chance.between(0.012, 0.03)
+        hz, length_s = chance.scale(17, min(45, 0.2 * max(chance.rate_hz, 100))), chance.between(0.012, 0.03)
         next_s = np.roll(self._beats.interval_s, -1)[:, None]
-        second_s = self._systole_s if chance.happens(0.45) else next_s * chance.between(0.42, 0.52)
+        second_s = self._systole_s if chance.happens(0.25) else next_s * chance.between(0.42, 0.52)
         for delay_s, pitch_hz, gain in (
             (0, hz, 1),
-            (second_s, hz * chance.between(1.15, 1.8), chance.between(0.3, 0.9)),
+            (second_s, hz * chance.between(1.25, 2), chance.between(0.35, 0.95)),
         ):
             age_s = self._age_s - delay_s - 0.04
             tone = np.sin(2 * np.pi * (pitch_hz * age_s + chance.between(size=(len(age_s), 1))))
