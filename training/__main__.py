@@ -47,7 +47,7 @@ def earlier_lessons(file: Path) -> list[Any]:
 @click.option("--pace", default=1.0, show_default=True, help="Scales the learning rate.")
 @click.option("--anew", is_flag=True, help="Begin with random weights, and not with the present ones.")
 def main(network: str, anew: bool, **settings: Any) -> None:
-    """One lesson, which overwrites that network's weights. docs/method.md lists those that are needed."""
+    """One lesson, which overwrites that network's weights. docs/method.md says when one is needed."""
     file, (make, train) = HOME / f"{network}.npz", LESSONS[network]
     commit = subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], cwd=HOME, text=True).strip()
     if anew:
