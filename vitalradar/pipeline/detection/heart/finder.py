@@ -9,6 +9,7 @@ from scipy import special
 
 from vitalradar.pipeline.detection.heart import networks
 from vitalradar.pipeline.detection.heart.counting import MARKS_HZ, REACH_S, Candidate, Count, candidates_in
+from vitalradar.pipeline.detection.heart.sounds import HeartSounds
 from vitalradar.pipeline.detection.heart.template import Template
 from vitalradar.pipeline.detection.heart.views import ACCELERATION, GRID_HZ, LEVELLED, MISSING, PULSE, WAVES
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
@@ -57,7 +58,7 @@ class BeatFinder:
         width = len(self._weights["in_bias"])
         self._past = [np.zeros((2, 2 * step, width), np.float32) for step in networks.DILATIONS]
         self._marks, self._end_s = History(MARKS_HZ, HEART_RATE_WINDOW_S), 0
-        self._settled_s = 0.0
+        self._settled_s, self._sounds = 0.0, HeartSounds()
 
     def process(self, views: Array) -> Finding:
         """Call with each second of views."""
@@ -68,7 +69,11 @@ class BeatFinder:
         # Nothing says which way is towards the radar, so both are tried.
         frames = as_frames(np.array([inputs, inputs * OTHER_SIGN]))
         odds, self._past = networks.find_beats(np, self._weights, frames, self._past)
-        self._marks.push(marks := special.expit((odds[0] + odds[1]) / 2).reshape(-1, len(DELAYS_S)))
+        self._marks.push(special.expit((odds[0] + odds[1]) / 2).reshape(-1, len(DELAYS_S)))
+        self._sounds.push(views)
+        for opinion, delay_s in enumerate(DELAYS_S):
+            self._sounds.amend(self._marks.values[:, opinion], delay_s)
+        marks = self._marks.last(1)
         # The later opinion where there is one, and then the first.
         line = np.concatenate([self._marks.values[:, 1], marks[-round((DELAYS_S[1] - DELAYS_S[0]) * MARKS_HZ) :, 0]])
         candidates = candidates_in(line, self._end_s - DELAYS_S[0])

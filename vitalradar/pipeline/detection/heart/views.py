@@ -31,6 +31,7 @@ GRID_HZ = 100
 # The waveform repeats from beat to beat up to about 20 Hz. Above that only the loudness does.
 WAVE_BANDS_HZ = ((0.9, 2), (2, 4), (4, 7), (7, 12), (12, 20), (2, 12))
 ENVELOPE_BANDS_HZ = ((3, 7), (6, 13), (12, 22), (20, 40), (35, 80))
+SOUND_BANDS_HZ = ((15, 30), (30, 60))  # the first heart sound is the lower one
 PULSE_HZ = (0.9, 14)
 MAINS_HZ = (50, 60)
 
@@ -40,7 +41,8 @@ PULSE, ACCELERATION, SWELL = 13, 14, 15
 LEVELLED = slice(0, 16)
 MISSING, SPEED = 16, 17  # the first is one where a sample was lost or repeated
 SHARP = slice(18, 23)  # the narrow waves again, or their fine ripples where I and Q draw no arc
-COLUMNS = SHARP.stop
+SOUNDS = slice(23, 25)  # as log powers
+COLUMNS = SOUNDS.stop
 PART_VIEWS = 3
 
 
@@ -55,7 +57,7 @@ class BandViews:
     def __init__(self, rate_hz: float) -> None:
         notches = [np.concatenate(signal.iirnotch(hz, 15, rate_hz))[None] for hz in MAINS_HZ if hz < 0.45 * rate_hz]
         waves = [fitting(band, rate_hz) for band in WAVE_BANDS_HZ]
-        sounds = [np.vstack([fitting(band, rate_hz, order=3), *notches]) for band in ENVELOPE_BANDS_HZ]
+        sounds = [np.vstack([fitting(band, rate_hz, 3), *notches]) for band in ENVELOPE_BANDS_HZ + SOUND_BANDS_HZ]
         self._heard = np.array([sections[0, 0] != 0 for sections in sounds])
         self._of_step = FilterBank([*waves, fitting(PULSE_HZ, rate_hz)])
         self._of_iq = FilterBank([*waves, _acceleration(rate_hz), *sounds])
@@ -76,11 +78,12 @@ class BandViews:
             sharp = np.where(cloud, self._fine_ripples.process(of_iq[:, :narrow]), sharp)
         levelled = self._gain_control.process(np.hstack([waves[:, :-1], ripples, sharp]))
         envelopes, log_power = self._envelopes.process(of_iq[:, narrow + 2 :] ** 2)
-        loudness = self._loudness.process(log_power @ self._heard / self._heard.sum())
+        envelopes, log_power = envelopes * self._heard, log_power * self._heard
+        loudness = self._loudness.process(log_power[:, :-2].sum(axis=1) / self._heard[:-2].sum())
         pulse = self._slow_gain_control.process(np.column_stack([waves[:, -1], self._difference.process(waves[:, -1])]))
         swell = np.tanh((loudness - self._usual_loudness.process(loudness)) / 3)
-        columns = [levelled[:, :-narrow], envelopes * self._heard, pulse, swell, missing, motion.step]
-        return self._grid.process(np.column_stack([*columns, levelled[:, -narrow:]]))
+        columns = [levelled[:, :-narrow], envelopes[:, :-2], pulse, swell, missing, motion.step]
+        return self._grid.process(np.column_stack([*columns, levelled[:, -narrow:], log_power[:, -2:]]))
 
 
 class PartViews:
