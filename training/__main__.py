@@ -35,8 +35,8 @@ def play(make: Callable[[int], Example], seeds: range) -> list[Example]:
 
 
 def earlier_lessons(file: Path) -> list[Any]:
-    stored = np.load(file)
-    return list(json.loads(str(stored["made"]))["lessons"]) if "made" in stored else []
+    made = json.loads(str(np.load(file)["made"]))
+    return [*made["lessons"], *([{"averaged": made["averaged"]}] if "averaged" in made else [])]
 
 
 @click.command()

@@ -36,7 +36,7 @@ def train_belief(
         )
         return loss
 
-    def validate() -> torch.Tensor:
+    def validate(weights: Weights) -> torch.Tensor:
         groups = [[(check, 0) for check in checks[n : n + BATCH]] for n in range(0, len(checks), BATCH)]
         return torch.stack([_loss(weights, group, _no_opinion(len(group)))[0] for group in groups]).mean()
 

@@ -32,7 +32,7 @@ def train_finder(
 ) -> tuple[Weights, float]:
     random = np.random.default_rng(len(examples))
 
-    def loss(pieces: list[tuple[Example, int]], cold_share: float = 0) -> torch.Tensor:
+    def loss(weights: Weights, pieces: list[tuple[Example, int]], cold_share: float = 0) -> torch.Tensor:
         batch = np.array([example["inputs"][s * GRID_HZ : (s + PIECE_S) * GRID_HZ] for example, s in pieces])
         wanted = np.array([example["marks"][s * MARKS_HZ : (s + PIECE_S) * MARKS_HZ] for example, s in pieces])
         # Or the lack of a template would come to mean that there is no heart, and the first beat would never be found.
@@ -46,6 +46,6 @@ def train_finder(
 
     def loss_of_batch() -> torch.Tensor:
         starts = random.integers(SCENE_S - PIECE_S + 1, size=BATCH).tolist()
-        return loss([(examples[random.integers(len(examples))], start) for start in starts], COLD_SHARE)
+        return loss(weights, [(examples[random.integers(len(examples))], start) for start in starts], COLD_SHARE)
 
-    return fit(weights, loss_of_batch, lambda: loss([(check, PIECE_S) for check in checks]), steps, pace)
+    return fit(weights, loss_of_batch, lambda means: loss(means, [(check, PIECE_S) for check in checks]), steps, pace)

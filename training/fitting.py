@@ -12,7 +12,9 @@ import torch
 
 Weights = dict[str, torch.Tensor]
 Loss = Callable[[], torch.Tensor]
+Validation = Callable[[Weights], torch.Tensor]
 VALIDATIONS = 8
+AVERAGED_SHARE = 0.3  # of a lesson's steps. Their mean does better on strange signals than the last one
 # Sixteen bits are enough for a step. They are faster where the processor has them, and far slower elsewhere.
 COARSE = torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
 
@@ -40,8 +42,8 @@ def save(weights: Weights, file: Path, made: str) -> None:
     np.savez_compressed(file, made=made, **arrays)
 
 
-def fit(weights: Weights, loss_of_batch: Loss, validate: Loss, steps: int, pace: float) -> tuple[Weights, float]:
-    """Gives the weights that did best on the validation scenes, and their loss there."""
+def fit(weights: Weights, loss_of_batch: Loss, validate: Validation, steps: int, pace: float) -> tuple[Weights, float]:
+    """Gives the running mean of the weights that did best on the validation scenes, and their loss there."""
     for values in weights.values():
         values.requires_grad_()
     # Muon suits the hidden layers, and learns in far fewer steps than Adam does.
@@ -59,6 +61,7 @@ def fit(weights: Weights, loss_of_batch: Loss, validate: Loss, steps: int, pace:
         for optimiser in optimisers
     ]
     losses, best = [], (weights, math.inf)
+    means = {name: values.detach().clone() for name, values in weights.items()}
     for step in range(1, steps + 1):
         torch.autograd.backward(loss := loss_of_batch())
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
@@ -67,10 +70,12 @@ def fit(weights: Weights, loss_of_batch: Loss, validate: Loss, steps: int, pace:
             optimiser.zero_grad()
             schedule.step()
         losses.append(loss.item())
+        for name, values in weights.items():
+            means[name].lerp_(values.detach(), min(1, 1 / (AVERAGED_SHARE * steps)))
         if (steps - step) % max(1, steps // VALIDATIONS) == 0:
             with torch.no_grad():
-                if (checked := validate().item()) < best[1]:
-                    best = {name: values.clone() for name, values in weights.items()}, checked
+                if (checked := validate(means).item()) < best[1]:
+                    best = {name: values.clone() for name, values in means.items()}, checked
             print(f"step {step} of {steps}: loss {np.mean(losses):.4f}, in validation {checked:.4f}", flush=True)
             losses = []
     return best
