@@ -23,15 +23,15 @@ SCENE_S = 64
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
-    Kind.ORDINARY: 0.39,
-    Kind.RINGING: 0.25,
+    Kind.ORDINARY: 0.46,
+    Kind.RINGING: 0.3,
     Kind.SUDDEN: 0.06,
-    Kind.COUPLED: 0.07,
-    Kind.SOUNDS: 0.18,
+    Kind.COUPLED: 0.06,
+    Kind.SOUNDS: 0.07,
     Kind.FAST: 0.025,
     Kind.SINE: 0.025,
 }
-PLAIN_SHARE = 0.22  # of the scenes, which show the simulator's own patient and no stranger
+PLAIN_SHARE = 0.15  # of the scenes, which show the simulator's own patient and no stranger
 RANGE_M = 1.0  # where a chest's echo has a strength of one
 
 
@@ -132,7 +132,8 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
     elif heart is Kind.ORDINARY and chance.happens(0.07):  # an infant, who breathes as fast as an adult's heart beats
         per_minute, breaths, unevenness = chance.between(115, 185), chance.between(45, 90), chance.scale(0.03, 0.25)
     story: dict[str, Any] = {
-        "pauses": throughout(0.13) or span(0.15, 10, 120),
+        # Or the lack of breathing would come to mean that there is no heart either.
+        "pauses": throughout(0.35 if heart is Kind.RINGING else 0.15) or span(0.15, 10, 120),
         "arrests": throughout(0.09) or span(0.07, 20, 120),
         "absences": span(0.04, 20, 120) if present else throughout(1),
         "movements": span(0.15, 1, 10),
