@@ -64,7 +64,7 @@ def test_the_bridge(broker, listener, daemon, start, tmp_path):
     bed, endpoint = daemon("source.driver=simulator", "source.speed=4", "bed=Room #1/+", "simulator.movements=35-45")
     login = ["--username=ward", "--password-file", tmp_path / "password", "--ca-file", broker.pem]
     bridge = start("mqtt", endpoint, f"--broker=mqtts://127.0.0.1:{broker.port}", *login)
-    config = listener.next_on("heart_rate/config")
+    config = listener.next_on("0_heart_rate/config")
     assert config["device"]["name"] == "Room #1/+ (simulated)"
     assert (config["expire_after"], config["value_template"]) == (5, "{{ value_json.heart_rate }}")
     state, (own, beds) = config["state_topic"], (entry["topic"] for entry in config["availability"])
@@ -78,10 +78,10 @@ def test_the_bridge(broker, listener, daemon, start, tmp_path):
     )
 
     listener.publish("homeassistant/status", "online")
-    assert listener.next_on("heart_rate/config") == config
+    assert listener.next_on("0_heart_rate/config") == config
     broker.stop()
     broker.start()
-    assert listener.next_on("heart_rate/config") == config
+    assert listener.next_on("0_heart_rate/config") == config
     assert listener.next_on(state, lambda s: s["heart_rate"])
 
     bed.kill()
@@ -102,7 +102,7 @@ def test_a_replay_is_labelled(broker, listener, daemon, start, tmp_path):
     _, endpoint = daemon("source.driver=replay", f"source.path={tmp_path / 'a.csv'}")
     login = ["--username=ward", "--password-file", tmp_path / "password", "--ca-file", broker.pem]
     start("mqtt", endpoint, f"--broker=mqtts://127.0.0.1:{broker.port}", *login)
-    assert listener.next_on("heart_rate/config")["device"]["name"].endswith("(replay)")
+    assert listener.next_on("0_heart_rate/config")["device"]["name"].endswith("(replay)")
     assert listener.next_on("/state")["replayed"]
 
 
