@@ -31,10 +31,13 @@ def delayed(rows: Array, bins: Array) -> Array:
 
 
 class Aligner:
-    """Holds one still echo in place. Frames pass unchanged unless that echo is seen to jump about at random."""
+    """Holds one still echo in place. Frames pass unchanged unless that echo is seen to jump about at random.
 
-    def __init__(self, rate_hz: float, bin_spacing_m: float | None) -> None:
-        self._spacing_m = bin_spacing_m
+    Where the source is known to `jitter`, its first strong echo is held from the start, until one is chosen.
+    """
+
+    def __init__(self, rate_hz: float, bin_spacing_m: float | None, *, jitter: bool = False) -> None:
+        self._spacing_m, self._jitter = bin_spacing_m, jitter
         self._period = max(MIN_FRAMES, round(PLAN_EVERY_S * rate_hz))
         self._due = max(MIN_FRAMES, round(FIRST_PLAN_S * rate_hz))
         self._raw: list[Array] = []
@@ -45,6 +48,8 @@ class Aligner:
         if np.iscomplexobj(rows):
             return rows
         pieces = []
+        if self._jitter and not self._raw:
+            self._template, self._anchor = rows[0], min(self._anchors(_slope(rows[0])), default=None)
         while len(rows):
             piece, rows = rows[: self._due], rows[self._due :]
             self._raw.append(piece)
@@ -68,28 +73,27 @@ class Aligner:
     def _plan(self, frames: Array) -> None:
         mean = frames.mean(axis=0)
         slope = _slope(mean)
-        echoes = self._echoes(slope)
-        slowness = {echo.start: _slowness(frames[:, echo], slope[echo]) for echo in echoes}
-        # A lone echo may be the person's, whose breathing would go with the jitter.
-        strong = [e for e in echoes if np.sum(slope[e] ** 2) >= MIN_ANCHOR_SHARE * np.sum(slope[echoes[0]] ** 2)]
-        least = min((slowness[echo.start] for echo in strong), default=np.inf) if len(echoes) > 1 else np.inf
+        strong = self._anchors(slope)
+        slowness = {echo.start: _slowness(frames[:, echo], slope[echo]) for echo in strong}
+        least = min(slowness.values(), default=np.inf)
         if (kept := self._anchor) and _slowness(frames[:, kept], slope[kept]) < SLOWER_LATER * least < np.inf:
             anchor: slice | None = kept
         else:  # the first of the still ones, since that is the direct pulse where there is one
             still = (e for e in strong if least < MAX_SLOWNESS and slowness[e.start] <= SLOWER_FIRST * least)
-            anchor = min(still, key=lambda echo: echo.start, default=None)
+            anchor = min(still, default=None)
         if anchor:  # a template that is itself aligned makes no jump
             self._template = self._aligned(frames[-MIN_FRAMES:], kept).mean(axis=0) if kept else mean
         self._anchor = anchor
 
-    def _echoes(self, slope: Array) -> list[slice]:
-        """The strongest first."""
+    def _anchors(self, slope: Array) -> list[slice]:
+        """The strong echoes. A lone one may be the person's, whose breathing would go with the jitter."""
         half = max(2, round(HALF_ECHO_M / (self._spacing_m or UNKNOWN_SPAN_M / len(slope))))
         energy = ndimage.uniform_filter1d(slope**2, half)
         tallest = energy == ndimage.maximum_filter1d(energy, 2 * half + 1)
         peaks = np.flatnonzero(tallest & (energy > 10 * np.quantile(energy, 0.1)) & (energy > 1e-8 * energy.max()))
         peaks = peaks[np.argsort(-energy[peaks])][:MAX_ECHOES]
-        return [slice(max(0, peak - half), peak + half + 1) for peak in peaks.tolist()]
+        echoes = [slice(max(0, peak - half), peak + half + 1) for peak in peaks.tolist()] if len(peaks) > 1 else []
+        return [e for e in echoes if np.sum(slope[e] ** 2) >= MIN_ANCHOR_SHARE * np.sum(slope[echoes[0]] ** 2)]
 
 
 def _slope(row: Array) -> Array:

@@ -127,10 +127,10 @@ def test_frames_without_jitter_or_without_a_still_echo_are_left_alone():
         assert np.array_equal(Aligner(40, stream.bin_spacing_m).process(frames), frames)
 
 
-@pytest.mark.parametrize("channel", ["CH1", "MATH1"])
-def test_a_polled_scopes_records_are_aligned_from_the_first(channel):
+@pytest.mark.parametrize("setting", ["channel=CH1", "channel=MATH1", "mode=stream"])
+def test_a_scopes_records_are_aligned_from_the_first(setting):
     with emulating("scope") as emulator:
-        rows = rows_of(read("scope", emulator.port, f"scope.channel={channel}"), 15)
+        rows = rows_of(read("scope", emulator.port, f"scope.{setting}"), 15)
     furniture = rows[:, 100:200]
     assert (furniture.max(), furniture.std(axis=0).max()) == (pytest.approx(3, abs=0.1), pytest.approx(0, abs=0.005))
 

@@ -58,8 +58,8 @@ class ScopeDriver(Device):
         spacing_m = HALF_LIGHT_M_PER_S * preamble.seconds_per_point
         yield replace(self.stream, first_bin_m=first_m, bin_spacing_m=spacing_m, bins=preamble.points)
         # A stream does not tell each record's trigger time, so there the echoes have to show it.
-        aligner, resampler = Aligner(self.stream.rate_hz, spacing_m), Resampler(self.stream.rate_hz)
-        damaged = self.damaged
+        aligner = Aligner(self.stream.rate_hz, spacing_m, jitter=self._settings.mode == "stream" and not sampling)
+        resampler, damaged = Resampler(self.stream.rate_hz), self.damaged
         for records, arrival_s in self._records(link, preamble, sampling):
             if damaged != (damaged := self.damaged):
                 resampler.lose()
