@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from vitalradar.pipeline.chest.motion import FrontEnd
 from vitalradar.pipeline.detection.heart import views as columns
-from vitalradar.pipeline.detection.heart.belief import RIGHT, Belief
+from vitalradar.pipeline.detection.heart.belief import Belief
 from vitalradar.pipeline.detection.heart.counting import MARKS_HZ
 from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import DELAYS_S, BeatFinder
@@ -27,7 +27,7 @@ finder, witness, belief, findings, chances = BeatFinder(), FeatureExtractor(fron
 for second in np.split(views, SECONDS):
     findings.append(finder.process(second))
     belief.update(witness.read(second, findings[-1]))
-    chances.append([belief.chance_around(rate, RIGHT / 8) for rate in RATES_BPM])
+    chances.append(belief.chances)
 marks = np.concatenate([finding.marks for finding in findings])
 
 figure = Figure(figsize=(10, 9), layout="constrained")

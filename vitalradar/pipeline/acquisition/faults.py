@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections import deque
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -52,8 +51,8 @@ class FaultDetector:
         self._stall_samples = max(MIN_STALL_SAMPLES, int(MAX_BRIDGED_S * rate_hz) + 1)
         self._tail: Array | None = None
         self._resolution: Array | float = np.inf
-        # The longest run of repeats that ended in each second, and its value in the first channel.
-        self._runs: deque[tuple[int, float]] = deque([(0, 0.0)] * HABIT_TIMES, HABIT_MEMORY_S)
+        # The longest run of repeats that ended in each second, if any, and its value in the first channel.
+        self._runs: deque[tuple[int, float] | None] = deque(maxlen=HABIT_MEMORY_S)
         self._run = self._flat_samples = 0
         self._extremes = History(1, RAIL_MEMORY_S)
         self._rail_shares: deque[float] = deque(maxlen=RECENT_S)
@@ -105,10 +104,11 @@ class FaultDetector:
         if len(places := moved.nonzero()[0]):
             lengths = places - np.concatenate([[-1 - self._run], places[:-1]]) - 1
             longest = lengths.argmax()
-            self._runs.append((int(lengths[longest]), float(values[places[longest]].real)))
+            run = int(lengths[longest]), float(values[places[longest]].real)
+            self._runs.append(run if run[0] else None)
         self._run = len(moved) - 1 - places[-1] if len(places) else self._run + len(moved)
-        repeats, held = zip(*heapq.nlargest(HABIT_TIMES, self._runs), strict=True)
-        return repeats[-1], len(set(held)) < HABIT_TIMES
+        repeats, held = zip(*sorted([*filter(None, self._runs), *[(0, 0.0)] * HABIT_TIMES])[-HABIT_TIMES:], strict=True)
+        return repeats[0], len(set(held)) < HABIT_TIMES
 
     def _is_flat(self, channels: Array, changes: Array, habit: int) -> bool:
         """A straight line counts as flat: all that varies in it is rounding."""

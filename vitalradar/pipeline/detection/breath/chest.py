@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.stages.blocks import History
@@ -28,7 +27,7 @@ class Trace(NamedTuple):
     rate_hz: float
     t: Array
     position: Array
-    plane: Array  # I + jQ, or a displacement again
+    plane: Array  # of the last seconds: I + jQ, or a displacement again
     hidden: Array
     speed: float  # of late, before smoothing
     ripple: float  # the size of what was smoothed away: the pulse, and noise
@@ -70,25 +69,31 @@ class Chest:
         """`end_s` is the time of the newest sample, and `breath_s` the length of the breaths to be kept."""
         width = min(SMOOTHING_SHARE * breath_s, MAX_SMOOTHING_S) * self.rate_hz
         steps, recent = self.steps.values, self.steps.last(RECENT_S)
-        ready = max(1, len(steps) - round(1.5 * width))  # the newest samples cannot be smoothed yet
-        positions = np.cumsum(steps[:, :ECHO], axis=0)
-        smooth = ndimage.gaussian_filter1d(positions.view(float), width, axis=0, mode="nearest").view(complex)[:ready]
-        hidden, truest = steps[:ready, SEEN] == 0, STEP if _on_arc(recent) else SHIFT
-        rough, span = (positions[:ready, truest] - smooth[:, truest])[~hidden], round(SLOWEST_BEAT_S * self.rate_hz)
+        positions = steps[:, STEP].real.cumsum(), self.steps.last(3 * RECENT_S)[:, SHIFT].cumsum()
+        smooth, truest = [_smoothed(each, width) for each in positions], STEP if _on_arc(recent) else SHIFT
+        hidden, span = steps[: (ready := len(smooth[STEP])), SEEN] == 0, round(SLOWEST_BEAT_S * self.rate_hz)
+        rough = (positions[truest][: (length := len(smooth[truest]))] - smooth[truest])[~hidden[-length:]]
         count = min(len(rough) // span, RECENT_S // SLOWEST_BEAT_S)
         ripple = median(extent(rough[-count * span :].reshape(count, span))) if count else 0.0
         travelled, truly = np.abs(recent[recent[:, CLOUD].real < 0.01][:, [STEP, TRUE]]).sum(axis=0)
         return Trace(
             self.rate_hz,
             t=end_s - np.arange(len(steps), 0, -1)[:ready] / self.rate_hz,
-            position=smooth[:, STEP].real,
-            plane=smooth[:, SHIFT],
+            position=smooth[STEP],
+            plane=smooth[SHIFT],
             hidden=hidden,
             speed=mean_of(np.abs(self.steps.last(2.5)[:, truest])) * self.rate_hz,
             ripple=ripple,
             per_true=float(travelled / truly) if truly > TINY and truest == STEP else 0.0,
             is_true=_on_arc(self.steps.last(3 * RECENT_S)) or _on_line(recent[:, SHIFT]),
         )
+
+
+def _smoothed(values: Array, width: float) -> Array:
+    """Without the newest samples, which cannot be smoothed yet. SciPy's Gaussian filter takes ten times as long."""
+    reach, ready = round(4 * width), max(1, len(values) - round(1.5 * width))
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return np.correlate(values.take(np.arange(-reach, ready + reach), mode="clip"), bell / bell.sum())
 
 
 def _on_arc(steps: Array) -> bool:

@@ -13,6 +13,7 @@ from vitalradar.pipeline.stages.numerics import TINY
 
 # As log ratios. A rate is right within a tenth, less half a step of the grid.
 RIGHT, FAR_OFF = math.log(1.09), math.log(1.3)
+REACHES = np.array([[RIGHT], [FAR_OFF], [math.inf]])
 LOG_RATES = np.log(RATES_BPM)
 NEAR = (np.abs(LOG_RATES[:, None] - LOG_RATES) < RIGHT).astype(float)
 
@@ -29,7 +30,7 @@ class Belief:
         self._weights = networks.trained("belief")
         memory = np.zeros((1, len(RATES_BPM), len(self._weights["verdict"])), np.float32)
         self._opinion = networks.Opinion(memory, memory[..., 0])
-        self._chances = np.zeros(len(RATES_BPM))
+        self.chances = np.zeros(len(RATES_BPM))
 
     def update(self, evidence: Evidence) -> None:
         lags, lines, context = (kind[None] for kind in evidence)
@@ -37,16 +38,13 @@ class Belief:
         self._opinion = networks.update_belief(np, self._weights, read, self._opinion)
         odds = self._opinion.odds[0].astype(float)
         shares = np.exp(odds - (most := max(odds.max(), 0)))
-        self._chances = shares / (shares.sum() + math.exp(-most))
+        self.chances = shares / (shares.sum() + math.exp(-most))
 
     def estimate(self, per_minute: float | None = None) -> Estimate:
         """Of that rate, or else of the likeliest."""
-        chances = self._chances
+        chances = self.chances
         if per_minute is None:
             peak = NEAR[(NEAR @ chances + chances).argmax()] * chances**2 + TINY
             per_minute = math.exp(peak @ LOG_RATES / peak.sum())
-        right, around = self.chance_around(per_minute, RIGHT), self.chance_around(per_minute)
-        return Estimate(per_minute, right, 1 - around, 1 - float(chances.sum()))
-
-    def chance_around(self, per_minute: float, reach: float = FAR_OFF) -> float:
-        return float(self._chances @ (np.abs(LOG_RATES - math.log(per_minute)) < reach))
+        right, around, some = ((np.abs(LOG_RATES - math.log(per_minute)) < REACHES) @ chances).tolist()
+        return Estimate(per_minute, right, 1 - around, 1 - some)
