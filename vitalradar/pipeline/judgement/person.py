@@ -184,6 +184,6 @@ def _beats(t: float, heart: Reading) -> list[Beat]:
 
 def _unclaimed(seen: Observation) -> Observation:
     """Without what may be somebody else's. Its swings still count if they are as large as this person's breaths."""
-    heart, breath = (NOT_SEPARABLE if reading.per_minute else reading for reading in (seen.heart, seen.breath))
+    heart, breath = (NOT_SEPARABLE if each.per_minute or each.beats else each for each in (seen.heart, seen.breath))
     swing = seen.swing and seen.swing._replace(alike=0, vouched=False, peaks=())
     return seen._replace(heart=heart, breath=breath, heartbeat=False, breathing=False, swing=swing)

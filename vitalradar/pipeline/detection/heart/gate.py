@@ -23,19 +23,19 @@ def agree(first: float | None, second: float | None, within: float = FAR_OFF) ->
 
 class Gate:
     def __init__(self) -> None:
-        self._last: float | None = None  # forgotten once it has left the rate's window
+        self.last: float | None = None  # forgotten once it has left the rate's window
         self._silent_s = self._certain_s = 0
         self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 
     def opens(self, estimate: Estimate, *, sceptical: bool) -> bool:
         """Call once a second."""
-        right, far_off = TO_GO_ON if not self._silent_s and agree(estimate.per_minute, self._last) else TO_BEGIN
+        right, far_off = TO_GO_ON if not self._silent_s and agree(estimate.per_minute, self.last) else TO_BEGIN
         firm = estimate.right > right and estimate.far_off < far_off
         self._certain_s = self._certain_s + 1 if estimate.none < RULED_OUT else 0
         certain = self._certain_s >= RULED_OUT_FOR_S
-        if self._last is None and (sceptical or self._silent_s > LONG_SILENCE_S):
+        if self.last is None and (sceptical or self._silent_s > LONG_SILENCE_S):
             firm &= certain
         self.beating = firm or certain or (self.beating and estimate.none < STILL_BEATING)
         self._silent_s = 0 if firm else self._silent_s + 1
-        self._last = estimate.per_minute if firm else self._last if self._silent_s < HEART_RATE_WINDOW_S else None
+        self.last = estimate.per_minute if firm else self.last if self._silent_s < HEART_RATE_WINDOW_S else None
         return firm

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.heart.belief import Belief, Estimate
-from vitalradar.pipeline.detection.heart.counting import REACH_S
+from vitalradar.pipeline.detection.heart.belief import Belief
+from vitalradar.pipeline.detection.heart.counting import REACH_S, Count
 from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder, Finding, Settled
 from vitalradar.pipeline.detection.heart.gate import Gate, agree
@@ -21,7 +22,7 @@ MIN_SEEN_S, STARTING_S = 5, 12
 SEEN, CLEAR = 0.4, 0.85
 PRECISE_S = 0.006
 EARLIER_BEATS = 10  # than the rate's window. Two hearts at one rate take so long to drift apart
-SURE_COUNT, SAME_RATE = 0.4, 0.06
+SURE_COUNT, SAME_RATE, MARKED_RATE = 0.4, 0.06, 0.18
 
 
 class HeartTracker:
@@ -66,24 +67,30 @@ class HeartTracker:
             estimate = self._belief.estimate(count.per_minute)
         if not self._gate.opens(estimate, sceptical=sceptical):
             self.beats_s = np.empty(0)
-            return STARTING if self.now_s < STARTING_S else WEAK
+            silence = STARTING if self.now_s < STARTING_S else WEAK
+            # Around a dropped beat the mean rate is in doubt, but the beats are not.
+            return replace(silence, beats=self._announce(None, CLEAR)) if self._gate.last else silence
         recent_s = np.array(count.at_s) - self._views.delay_s
         earlier_s = self.beats_s[self.beats_s < min(recent_s, default=0) - REACH_S]
         self.beats_s = np.concatenate([earlier_s[-EARLIER_BEATS:], recent_s])
-        return Reading(estimate.per_minute, estimate.right, beats=self._announce(estimate))
+        # Where only another view shows the heart, the finder's doubtful marks are noise, and count another rate.
+        marked = agree(Count(found.candidates, found.end_s, SEEN).per_minute, estimate.per_minute, MARKED_RATE)
+        beats = self._announce(estimate.per_minute, SEEN if marked else CLEAR)
+        return Reading(estimate.per_minute, estimate.right, beats=beats)
 
-    def _announce(self, estimate: Estimate) -> tuple[FoundBeat, ...]:
+    def _announce(self, per_minute: float | None, least_chance: float) -> tuple[FoundBeat, ...]:
         beats, settled, self._settled = [], self._settled, self._settled[-1:]
         for before, beat in zip([None, *settled], settled, strict=False):
             at_s = beat.at_s - self._views.delay_s
-            if before is None or beat.chance < SEEN or at_s < self._seen_from_s:
+            needed = SEEN if beat.spread_s < PRECISE_S else least_chance
+            if before is None or beat.chance < needed or at_s < self._seen_from_s:
                 continue
             interval_s = at_s - self._announced_s
             follows = before.at_s - self._views.delay_s == self._announced_s > self._seen_from_s
             clear = all(each.chance > CLEAR or each.spread_s < PRECISE_S for each in (before, beat))
             # Among faint beats, one that was overlooked would make a long interval.
             known = (follows and clear) or (
-                self._announced_s > self._seen_from_s and agree(60 / interval_s, estimate.per_minute)
+                self._announced_s > self._seen_from_s and agree(60 / interval_s, per_minute)
             )
             precise = follows and max(beat.spread_s, before.spread_s) < PRECISE_S
             beats.append(FoundBeat(at_s, interval_s if known else None, known and precise, clear))
