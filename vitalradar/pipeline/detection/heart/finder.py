@@ -71,11 +71,10 @@ class BeatFinder:
         odds, self._past = networks.find_beats(np, self._weights, frames, self._past)
         self._marks.push(special.expit((odds[0] + odds[1]) / 2).reshape(-1, len(DELAYS_S)))
         self._sounds.push(views)
-        for opinion, delay_s in enumerate(DELAYS_S):
-            self._sounds.amend(self._marks.values[:, opinion], delay_s)
-        marks = self._marks.last(1)
+        first, later = map(self._sounds.amended, self._marks.values.T, DELAYS_S)
+        marks = np.array([first[-MARKS_HZ:], later[-MARKS_HZ:]]).T
         # The later opinion where there is one, and then the first.
-        line = np.concatenate([self._marks.values[:, 1], marks[-round((DELAYS_S[1] - DELAYS_S[0]) * MARKS_HZ) :, 0]])
+        line = np.concatenate([later, first[-round((DELAYS_S[1] - DELAYS_S[0]) * MARKS_HZ) :]])
         candidates = candidates_in(line, self._end_s - DELAYS_S[0])
         count, settled = Count(candidates, self._end_s), self._settle(candidates)
         return Finding(self._end_s, inputs, marks, candidates, count, settled, self._template.clarity)

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from vitalradar.pipeline.detection.heart.counting import MARK_SPREAD_S, MARKS_HZ, REACH_S, WHOLE_MARK
+from vitalradar.pipeline.detection.heart.counting import CONCEIVABLE, MARK_SPREAD_S, MARKS_HZ, REACH_S, WHOLE_MARK
 from vitalradar.pipeline.detection.heart.views import GRID_HZ, SOUNDS
 from vitalradar.pipeline.stages.blocks import History
-from vitalradar.pipeline.stages.numerics import local_maxima, quantile, steps_of, tallest
+from vitalradar.pipeline.stages.numerics import local_maxima, median, quantile, steps_of, tallest
 from vitalradar.samples import Array
 
 WINDOW_S = 12
@@ -40,14 +40,15 @@ class HeartSounds:
         self._ages_s = (len(low) - peaks[first:]) / GRID_HZ + LAG_S
         self._low = np.append(turns > 0, turns[-1:] < 0)[first:]
 
-    def amend(self, marks: Array, delay_s: float) -> None:
-        """Of marks that end so long ago. Where they lean towards the low sounds, those alone are the beats."""
+    def amended(self, marks: Array, delay_s: float) -> Array:
+        """Of marks that end so long ago. Where they waver but lean to the low sounds, those alone are the beats."""
         if not len(self._ages_s):
-            return
+            return marks
         away_s = np.arange(len(marks), 0, -1) / MARKS_HZ + delay_s - self._ages_s[:, None]
         near = np.abs(away_s) < REACH_S
-        chances = near @ marks / WHOLE_MARK
-        if chances[self._low].sum() > chances[~self._low].sum():
-            doubtful = self._low & (chances < 0.9)
-            marks[near[doubtful | ~self._low].any(axis=0)] = 0
-            marks += (near[doubtful] * np.exp(-0.5 * (away_s[doubtful] / MARK_SPREAD_S) ** 2)).sum(axis=0)
+        chances, covered = near @ marks / WHOLE_MARK, near.any(axis=1)
+        low, high = (chances[side & covered] for side in (self._low, ~self._low))
+        if not (len(low) and len(high) and CONCEIVABLE < median(high) and high.mean() < low.mean()):
+            return marks
+        bells = np.exp(-0.5 * (away_s[self._low] / MARK_SPREAD_S) ** 2).sum(axis=0)
+        return np.where(near.any(axis=0), bells, marks)
