@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from itertools import pairwise
 from typing import NamedTuple
@@ -35,6 +36,12 @@ class Count:
         self.per_minute = 60 * len(self.intervals_s) / sum(self.intervals_s) if self.intervals_s else None
         doubts = (1 - chance if chance > least else chance for at_s, chance in recent if at_s < now_s - 0.5)
         self.sureness = math.exp(-sum(doubts))
+
+
+def coherence(candidates: list[Candidate], per_minute: float) -> float:
+    """How well they keep that rate, from 0 to 1."""
+    phasors = [cmath.rect(chance**2, 2 * math.pi * at_s * per_minute / 60) for at_s, chance in candidates]
+    return abs(sum(phasors)) / (sum(map(abs, phasors)) or 1)
 
 
 def candidates_in(line: Array, end_s: float) -> list[Candidate]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.heart.belief import Belief
-from vitalradar.pipeline.detection.heart.counting import REACH_S, Count
+from vitalradar.pipeline.detection.heart.counting import REACH_S, coherence
 from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtractor
 from vitalradar.pipeline.detection.heart.finder import BeatFinder, Finding, Settled
 from vitalradar.pipeline.detection.heart.gate import Gate, agree
@@ -21,8 +21,9 @@ MIN_SEEN_S, STARTING_S = 5, 12
 # The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
 SEEN, CLEAR = 0.4, 0.85
 PRECISE_S = 0.006
+IN_TIME = 0.45  # as a coherence. A window of random marks has about 0.3
 EARLIER_BEATS = 10  # than the rate's window. Two hearts at one rate take so long to drift apart
-SURE_COUNT, SAME_RATE, MARKED_RATE = 0.4, 0.06, 0.18
+SURE_COUNT, SAME_RATE = 0.4, 0.06
 
 
 class HeartTracker:
@@ -73,8 +74,8 @@ class HeartTracker:
         recent_s = np.array(count.at_s) - self._views.delay_s
         earlier_s = self.beats_s[self.beats_s < min(recent_s, default=0) - REACH_S]
         self.beats_s = np.concatenate([earlier_s[-EARLIER_BEATS:], recent_s])
-        # Where only another view shows the heart, the finder's doubtful marks are noise, and count another rate.
-        marked = agree(Count(found.candidates, found.end_s, SEEN).per_minute, estimate.per_minute, MARKED_RATE)
+        # Where only another view shows the heart, the finder's doubtful marks are noise, and keep no time.
+        marked = coherence(found.candidates, estimate.per_minute) > IN_TIME
         beats = self._announce(estimate.per_minute, SEEN if marked else CLEAR)
         return Reading(estimate.per_minute, estimate.right, beats=beats)
 
