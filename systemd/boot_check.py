@@ -28,7 +28,7 @@ OLD_RELEASE = "f8b7219"
 EXTRAS = "[edf,hdf5,metrics,mqtt,notify,visa,web]"
 PACKAGES = "ca-certificates,dbus,kmod,linux-image-amd64,python3-venv,systemd-sysv,udev"
 PIP = "PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels"
-PATIENCE_S = 900  # every instruction of the guest is emulated
+PATIENCE_S = 2400  # every instruction of the guest is emulated, and an upgrade builds a package
 SHELL_UNIT = """[Service]
 ExecStart=/bin/sh -c 'exec <>/dev/ttyS1 >&0 2>&0; stty raw -echo; echo @@ 0; while read -r line; do \\
     (eval "$$line") </dev/null | cat; done'
