@@ -24,13 +24,12 @@ HOME = Path(heart.__file__).parent
 @click.argument("network", type=click.Choice(["finder", "belief"]))
 @click.argument("commits", nargs=-1, required=True)
 def main(network: str, commits: tuple[str, ...]) -> None:
-    """Name the newest commit last. Give the belief a lesson afterwards."""
+    """Name the newest commit last. A new finder needs a lesson of the belief."""
     files = (subprocess.check_output(["git", "show", f"{commit}:./{network}.npz"], cwd=HOME) for commit in commits)
     stored = [np.load(io.BytesIO(file)) for file in files]
     names = [name for name in stored[-1] if name != "made"]
     means: dict[str, Any] = {name: np.mean([each[name] for each in stored], 0, float).astype("f2") for name in names}
-    lessons = json.loads(str(stored[-1]["made"]))["lessons"]
-    made = json.dumps({"lessons": lessons, "averaged": commits})
+    made = json.dumps(json.loads(str(stored[-1]["made"])) | {"averaged": commits})
     np.savez_compressed(HOME / f"{network}.npz", made=made, **means)
 
 
