@@ -8,12 +8,12 @@ from vitalradar.pipeline.detection.heart.belief import FAR_OFF, Estimate
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 
 # The chances of being right and of being far off. A rate that continues the last was not picked from many.
-TO_BEGIN, TO_GO_ON = (0.8, 0.1), (0.6, 0.3)
+TO_BEGIN, TO_GO_ON = (0.8, 0.15), (0.6, 0.3)
 # Noise gets a new chance every second, for days. So after a silence this long, or where no life is expected, a
 # heartbeat's absence must be ruled out for some seconds in a row.
 LONG_SILENCE_S = 60
 RULED_OUT, RULED_OUT_FOR_S = 0.003, 3
-STILL_BEATING = 0.05  # as the chance of no heartbeat
+BEATING, BEATING_OVER_S = 0.1, 4  # as the mean chance of no heartbeat. Clicks and real empty rooms stay above 0.25
 
 
 def agree(first: float | None, second: float | None, within: float = FAR_OFF) -> bool:
@@ -24,7 +24,7 @@ def agree(first: float | None, second: float | None, within: float = FAR_OFF) ->
 class Gate:
     def __init__(self) -> None:
         self.last: float | None = None  # forgotten once it has left the rate's window
-        self._silent_s = self._certain_s = 0
+        self._silent_s, self._certain_s, self._none = 0, 0, 1.0
         self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 
     def opens(self, estimate: Estimate, *, sceptical: bool) -> bool:
@@ -35,7 +35,8 @@ class Gate:
         certain = self._certain_s >= RULED_OUT_FOR_S
         if self.last is None and (sceptical or self._silent_s > LONG_SILENCE_S):
             firm &= certain
-        self.beating = firm or certain or (self.beating and estimate.none < STILL_BEATING)
+        self._none += (estimate.none - self._none) / BEATING_OVER_S
+        self.beating = firm or certain or (self._none < BEATING and (self.beating or not sceptical))
         self._silent_s = 0 if firm else self._silent_s + 1
         self.last = estimate.per_minute if firm else self.last if self._silent_s < HEART_RATE_WINDOW_S else None
         return firm
