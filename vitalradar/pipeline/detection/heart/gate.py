@@ -8,7 +8,7 @@ from vitalradar.pipeline.detection.heart.belief import FAR_OFF, Estimate
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 
 # The chances of being right and of being far off. A rate that continues the last was not picked from many.
-TO_BEGIN, TO_GO_ON = (0.8, 0.15), (0.6, 0.3)
+TO_BEGIN, TO_JUMP, TO_GO_ON = (0.8, 0.1), (0.7, 0.2), (0.6, 0.3)
 # Noise gets a new chance every second, for days. So after a silence this long, or where no life is expected, a
 # heartbeat's absence must be ruled out for some seconds in a row.
 LONG_SILENCE_S = 60
@@ -27,9 +27,10 @@ class Gate:
         self._silent_s, self._certain_s, self._none = 0, 0, 1.0
         self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 
-    def opens(self, estimate: Estimate, *, sceptical: bool) -> bool:
-        """Call once a second."""
-        right, far_off = TO_GO_ON if not self._silent_s and agree(estimate.per_minute, self.last) else TO_BEGIN
+    def opens(self, estimate: Estimate, *, sceptical: bool, counted: bool) -> bool:
+        """Call once a second. A rate that is also `counted` may jump, as it does when a beat is dropped."""
+        goes_on = not self._silent_s and agree(estimate.per_minute, self.last)
+        right, far_off = TO_GO_ON if goes_on else TO_JUMP if counted and self.last else TO_BEGIN
         firm = estimate.right > right and estimate.far_off < far_off
         self._certain_s = self._certain_s + 1 if estimate.none < RULED_OUT else 0
         certain = self._certain_s >= RULED_OUT_FOR_S

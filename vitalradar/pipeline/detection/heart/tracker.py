@@ -19,7 +19,7 @@ from vitalradar.samples import Array
 
 MIN_SEEN_S, STARTING_S = 5, 12
 # The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
-SEEN, CLEAR = 0.4, 0.85
+SEEN, CLEAR = 0.3, 0.85
 PRECISE_S = 0.006
 IN_TIME = 0.45  # as a coherence. A window of random marks has about 0.3
 EARLIER_BEATS = 10  # than the rate's window. Two hearts at one rate take so long to drift apart
@@ -64,9 +64,9 @@ class HeartTracker:
             return STARTING
         estimate, count = self._belief.estimate(), found.counted
         # The belief's rates lie 2 % apart. A sure count of the same rate gives the digits between.
-        if count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE):
+        if counted := count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE):
             estimate = self._belief.estimate(count.per_minute)
-        if not self._gate.opens(estimate, sceptical=sceptical):
+        if not self._gate.opens(estimate, sceptical=sceptical, counted=counted):
             self.beats_s = np.empty(0)
             silence = STARTING if self.now_s < STARTING_S else WEAK
             # Around a dropped beat the mean rate is in doubt, but the beats are not.
