@@ -32,6 +32,7 @@ HEARTS = {
     Kind.SINE: 0.025,
 }
 PLAIN_SHARE = 0.15  # of the scenes, which show the simulator's own patient and no stranger
+PANTING_EVERY = 14
 RANGE_M = 1.0  # where a chest's echo has a strength of one
 
 
@@ -43,6 +44,8 @@ class Scene(NamedTuple):
 
 def draw_scene(seed: int) -> Scene:
     random = np.random.default_rng(seed)
+    if seed % PANTING_EVERY == 0:
+        return _panting(Chance(random, float(random.choice(RATES_HZ[4:])), SCENE_S), seed)
     if random.random() < PLAIN_SHARE:
         return _plain(Chance(random, float(random.choice(RATES_HZ[4:])), SCENE_S), seed)
     heart = list(HEARTS)[random.choice(len(HEARTS), p=list(HEARTS.values()))]
@@ -84,6 +87,19 @@ def draw_scene(seed: int) -> Scene:
     stream, rows = _one_signal(chance, bins, noise, scale_mm) if parts is None else _liveliest_mix(chance, parts)
     motion = flaws.with_gaps(chance, FrontEnd(stream).process(rows, parts))
     return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
+
+
+def _panting(chance: Chance, seed: int) -> Scene:
+    """Quick breaths and no heartbeat. Their harmonics lie where a pulse would."""
+    settings = Simulator(
+        breath_rate=chance.between(25, 80),
+        breath_variability=chance.scale(0.003, 0.08),
+        sighs_per_hour=0,
+        arrests=f"0-{2 * SCENE_S}",
+        noise_mm=chance.scale(0.0005, 0.03),
+        seed=seed,
+    )
+    return _flawless(chance, settings, Stranger(SCENE_S))
 
 
 def _plain(chance: Chance, seed: int) -> Scene:
