@@ -84,7 +84,8 @@ class Places(Struct):
     ) -> Person | None:
         for person in self.people:
             if person.place_m is None:
-                return None if any(_may_be_nearer(t, seen, other) for seen in observations) else person
+                unowned = (seen for seen in observations if not isinstance(self._owner(seen), Person))
+                return None if any(_may_be_nearer(t, seen, other) for seen in unowned) else person
             # Whoever was there before they left is somebody else.
             in_bed = settings.far_m is not None or _apart_m(person, other.place_m) < REACH_M
             if person.left and in_bed and other.came_t >= person.turn_began_t:
