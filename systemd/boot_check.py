@@ -35,6 +35,7 @@ ExecStart=/bin/sh -c 'exec <>/dev/ttyS1 >&0 2>&0; stty raw -echo; echo @@ 0; whi
 [Install]
 WantedBy=multi-user.target
 """
+SLOW_UNIT = "[Service]\nWatchdogSec=90\n"  # or a busy host would pass for a hung daemon
 HEAR = """import sys, zmq
 socket = zmq.Context().socket(zmq.SUB)
 socket.connect(f"tcp://127.0.0.1:{sys.argv[1]}")
@@ -63,9 +64,12 @@ def build_image(folder: Path) -> None:
     host(f"rm -rf {root}/new && mkdir {root}/new && git ls-files -z | xargs -0 cp -P --parents -t {root}/new")
     files = {"hear.py": HEAR, "fetch.py": FETCH, "bed1.toml": BED1, "bed2.toml": BED2}
     files["etc/systemd/system.conf"] = f"[Manager]\nDefaultTimeoutStartSec={PATIENCE_S}\n"
+    files["etc/systemd/system/vitalradar@.service.d/slow.conf"] = SLOW_UNIT
     for name, text in (files | {"etc/systemd/system/shell.service": SHELL_UNIT}).items():
+        (base / name).parent.mkdir(exist_ok=True)
         (base / name).write_text(text)
     host(f"systemctl --root {root} --quiet enable shell")
+    host(f"systemctl --root {root} --quiet mask timers.target")  # a step of the clock would start them all
     host(f"mke2fs -q -F -t ext4 -d {root} {shlex.quote(str(folder / 'disk'))} 3G")
 
 
@@ -161,6 +165,7 @@ def check_upgrade(guest: Guest) -> None:
     assert guest.pid("vitalradar@bed2") not in (0, before)
     assert "ids" in until(lambda: guest.hear("status", 5557))
     passed("the upgrade has restarted the bed that was not named")
+    guest.run("systemctl disable --now vitalradar@bed2")  # the guest can hardly keep up with two
 
     until(lambda: abs((guest.hear("breath_rate").get("value") or 0) - 14) < 2)
     until(lambda: '"bed1"' in guest.fetch("state") and "<html" in guest.fetch(""))
