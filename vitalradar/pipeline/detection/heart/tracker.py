@@ -20,7 +20,7 @@ from vitalradar.samples import Array
 MIN_SEEN_S, STARTING_S = 5, 12
 # The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
 SEEN, CLEAR = 0.3, 0.85
-PRECISE_S = 0.006
+PRECISE_S, TOO_SOON = 0.006, 0.4  # the second is a share of the mean interval
 IN_TIME = 0.45  # as a coherence. A window of random marks has about 0.3
 EARLIER_BEATS = 10  # than the rate's window. Two hearts at one rate take so long to drift apart
 SURE_COUNT, SAME_RATE = 0.4, 0.06
@@ -83,7 +83,9 @@ class HeartTracker:
         beats, settled, self._settled = [], self._settled, self._settled[-1:]
         for before, beat in zip([None, *settled], settled, strict=False):
             at_s = beat.at_s - self._views.delay_s
-            needed = SEEN if beat.spread_s < PRECISE_S else least_chance
+            # So soon after a beat, a doubtful mark is the second sound of that one.
+            soon = per_minute and (at_s - self._announced_s) * per_minute / 60 < TOO_SOON
+            needed = SEEN if beat.spread_s < PRECISE_S else CLEAR if soon else least_chance
             if before is None or beat.chance < needed or at_s < self._seen_from_s:
                 continue
             interval_s = at_s - self._announced_s
