@@ -98,3 +98,9 @@ def test_a_large_pulse_is_no_breathing():
     events = play(Stream("displacement", 25.0), chest)
     assert np.nanmax(values(events, "breath_rate")) < 16
     assert reasons(events, "breath_rate", 70) == {"breathing_pause"}
+
+
+def test_drift_that_swings_alike_a_few_times_brings_nobody_into_an_empty_bed():
+    drift = np.random.default_rng(list(b"random walk")).normal(size=(67_000, 1)).cumsum(axis=0)[51_000:]
+    events = play(Stream("displacement", 100), drift)
+    assert [event.state for event in of(events, "presence")] == ["starting", "empty"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.breath.chest import Trace
+from vitalradar.pipeline.detection.breath.chest import OVER_RIPPLE, Trace
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ
 from vitalradar.pipeline.detection.stillness import BodyEcho, is_still
 from vitalradar.pipeline.observations import HEARTBEAT_AS_LIFE_S, SEARCH_S
@@ -14,7 +14,6 @@ from vitalradar.samples import Array
 
 RATE_HZ = 20.0
 SETTLING_S = 7  # by then a movement has died away
-OVER_RIPPLE = 6.0  # a random walk does not go there and back by so many times its own roughness
 # Nobody gets into a bed without moving. Only in case the verdict was wrong, a heart is still listened for now and then.
 LISTENED_S, LISTENING_EVERY_S = 40, 180
 PULSE_GONE = 0.25  # of the ripple. A pause alone takes two thirds of it away, which are the edges of breaths

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.breath.chest import Chest, Trace
+from vitalradar.pipeline.detection.breath.chest import OVER_RIPPLE, Chest, Trace
 from vitalradar.pipeline.detection.breath.counting import FEW, WINDOW_S, BreathFinder, alike, count
 from vitalradar.pipeline.detection.breath.rate import AS_A_HEART, BELOW_HEART, LineFollower, choose_rate
 from vitalradar.pipeline.detection.breath.spectrum import Line
@@ -78,7 +78,8 @@ class Breathing:
         elif seen_s < WINDOW_S and (len(breaths) < FEW or not trace.is_true):
             rate = STARTING
 
-        lasting = run >= FEW and run * max(breath_s, USUAL_BREATH_S) >= (2 + sceptical) * MIN_SEEN_S
+        rough = sceptical and deep < OVER_RIPPLE * trace.ripple  # drift now and then swings alike a few times
+        lasting = run >= FEW * (1 + rough) and run * max(breath_s, USUAL_BREATH_S) >= (2 + sceptical) * MIN_SEEN_S
         rhythm = (line or lasting) if rate.per_minute else line and 60 * line.hz < AS_A_HEART
         rhythm = rhythm and not (sceptical and trace.per_true and size < least / 2)  # a curtain, where a body was
         proven = seen_s >= MIN_SEEN_S and bool(rhythm or (not sceptical and _is_sized(trace, least)))

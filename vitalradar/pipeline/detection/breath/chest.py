@@ -17,6 +17,7 @@ MEMORY_S, RECENT_S = 85.0, 10  # the first holds three of the slowest breaths, a
 # As the width of a Gaussian. A twelfth of a breath keeps 87 % of it, and 0.3 s leaves a sixth of a pulse at 60.
 SMOOTHING_SHARE, MAX_SMOOTHING_S = 1 / 12, 0.3
 SLOWEST_BEAT_S = 2
+OVER_RIPPLE = 6.0  # a random walk does not go there and back by so many times its own roughness
 ONE_DIRECTION = 0.8  # nine tenths of the power
 STEP, SHIFT, ECHO, TRUE, CLOUD, SEEN = range(6)  # the columns of the steps
 
