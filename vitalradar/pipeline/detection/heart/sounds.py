@@ -48,7 +48,7 @@ class HeartSounds:
         near = np.abs(away_s) < REACH_S
         chances, covered = near @ marks / WHOLE_MARK, near.any(axis=1)
         low, high = (chances[side & covered] for side in (self._low, ~self._low))
-        if not (len(low) and len(high) and CONCEIVABLE < median(high) and high.mean() < low.mean()):
+        if not (len(low) and len(high) and median(high) > CONCEIVABLE and high.mean() < low.mean()):
             return marks
         bells = np.exp(-0.5 * (away_s[self._low] / MARK_SPREAD_S) ** 2).sum(axis=0)
         return np.where(near.any(axis=0), bells, marks)
