@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -49,7 +51,7 @@ class Aligner:
             return rows
         pieces = []
         if self._jitter and not self._raw:
-            self._template, self._anchor = rows[0], min(self._anchors(_slope(rows[0])), default=None)
+            self._template, self._anchor = rows[0], _nearest(self._anchors(_slope(rows[0])))
         while len(rows):
             piece, rows = rows[: self._due], rows[self._due :]
             self._raw.append(piece)
@@ -80,7 +82,7 @@ class Aligner:
             anchor: slice | None = kept
         else:  # the first of the still ones, since that is the direct pulse where there is one
             still = (e for e in strong if least < MAX_SLOWNESS and slowness[e.start] <= SLOWER_FIRST * least)
-            anchor = min(still, default=None)
+            anchor = _nearest(still)
         if anchor:  # a template that is itself aligned makes no jump
             self._template = self._aligned(frames[-MIN_FRAMES:], kept).mean(axis=0) if kept else mean
         self._anchor = anchor
@@ -94,6 +96,10 @@ class Aligner:
         peaks = peaks[np.argsort(-energy[peaks])][:MAX_ECHOES]
         echoes = [slice(max(0, peak - half), peak + half + 1) for peak in peaks.tolist()] if len(peaks) > 1 else []
         return [e for e in echoes if np.sum(slope[e] ** 2) >= MIN_ANCHOR_SHARE * np.sum(slope[echoes[0]] ** 2)]
+
+
+def _nearest(echoes: Iterable[slice]) -> slice | None:
+    return min(echoes, key=lambda echo: echo.start, default=None)
 
 
 def _slope(row: Array) -> Array:
