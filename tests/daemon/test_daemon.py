@@ -59,7 +59,8 @@ def test_all_events_and_a_clean_exit(daemon, subscribe, number):
         "source.driver=simulator", "source.speed=12", "simulator.pauses=25-60", "alerts.pause_s=6", fresh=True
     )
     socket = subscribe(endpoint)
-    events = read_until(socket, lambda event: event["type"] == "status" and event["alerts"])
+    events = read_until(socket, lambda event: event["type"] == "pause")  # some seconds after the alert
+    events += read_until(socket, lambda event: event["type"] == "status" and event["alerts"])
     process.send_signal(number)
     assert read_until(socket, lambda event: event.get("source") == "stopped")
     assert process.wait(10) == 0
