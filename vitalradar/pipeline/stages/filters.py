@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 from scipy import signal
@@ -29,68 +29,62 @@ def fitting(band_hz: tuple[float, float], rate_hz: float, order: int = 2) -> Arr
     return butterworth(rate_hz, low_hz, min(high_hz, 0.45 * rate_hz), order)
 
 
-class Filter:
-    """An IIR filter. With `settled` it starts as if its first sample had always been there.
+class FilterBank:
+    """IIR filters side by side, at the cost of about one. A call of SciPy's costs three times as much as this.
 
-    A call of `sosfilt` costs five of `lfilter`, so sections are joined in pairs, which still round well.
+    Output and new state follow linearly from a short run of input and the old state, so one stack of
+    matrices steps all filters.
     """
 
+    def __init__(self, filters: list[Array]) -> None:
+        most = max(map(len, filters))
+        padded = np.array([[*sections, *[[1, 0, 0, 1, 0, 0]] * (most - len(sections))] for sections in filters], float)
+        self._design, self._states = padded.tobytes(), np.zeros((len(filters), 2 * most, 0))
+        self._run = 50 if len(filters) > 1 else 100  # or the matrices would outgrow the processor's cache
+
+    def process(self, block: Array) -> Array:
+        """Of one signal for all, or of a column for each. Gives a column for each."""
+        signals = np.empty((len(self._states), len(block), 1), block.dtype)
+        signals[..., 0] = block.T
+        return self.overwrite(signals)[..., 0].T
+
+    def overwrite(self, signals: Array) -> Array:
+        """Filters in place. The axes are the filters, time, and any number of signals for each."""
+        columns = signals.view(float)  # real and imaginary parts pass as two
+        if not self._states.size:
+            self._states = np.zeros((*self._states.shape[:2], columns.shape[2]))
+        for start in range(0, columns.shape[1], self._run):
+            length = (run := columns[:, start : start + self._run]).shape[1]
+            stepped = _stepping(self._design, len(columns), length) @ np.concatenate([run, self._states], axis=1)
+            run[:], self._states = stepped[:, :length], stepped[:, length:]
+        return signals
+
+
+@lru_cache(maxsize=64)
+def _stepping(design: bytes, count: int, length: int) -> Array:
+    filters, matrices = np.frombuffer(design).reshape(count, -1, 6).copy(), []
+    units = np.eye(length + 2 * filters.shape[1])
+    for sections in filters:
+        output, state = signal.sosfilt(sections, units[:length], 0, units[length:].reshape(len(sections), 2, -1))
+        matrices.append(np.vstack([output, state.reshape(-1, len(units))]))
+    return np.array(matrices)
+
+
+class Filter:
+    """One IIR filter for all columns. With `settled` it starts as if its first sample had always been there."""
+
     def __init__(self, sections: Array, *, settled: bool = False) -> None:
-        pairs = [sections[n : n + 2] for n in range(0, len(sections), 2)]
-        self._parts = [(reduce(np.convolve, pair[:, :3]), reduce(np.convolve, pair[:, 3:])) for pair in pairs]
+        self._bank, self._settled = FilterBank([sections]), settled
         self._gain_at_rest = float(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1))) * settled
-        self._settled = settled
-        self._rest: Array = np.zeros(())
-        self._states: list[Array] = []
+        self._rest: tuple[Array, Array] | None = None  # of the input and of the output
 
     def process(self, block: Array) -> Array:
         if not len(block):
             return block
-        if not self._states:
-            self._rest = block[0].copy()
-            self._states = [np.zeros((len(a) - 1, *block.shape[1:]), block.dtype) for _, a in self._parts]
-        output = block - self._rest if self._settled else block
-        for n, (b, a) in enumerate(self._parts):
-            output, self._states[n] = signal.lfilter(b, a, output, 0, self._states[n])
-        return output + self._gain_at_rest * self._rest if self._settled else output
-
-
-class FilterBank:
-    """Several IIR filters at the cost of about one call. Gives a column for each.
-
-    Output and new state follow linearly from a short run of input and the old state, so one stack of
-    matrices steps all filters. The input is one signal for all, or a column for each.
-    """
-
-    RUN = 50
-
-    def __init__(self, filters: list[Array]) -> None:
-        most = max(map(len, filters))
-        self._filters = [np.vstack([sections, *[[1, 0, 0, 1, 0, 0]] * (most - len(sections))]) for sections in filters]
-        self._states: Array = np.zeros((len(filters), 2 * most, 1))
-        self._matrices: dict[int, Array] = {}
-
-    def process(self, block: Array) -> Array:
-        output = np.empty((len(self._filters), len(block), 1), block.dtype)
-        output[..., 0] = block.T
-        for start in range(0, len(block), self.RUN):
-            run = output[:, start : start + self.RUN]
-            length = run.shape[1]
-            # Real and imaginary parts pass as two real columns.
-            stepped = (self._matrix(length) @ np.concatenate([run, self._states], axis=1).view(float)).view(run.dtype)
-            run[:], self._states = stepped[:, :length], stepped[:, length:]
-        return output[..., 0].T
-
-    def _matrix(self, length: int) -> Array:
-        if length not in self._matrices:
-            units, matrices = np.eye(length + self._states.shape[1]), []
-            for sections in self._filters:
-                output, state = signal.sosfilt(
-                    sections, units[:length], 0, units[length:].reshape(len(sections), 2, -1)
-                )
-                matrices.append(np.vstack([output, state.reshape(-1, len(units))]))
-            self._matrices[length] = np.array(matrices)
-        return self._matrices[length]
+        if self._rest is None:
+            self._rest = block[0] * np.float64(self._settled), block[0] * np.float64(self._gain_at_rest)
+        signals = np.subtract(block, self._rest[0], order="C").reshape(1, len(block), -1)
+        return self._bank.overwrite(signals).reshape(block.shape) + self._rest[1]
 
 
 def leaky_sum(rate_hz: float, corner_hz: float) -> Filter:
