@@ -31,10 +31,9 @@ class Motion(NamedTuple):
     parts: Array  # of frames: I + jQ itself, with a column for each slice of the chest's depth
 
     @classmethod
-    def of_displacement(cls, step: Array, parts: int = 0) -> Motion:
-        cloud, no_echo = np.zeros(len(step), bool), np.zeros(len(step), complex)
-        raw_step = step.astype(complex)
-        return cls(step, step, cloud, raw_step, raw_step, no_echo, np.zeros((len(step), parts), complex))
+    def of_displacement(cls, step: Array) -> Motion:
+        """No column is complex."""
+        return cls(step, step, np.zeros(len(step), bool), step, step, np.zeros(len(step)), np.zeros((len(step), 0)))
 
     def stillness(self) -> Motion:
         """Of the same shape, to stand in for samples that are of no use."""
@@ -69,7 +68,11 @@ class FrontEnd:
             self._difference = Difference()
             self._demodulator.interrupt()
         self._parts_decimator.skip(samples)
-        return Motion.of_displacement(np.zeros(self._decimator.skip(samples)), parts)
+        still = Motion.of_displacement(np.zeros(self._decimator.skip(samples)))
+        if self._kind == "displacement":
+            return still
+        lost = still.step.astype(complex)
+        return still._replace(raw_step=lost, echo_shift=lost, echo_step=lost, parts=np.outer(lost, np.zeros(parts)))
 
     @property
     def ellipse(self) -> Ellipse | None:

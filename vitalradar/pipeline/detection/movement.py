@@ -44,7 +44,7 @@ class MovementDetector:
             return self._movement
         self._steps.push(steps)
         shift, paces = motion.echo_shift, self._paces
-        shake, echo = self._shake.process(np.abs(shift) if shift.imag.any() else shift.real), np.cumsum(shift)
+        shake, echo = self._shake.process(np.abs(shift) if np.iscomplexobj(shift) else shift), np.cumsum(shift)
         signs = np.abs(steps), np.abs(shake), np.abs(echo - echo.mean())
         now = np.array([median(sign) for sign in signs])  # which ignores glitches and the heart's short kicks
         usual = quantile(self._signs.values, 0.85) if self._signs.seconds >= MIN_MEMORY_S else np.zeros(3)

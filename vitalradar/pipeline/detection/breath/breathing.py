@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.breath.chest import OVER_RIPPLE, Chest, Trace
+from vitalradar.pipeline.detection.breath.chest import OVER_RIPPLE, Chest, Trace, extent
 from vitalradar.pipeline.detection.breath.counting import FEW, WINDOW_S, BreathFinder, alike, count
 from vitalradar.pipeline.detection.breath.rate import AS_A_HEART, BELOW_HEART, LineFollower, choose_rate
 from vitalradar.pipeline.detection.breath.spectrum import Line
@@ -59,7 +59,7 @@ class Breathing:
         least = MIN_BREATH_MM / (self._stream.mm_per_unit or math.inf)
         least = least * trace.per_true or min(least, SPINNING) * echo
         floor = max(least, OVER_PULSE * trace.ripple * bool(self._heart and trace.is_true))
-        size = float(np.ptp(trace.position[trace.last(min(SPAN_S[1], 1.25 * breath_s))]))
+        size = float(extent(trace.position[trace.last(min(SPAN_S[1], 1.25 * breath_s))]))
         self._sizes.push(np.array([size]))
 
         deep = float(quantile(self._sizes.values, DEEP_QUANTILE))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,10 @@ class Trace(NamedTuple):
 
 
 def extent(points: Array) -> Array:
-    """Of complex points, along the last axis."""
-    parts = np.array([points.real, points.imag])
-    return np.asarray(np.hypot(*(np.maximum.reduce(parts, -1) - np.minimum.reduce(parts, -1))))
+    """Along the last axis."""
+    if points.dtype == complex:
+        return np.asarray(np.hypot(*extent(np.array([points.real, points.imag]))))
+    return np.asarray(np.maximum.reduce(points, -1) - np.minimum.reduce(points, -1))
 
 
 class Chest:
@@ -70,31 +72,34 @@ class Chest:
         """`end_s` is the time of the newest sample, and `breath_s` the length of the breaths to be kept."""
         width = min(SMOOTHING_SHARE * breath_s, MAX_SMOOTHING_S) * self.rate_hz
         steps, recent = self.steps.values, self.steps.last(RECENT_S)
-        positions = steps[:, STEP].real.cumsum(), self.steps.last(3 * RECENT_S)[:, SHIFT].cumsum()
-        smooth, truest = [_smoothed(each, width) for each in positions], STEP if _on_arc(recent) else SHIFT
-        hidden, span = steps[: (ready := len(smooth[STEP])), SEEN] == 0, round(SLOWEST_BEAT_S * self.rate_hz)
-        rough = (positions[truest][: (length := len(smooth[truest]))] - smooth[truest])[~hidden[-length:]]
+        position, rough = _smoothed(steps[:, STEP].real.cumsum(), width)
+        plane, truest, per_true, is_true = position, STEP, 1.0, True  # of a displacement
+        if steps.dtype == complex:
+            plane, rough_plane = _smoothed((longer := self.steps.last(3 * RECENT_S))[:, SHIFT].cumsum(), width)
+            truest, rough = (STEP, rough) if _on_arc(recent) else (SHIFT, rough_plane)
+            travelled, truly = (recent[:, CLOUD].real < 0.01) @ np.abs(recent[:, [STEP, TRUE]])
+            per_true = float(travelled / truly) if truly > TINY and truest == STEP else 0.0
+            is_true = _on_arc(longer) or _on_line(recent[:, SHIFT])
+        hidden, span = steps[: len(position), SEEN] == 0, round(SLOWEST_BEAT_S * self.rate_hz)
+        rough = rough[~hidden[-len(rough) :]]
         count = min(len(rough) // span, RECENT_S // SLOWEST_BEAT_S)
         ripple = median(extent(rough[-count * span :].reshape(count, span))) if count else 0.0
-        travelled, truly = np.abs(recent[recent[:, CLOUD].real < 0.01][:, [STEP, TRUE]]).sum(axis=0)
-        return Trace(
-            self.rate_hz,
-            t=end_s - np.arange(len(steps), 0, -1)[:ready] / self.rate_hz,
-            position=smooth[STEP],
-            plane=smooth[SHIFT],
-            hidden=hidden,
-            speed=mean_of(np.abs(self.steps.last(2.5)[:, truest])) * self.rate_hz,
-            ripple=ripple,
-            per_true=float(travelled / truly) if truly > TINY and truest == STEP else 0.0,
-            is_true=_on_arc(self.steps.last(3 * RECENT_S)) or _on_line(recent[:, SHIFT]),
-        )
+        t = end_s + np.arange(-len(steps), len(position) - len(steps)) / self.rate_hz
+        speed = mean_of(np.abs(self.steps.last(2.5)[:, truest])) * self.rate_hz
+        return Trace(self.rate_hz, t, position, plane, hidden, speed, ripple, per_true, is_true)
 
 
-def _smoothed(values: Array, width: float) -> Array:
-    """Without the newest samples, which cannot be smoothed yet. SciPy's Gaussian filter takes ten times as long."""
+def _smoothed(values: Array, width: float) -> tuple[Array, Array]:
+    """And what that takes away. The newest samples cannot be smoothed yet. SciPy's filter takes ten times as long."""
     reach, ready = round(4 * width), max(1, len(values) - round(1.5 * width))
+    smooth = np.correlate(values.take(np.arange(-reach, ready + reach), mode="clip"), _bell(width, reach))
+    return smooth, values[:ready] - smooth
+
+
+@lru_cache(maxsize=8)
+def _bell(width: float, reach: int) -> Array:
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    return np.correlate(values.take(np.arange(-reach, ready + reach), mode="clip"), bell / bell.sum())
+    return np.asarray(bell / bell.sum())
 
 
 def _on_arc(steps: Array) -> bool:

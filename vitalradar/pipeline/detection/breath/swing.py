@@ -16,14 +16,16 @@ RETURNS = 0.2  # a breath turns back by this share at least, unlike drift or a s
 
 def reach(path: Array) -> float:
     ramp = np.arange(len(path)) - (len(path) - 1) / 2
-    return float(extent(np.array([path - ramp * (ramp @ path / (ramp @ ramp + TINY)), GLIDE * path])).max())
+    swing, whole = extent(np.array([path - ramp * (ramp @ path / (ramp @ ramp + TINY)), path])).tolist()
+    return float(max(swing, GLIDE * whole))
 
 
 def measure_swing(trace: Trace, stream: Stream, breath_s: float, floor: float) -> Swing:
     """Along an arc its size does not depend on the echo's strength. Without one, it is that of I and Q themselves."""
     span_s = min(max(breath_s, SPAN_S[0]), SPAN_S[1])
     path = trace.position if trace.per_true else trace.plane
-    size, raw = (reach(each[trace.last(span_s)]) for each in (path, trace.plane))
+    size = reach(path[trace.last(span_s)])
+    raw = size if path is trace.plane else reach(trace.plane[trace.last(span_s)])
     t, path = trace.t[trace.last(span_s + 1)], path[trace.last(span_s + 1)]
     out, back = np.abs(path - path[0]), np.abs(path - path[-1])
     true = {
@@ -31,8 +33,8 @@ def measure_swing(trace: Trace, stream: Stream, breath_s: float, floor: float) -
     }
     return Swing(
         sizes=(true if trace.per_true else {}) | {stream.kind: raw},
-        start_s=float(t[np.argmax(out >= out.max() / 4)]),
-        end_s=float(t[-1 - np.argmax(back[::-1] >= back.max() / 4)]),
+        start_s=float(t[(out >= out.max() / 4).argmax()]),
+        end_s=float(t[-1 - (back[::-1] >= back.max() / 4).argmax()]),
         breath_s=breath_s,
         over_floor=size / floor if floor else None,
         returns=bool((out + back - out[-1]).max() / 2 > RETURNS * size),
