@@ -30,7 +30,7 @@ def train_belief(
         piece[:] = np.where((piece == pieces - 1) & (random.random(BATCH) < AGAIN_SHARE), piece, (piece + 1) % pieces)
         chosen[piece == 0] = random.choice(len(examples), np.sum(piece == 0))
         going_on = torch.from_numpy(piece > 0)[:, None]
-        opinion = Opinion(opinion.memory.detach() * going_on[..., None], opinion.odds.detach() * going_on)
+        opinion = Opinion(opinion.memory.detach() * going_on[..., None], *(x.detach() * going_on for x in opinion[1:]))
         loss, opinion = _loss(
             weights, [(examples[n], int(k) * PIECE_S) for n, k in zip(chosen, piece, strict=True)], opinion
         )
@@ -44,7 +44,8 @@ def train_belief(
 
 
 def _no_opinion(scenes: int) -> Opinion:
-    return Opinion(torch.zeros(scenes, len(RATES_BPM), MEMORY), torch.zeros(scenes, len(RATES_BPM)))
+    memory = torch.zeros(scenes, len(RATES_BPM), MEMORY)
+    return Opinion(memory, memory[..., 0], torch.zeros(scenes, 2 * MEMORY))
 
 
 def _loss(weights: Weights, pieces: list[tuple[Example, int]], opinion: Opinion) -> tuple[torch.Tensor, Opinion]:
@@ -71,7 +72,7 @@ def _wanted(per_minute: Array) -> Array:
 
 
 def new_belief(example: Example) -> Weights:
-    told = (len(NEIGHBOURS) + 2) * (MEMORY // 4 + 1)
+    told = len(NEIGHBOURS) * (MEMORY // 4 + 1)
     weights = new_weights(
         {
             "views": (example["lags"].shape[-1], VIEWS, 2),

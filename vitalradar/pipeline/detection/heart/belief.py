@@ -29,7 +29,7 @@ class Belief:
     def __init__(self) -> None:
         self._weights = networks.trained("belief")
         memory = np.zeros((1, len(RATES_BPM), len(self._weights["verdict"])), np.float32)
-        self._opinion = networks.Opinion(memory, memory[..., 0])
+        self._opinion = networks.Opinion(memory, memory[..., 0], np.tile(memory[:, 0], 2))
         self.chances = np.zeros(len(RATES_BPM))
 
     def update(self, evidence: Evidence) -> None:

@@ -36,9 +36,10 @@ LAG_SHIFTS, LINE_SHIFTS = (
     [round(PER_OCTAVE * math.log2(multiple)) for multiple in multiples]
     for multiples in ((1 / 4, 1 / 3, 1 / 2, 2 / 3, 1, 2, 3), (1 / 3, 1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6))
 )
-TAPS = [[shift - shifts[0] for shift in shifts] for shifts in (LAG_SHIFTS, LINE_SHIFTS)]
+TAPS = [tuple(shift - shifts[0] for shift in shifts) for shifts in (LAG_SHIFTS, LINE_SHIFTS)]
 
 PROMPT_S, SPECTRUM_S = 2, 10
+MEANS = np.array([(np.arange(HEART_RATE_WINDOW_S, 0, -1) <= s) / s for s in (PROMPT_S, HEART_RATE_WINDOW_S)], "f")
 FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
@@ -46,6 +47,7 @@ BACKGROUND_HZ = 1.5  # a line is held against this much of the spectrum, which h
 LINES_EVERY_S, PUBLISHED_EVERY_S = 2, 4  # their windows are long, so little changes in between
 DOUBTFUL = 0.2  # as a chance. A second count also has such beats
 BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
+BELL_SLOPES = -0.5 / np.array([1, 1, 3]) ** 2
 MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
 
 
@@ -90,15 +92,13 @@ class FeatureExtractor:
         rows = self._views.values[-FFT_SIZE:][::-1].T
         both = np.zeros((2, len(rows), FFT_SIZE), np.float32)
         both[0, :, : rows.shape[1]], both[1, :, :MARKS_HZ] = rows, rows[:, :MARKS_HZ]
-        past, newest = fft.rfft(both)
-        spectra = past * newest.conj()
-        lagged = fft.irfft(_pooled(spectra), FFT_SIZE)[:, :LAGS].T
-        self._products.push(np.concatenate([lagged[:1], _lags_to_rates() @ lagged])[None])
-        products = self._products.values
-        whole = products.sum(axis=0)
-        energy = whole[0] / len(products) + 1e-3 * MARKS_HZ  # far below unit size, a view is empty
-        means = [products[-PROMPT_S:].sum(axis=0) / (PROMPT_S * energy), whole / (HEART_RATE_WINDOW_S * energy)]
-        return _limited(np.concatenate(means, axis=1)[1:])
+        spectra = fft.rfft(both)
+        products = (_pooled(spectra[0] * spectra[1].conj()).view(np.float32) @ _spectra_to_rates())[None]
+        self._products.push(products)
+        seconds = len(self._products.values)
+        means = (MEANS[:, -seconds:] @ self._products.values.reshape(seconds, -1)).reshape(2, *products.shape[1:])
+        energy = means[1, :, :1] * (HEART_RATE_WINDOW_S / seconds) + 1e-3 * MARKS_HZ  # far below unit size, it is empty
+        return np.asarray((means / energy).clip(-1, 1).reshape(-1, products.shape[2])[:, 1:].T)
 
     def _lines(self) -> Array:
         """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""
@@ -114,11 +114,8 @@ class FeatureExtractor:
         heights = np.log1p(power / (background + 1e-12)) - math.log(2)
         of_parts = heights[5:].reshape(2, slices, power.shape[1]).sum(axis=1) / max(slices, 1)
         level = np.log((power[4] + 1e-12) / (median(power[4, width // 2 : 3 * width]) + 1e-12))
-        return _limited(_lines_to_rates() @ np.concatenate([heights[:5] / 3, of_parts / 2, level[None] / 12]).T)
-
-
-def _limited(values: Array) -> Array:
-    return np.asarray(np.minimum(np.maximum(values, -1), 1))
+        lines = _lines_to_rates() @ np.concatenate([heights[:5] / 3, of_parts / 2, level[None] / 12]).T
+        return np.asarray(lines.clip(-1, 1))
 
 
 def _pooled(spectra: Array) -> Array:
@@ -132,8 +129,9 @@ def _counted(count: Count) -> Array:
     bells = np.zeros((len(_axis_hz(*LAG_SHIFTS)), 3), np.float32)
     if count.per_minute:
         place = PER_OCTAVE * math.log2(count.per_minute / RATES_BPM[0]) - LAG_SHIFTS[0]
-        near = np.arange(max(0, int(place) - BELL_REACH), min(len(bells), int(place) + BELL_REACH))
-        bells[near] = np.exp(-0.5 * ((near - place)[:, None] / [1, 1, 3]) ** 2) * [1, count.sureness, count.sureness]
+        first, last = max(0, int(place) - BELL_REACH), min(len(bells), int(place) + BELL_REACH)
+        near = np.exp((np.arange(first, last)[:, None] - place) ** 2 * BELL_SLOPES)
+        bells[first : max(first, last)] = near * (1, count.sureness, count.sureness)
     return bells
 
 
@@ -153,6 +151,13 @@ def _axis_hz(*shifts: int) -> Array:
 @cache
 def _lags_to_rates() -> Array:
     return _resampler(MARKS_HZ / _axis_hz(*LAG_SHIFTS), LAGS)
+
+
+@cache
+def _spectra_to_rates() -> Array:
+    """From real and imaginary parts to the lag of zero, and then to the lags of the rates."""
+    lagged = fft.irfft(np.eye(FFT_SIZE + 2).view(complex))[:, :LAGS]
+    return np.column_stack([lagged[:, 0], lagged @ _lags_to_rates().T]).astype(np.float32)
 
 
 @cache
