@@ -10,14 +10,14 @@ from scipy import ndimage
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.breath.chest import OVER_RIPPLE, Chest, Trace, extent
-from vitalradar.pipeline.detection.breath.counting import FEW, WINDOW_S, BreathFinder, alike, count
+from vitalradar.pipeline.detection.breath.counting import FEW, WINDOW_S, BreathFinder, alike
 from vitalradar.pipeline.detection.breath.rate import AS_A_HEART, BELOW_HEART, LineFollower, choose_rate
 from vitalradar.pipeline.detection.breath.spectrum import Line
 from vitalradar.pipeline.detection.breath.swing import SPAN_S, measure_swing, reach
 from vitalradar.pipeline.detection.readings import Setup
 from vitalradar.pipeline.observations import STARTING, USUAL_BREATH_S, Reading, Swing
 from vitalradar.pipeline.stages.blocks import History
-from vitalradar.pipeline.stages.numerics import median, quantile, turning_points
+from vitalradar.pipeline.stages.numerics import quantile, turning_points
 
 MIN_SEEN_S = 12.0
 # No breath is smaller than this, or than the pulse. An adult's chest moves by 1 to 12 mm, and an infant's by about 1.
@@ -63,8 +63,10 @@ class Breathing:
         self._sizes.push(np.array([size]))
 
         deep = float(quantile(self._sizes.values, DEEP_QUANTILE))
-        breaths = self._finder.find(trace, max(HYSTERESIS_SHARE * deep, floor / 2))
-        counted, run, line = count(breaths, end_s), alike(breaths, end_s, size), line if seen_s >= MIN_SEEN_S else None
+        if not self._counted or self._finder.is_due(end_s):
+            self._finder.search(trace, max(HYSTERESIS_SHARE * deep, floor / 2), end_s)
+        breaths, counted = self._finder.breaths, self._finder.count
+        run, line = alike(breaths, end_s, size), line if seen_s >= MIN_SEEN_S else None
         small = size < max(self._depth / 4, least)
         fastest = min(BELOW_HEART * (self._heart or math.inf), AS_A_HEART if small else math.inf)
         if counted and 60 / counted.interval_s > fastest:
@@ -84,8 +86,7 @@ class Breathing:
         rhythm = rhythm and not (sceptical and trace.per_true and size < least / 2)  # a curtain, where a body was
         proven = seen_s >= MIN_SEEN_S and bool(rhythm or (not sceptical and _is_sized(trace, least)))
         plain = self._counted or (trace.is_true and trace.ripple < deep / 2)
-        usual = median(np.array([breath.depth for breath in breaths] or [1]))
-        peaks = tuple(peak._replace(depth=peak.depth / usual) for peak in breaths[-2 * FEW :] if plain)
+        peaks = self._finder.peaks if plain else ()
         swing = measure_swing(steady, self._stream, self.breath_s or USUAL_BREATH_S, floor)
         swing = swing._replace(alike=run, vouched=bool(line and not trace.is_true), peaks=peaks)
         return Respiration(rate, proven, swing if seen_s > SPAN_S[1] / 2 else None, steady, line.rival if line else 0.0)

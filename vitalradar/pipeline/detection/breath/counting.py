@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalradar.pipeline.detection.breath.chest import Trace
-from vitalradar.pipeline.observations import PAUSE_S, FoundBreath
+from vitalradar.pipeline.observations import PAUSE_S, USUAL_BREATH_S, FoundBreath
 from vitalradar.pipeline.stages.numerics import mean_of, median, steps_of, turning_points
 from vitalradar.samples import Array
 
@@ -34,8 +34,20 @@ class BreathFinder:
 
     def __init__(self) -> None:
         self._side, self._leaning = 0, 0.0
+        self.breaths: list[FoundBreath] = []
+        self.peaks: tuple[FoundBreath, ...] = ()  # the newest, as a `Swing` holds them
+        self.count: Count | None = None
 
-    def find(self, trace: Trace, hysteresis: float) -> list[FoundBreath]:
+    def is_due(self, now_s: float) -> bool:
+        """Whether the next breath may have come. One that is early is found before its event would be too late."""
+        return not self.count or now_s > self.breaths[-1].at_s + min(self.count.interval_s, USUAL_BREATH_S)
+
+    def search(self, trace: Trace, hysteresis: float, now_s: float) -> None:
+        self.breaths = breaths = self._find(trace, hysteresis)
+        usual, self.count = median(np.array([breath.depth for breath in breaths] or [1])), _count(breaths, now_s)
+        self.peaks = tuple(peak._replace(depth=peak.depth / usual) for peak in breaths[-2 * FEW :])
+
+    def _find(self, trace: Trace, hysteresis: float) -> list[FoundBreath]:
         if len(points := turning_points(trace.position, hysteresis)) < FEW:
             return []
         extremes, lengths = trace.position[points], steps_of(np.array(points))
@@ -65,7 +77,7 @@ def _breaths(trace: Trace, points: list[int], height: Array, hysteresis: float) 
     return list(map(FoundBreath, times_s.tolist(), depths.tolist(), [None, *(s or None for s in intervals_s)]))
 
 
-def count(breaths: list[FoundBreath], now_s: float) -> Count | None:
+def _count(breaths: list[FoundBreath], now_s: float) -> Count | None:
     """The mean rate of the last 30 s. A single pause is left out of it; pauses that recur are slow breathing."""
     timed = [breath for breath in breaths if breath.interval_s]
     if len(timed) < 2 or now_s - timed[-1].at_s > WINDOW_S:

@@ -24,7 +24,7 @@ class LineFollower:
         """Call once a second. While breaths are `counted`, a line that is sure is only checked now and then."""
         last, chest, seconds = self._line, self._chest, min(self._chest.steps.seconds, WINDOW_S)
         self._calls += 1
-        if not (last and counted and last.evidence > SURE and seconds == WINDOW_S and self._calls % 4):
+        if not (last and counted and last.evidence > SURE and seconds == WINDOW_S and self._calls % 8):
             # Hidden seconds that recur make lines of their own.
             usable = seconds > 2 and chest.steps.last(seconds).any(axis=1).mean() > 0.8
             line = find_line(chest.velocities(seconds), chest.rate_hz, last.hz if last else 0) if usable else None
