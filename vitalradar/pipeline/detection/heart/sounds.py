@@ -12,7 +12,7 @@ from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.numerics import local_maxima, median, quantile, steps_of, tallest
 from vitalradar.samples import Array
 
-WINDOW_S = 12
+WINDOW_S, SOUGHT_EVERY_S = 12, 4  # once they are found, they are followed each second
 OVER_NOISE, UNLIKE_PITCH = math.log(8), math.log(2)  # as log ratios of power
 MIN_SOUNDS = 10  # random pitches take turns so long once in 500 tries
 LAG_S = 0.1  # of a sound's loudest moment, behind its beat
@@ -30,6 +30,8 @@ class HeartSounds:
         if not views[-1, SOUNDS].all():  # the source is too slow for them
             return
         self._levels.push(views[:, SOUNDS])
+        if not len(self._ages_s) and self._levels.count % (SOUGHT_EVERY_S * GRID_HZ):
+            return
         low, high = (self._levels.values - quantile(self._levels.values[::8], 0.5)).T
         loudness = np.maximum(np.maximum(low, high), OVER_NOISE)
         peaks = tallest(loudness, local_maxima(loudness), round(REACH_S * GRID_HZ))
