@@ -197,3 +197,10 @@ def test_a_lost_heartbeat_is_urgent_while_the_breathing_is_known_to_be_slow(late
     room = Bedroom().after(40, body(breath=4)).after(60, body(breath=later_rate))
     room.after(50, body(breath=later_rate, heart=None))
     assert room.judge.subjects[0].priorities == {"breath_rate_low": "medium", LOST: priority}
+
+
+def test_an_echo_that_seems_borrowed_after_a_turn_empties_the_bed_only_after_a_search():
+    mirror = body(borrowed=True)
+    room = Bedroom().after(40, body(), PARTNER).after(5, moving(), PARTNER).after(8, mirror, PARTNER)
+    assert of(room.after(10, body(), PARTNER).events, "presence")[-1].t == 46  # still, since the end of the turn
+    assert room.after(5, moving(), PARTNER).after(35, mirror, PARTNER).standing == [EXIT]

@@ -17,6 +17,7 @@ from vitalradar.pipeline.observations import (
     LONG_GAP_S,
     NEVER,
     NOT_SEPARABLE,
+    SEARCH_S,
     SPREAD_EVERY_S,
     STARTING,
     TOO_SLOW,
@@ -128,7 +129,8 @@ class Person(Struct):
         breathing, turned = self.breathing, self.state is State.TURNED
         stopped = breathing.stopped or breathing.still_s >= pause_s
         lasting_heartbeat = seen.heartbeat and (turned or self.heartbeat_s >= HEARTBEAT_AS_LIFE_S)
-        vacant = seen.vacant is not None and (seen.vacant or seen.borrowed is True)
+        # Two hearts may keep step for some beats, so an echo that seems borrowed gets the time of a search too.
+        mirrors, searched = seen.borrowed is True, self.seen_t - self.turn_ended_t >= SEARCH_S
         unwitnessed = seen.age_s < self.seen_t - self.turn_ended_t  # a younger track has not seen anybody go
         overdue = breathing.still_s > RESTLESS_S and "breathing_pause" not in self.alerts.standing
         shown = {
@@ -136,8 +138,8 @@ class Person(Struct):
             Sign.LIFE: (seen.breathing and not stopped) or lasting_heartbeat,
             Sign.BREATH: not stopped,
             Sign.STOP: stopped,
-            Sign.STAYED: (seen.vacant is False and not vacant) or (turned and (unwitnessed or overdue)),
-            Sign.VACANT: vacant and not seen.heartbeat,
+            Sign.STAYED: (seen.vacant is False and not mirrors) or (turned and (unwitnessed or overdue)),
+            Sign.VACANT: seen.vacant is not None and (seen.vacant or (mirrors and searched)) and not seen.heartbeat,
         }
         return {sign for sign in shown if shown[sign]}
 
