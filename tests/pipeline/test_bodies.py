@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import alerts, of, scene, values
 
-from vitalradar import InputError
+from vitalradar import InputError, Pipeline
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
 from vitalradar.simulation.stories import ENDINGS, random_story
@@ -67,3 +67,9 @@ def test_strangers_differ_and_tell_the_truth_about_their_beats():
 def test_an_exit_amid_restlessness_is_told_by_the_echo_that_goes():
     events = scene(125, "frames", 20.0, patches=4, restless="25-80", absences="86-999").play()
     assert alerts(events) == [("bed_exit", True)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_phase_that_cannot_follow_the_body_still_shows_the_exit(seed):
+    radar = SimulatedRadar(Simulator(patches=4, absences="50-999", seed=seed), "displacement", 16, 60e9)
+    assert alerts(Pipeline(radar.stream).process(radar.record(90))) == [("bed_exit", True)]

@@ -6,10 +6,12 @@ from enum import Enum, auto
 
 import numpy as np
 
+from vitalradar.pipeline.acquisition.holding import SLIPPING_RAD
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.filters import Decimator, Filter, butterworth
-from vitalradar.pipeline.stages.numerics import TINY, lagged_products, mean_of, median, quantile
+from vitalradar.pipeline.stages.numerics import TINY, lagged_products, mean_of, median, quantile, steps_of
+from vitalradar.samples import Stream, mm_per_rad
 
 RATE_HZ = 15.0
 MEMORY_S, MIN_MEMORY_S = 120, 10  # the least holds a slow breath
@@ -29,8 +31,10 @@ class Movement(Enum):
 
 
 class MovementDetector:
-    def __init__(self, rate_hz: float, mm_per_unit: float | None) -> None:
-        self._to_mm_per_s, self._decimator = rate_hz * (mm_per_unit or 0), Decimator(rate_hz, RATE_HZ)
+    def __init__(self, rate_hz: float, stream: Stream) -> None:
+        self._to_mm_per_s, self._decimator = rate_hz * (stream.mm_per_unit or 0), Decimator(rate_hz, RATE_HZ)
+        carrier_hz = stream.carrier_hz if stream.kind == "displacement" else None
+        self._to_rad = (stream.mm_per_unit or 0) / mm_per_rad(carrier_hz) if carrier_hz else 0
         band = butterworth(rate_hz, min(SHAKE_HZ[0], rate_hz / 4), min(SHAKE_HZ[1], 0.45 * rate_hz))
         self._shake, self._movement = Filter(band, settled=True), Movement.NONE
         self._steps, self._signs = History(self._decimator.rate_hz, NEW_NORMAL_S), History(1, MEMORY_S)
@@ -45,16 +49,18 @@ class MovementDetector:
         self._steps.push(steps)
         shift, paces = motion.echo_shift, self._paces
         shake, echo = self._shake.process(np.abs(shift) if np.iscomplexobj(shift) else shift), np.cumsum(shift)
-        signs = np.abs(steps), np.abs(shake), np.abs(echo - echo.mean())
+        signs = np.abs(steps), np.abs(shake), np.abs(echo - echo.mean()), np.abs(steps_of(motion.true_step))
         now = np.array([median(sign) for sign in signs])  # which ignores glitches and the heart's short kicks
-        usual = quantile(self._signs.values, 0.85) if self._signs.seconds >= MIN_MEMORY_S else np.zeros(3)
-        speed, roughness, spread = now / (usual := np.where(usual > 0, usual, np.inf))
+        usual = quantile(self._signs.values, 0.85) if self._signs.seconds >= MIN_MEMORY_S else np.zeros(len(signs))
+        speed, roughness, spread, _ = now / (usual := np.where(usual > 0, usual, np.inf))
+        # A phase that cannot follow the body shows no more than half a turn a sample, however wild the movement.
+        slips = now[-1] * self._to_rad > SLIPPING_RAD and usual[-1] * self._to_rad < SLIPPING_RAD
         if motion.cloud.any():  # an echo that flares up is no faster or rougher, and there deep breaths are rough too
             flare = min(max(spread, 1), ROUGHER)
             speed, roughness = speed / flare, roughness / flare / (1 if paces else 1.5)
         surely, pace = median(np.abs(true_steps)) * self._to_mm_per_s > ALWAYS_MOVING_MM_PER_S, max(speed, roughness)
         least = ROUGHER if paces or roughness > max(ROUGHER, 1.2 * speed) else SMOOTHLY_FASTER
-        if surely or pace > max(least, max(paces, default=0) / 5):
+        if surely or slips or pace > max(least, max(paces, default=0) / 5):
             self._paces = paces = [*paces[-NEW_NORMAL_S:], max(float(pace), 1)]
             self._movement = Movement.TURN if len(paces) >= TURN_S or sum(paces) > TURN_TRAVEL_S else Movement.TWITCH
         elif paces and paces[-1]:  # it takes a second to die away
@@ -68,7 +74,7 @@ class MovementDetector:
         # A twitch counts too: if it keeps coming it is slow breathing, whose rests passed for the usual.
         if learn and self._movement is not Movement.TURN:
             # A source that rounds its values stands still in most samples, so there the mean says more.
-            means = np.array([mean_of(sign) for sign in signs]) / [1, 1.5, 1]
+            means = np.array([mean_of(sign) for sign in signs]) / [1, 1.5, 1, 1.5]
             self._signs.push(np.minimum(np.maximum(now, means), ROUGHER * usual)[None])
         return self._movement
 

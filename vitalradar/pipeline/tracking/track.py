@@ -63,7 +63,7 @@ class Track:
         stream = replace(self._stream, carrier_hz=echo.carrier_hz) if echo else self._stream
         self._front = FrontEnd(stream)
         self._setup = Setup(self._front.rate_hz, stream, self._settings)
-        self._movement = MovementDetector(self._front.rate_hz, stream.mm_per_unit)
+        self._movement = MovementDetector(self._front.rate_hz, stream)
         self._posture: Posture | None = None
         self._same = False
         self.still_s = 0  # since the last turn or aim
