@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from vitalradar import load_settings
 from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.pipeline.judgement.places import ABANDONED_S
-from vitalradar.pipeline.observations import WEAK, Observation, Reading, Second, Swing
+from vitalradar.pipeline.observations import WEAK, FoundBeat, Observation, Reading, Second, Swing
 
 PAUSE, LOST, EXIT = "breathing_pause", "heartbeat_lost", "bed_exit"
 
@@ -204,3 +204,14 @@ def test_an_echo_that_seems_borrowed_after_a_turn_empties_the_bed_only_after_a_s
     room = Bedroom().after(40, body(), PARTNER).after(5, moving(), PARTNER).after(8, mirror, PARTNER)
     assert of(room.after(10, body(), PARTNER).events, "presence")[-1].t == 46  # still, since the end of the turn
     assert room.after(5, moving(), PARTNER).after(35, mirror, PARTNER).standing == [EXIT]
+
+
+@pytest.mark.parametrize(("borrowed", "reason", "beats"), [(False, "weak_signal", 1), (True, "not_separable", 0)])
+def test_beats_without_a_rate_are_published_only_if_they_are_this_persons(borrowed, reason, beats):
+    def unsure(t):
+        return body(borrowed=borrowed)(t)._replace(
+            heart=Reading(reason=WEAK.reason, beats=(FoundBeat(t - 1, 1, True),))
+        )
+
+    events = Bedroom().after(40, body(), PARTNER).after(1, unsure, PARTNER).events
+    assert (of(events, "heart_rate")[-1].reason, len(of(events, "beat"))) == (reason, beats)

@@ -36,7 +36,11 @@ class Reading:
     per_minute: float | None = None
     confidence: float = 0.0
     reason: str | None = None
-    beats: tuple[FoundBeat, ...] = ()
+    beats: tuple[FoundBeat, ...] = ()  # they may be clear while the rate is not
+
+    @property
+    def tells(self) -> bool:
+        return bool(self.per_minute or self.beats)
 
 
 STARTING = Reading(reason="starting")

@@ -108,7 +108,7 @@ class Person(Struct):
         if state is State.EMPTY:
             events += breathing.close(t, seen=False) if breathing.told else []
             self.breathing = Breathing.begin(t)  # whoever comes next may be a stranger
-        searched = seen.heartbeat or seen.heart not in (STARTING, INTERRUPTED)
+        searched = seen.heartbeat or seen.heart.reason not in (STARTING.reason, INTERRUPTED.reason)
         paused = not breathing.resumed if alerted else breathing.still_s >= pause_s
         if paused and state.watched and not alerted:
             breathing.alerted_s = pause_s
@@ -146,12 +146,13 @@ class Person(Struct):
     def _gated(self, reading: Reading, clipping: bool) -> Reading:
         if reading == TOO_SLOW:
             return reading
-        if clipping and reading.per_minute is None and reading != STARTING:
+        if clipping and reading.per_minute is None and reading.reason != STARTING.reason:
             return Reading(reason="clipping")
         if self.state is State.EMPTY:
             return Reading(reason="nobody_there")
-        sure = self.state.watched or self.state is State.SIGHTED
-        return reading if sure or reading in (WEAK, NOT_SEPARABLE, INTERRUPTED) else STARTING
+        if self.state.watched or self.state is State.SIGHTED:
+            return reading
+        return Reading(reason=reading.reason or STARTING.reason)
 
     def _publish_nothing(self, now: Moment, presence: PresenceState, reason: str, settings: Settings) -> list[Event]:
         nothing = Observation(heart=Reading(reason=reason), breath=Reading(reason=reason))
@@ -186,6 +187,6 @@ def _beats(t: float, heart: Reading) -> list[Beat]:
 
 def _unclaimed(seen: Observation) -> Observation:
     """Without what may be somebody else's. Its swings still count if they are as large as this person's breaths."""
-    heart, breath = (NOT_SEPARABLE if each.per_minute or each.beats else each for each in (seen.heart, seen.breath))
+    heart, breath = (NOT_SEPARABLE if each.tells else each for each in (seen.heart, seen.breath))
     swing = seen.swing and seen.swing._replace(alike=0, vouched=False, peaks=())
     return seen._replace(heart=heart, breath=breath, heartbeat=False, breathing=False, swing=swing)

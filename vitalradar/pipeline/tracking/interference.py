@@ -34,4 +34,4 @@ class InterferenceCheck:
 
 
 def _not_yet(reading: Reading) -> Reading:
-    return STARTING if reading.per_minute or reading.beats else reading
+    return STARTING if reading.tells else reading
