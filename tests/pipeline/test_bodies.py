@@ -69,7 +69,15 @@ def test_an_exit_amid_restlessness_is_told_by_the_echo_that_goes():
     assert alerts(events) == [("bed_exit", True)]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_phase_that_cannot_follow_the_body_still_shows_the_exit(seed):
-    radar = SimulatedRadar(Simulator(patches=4, absences="50-999", seed=seed), "displacement", 16, 60e9)
-    assert alerts(Pipeline(radar.stream).process(radar.record(90))) == [("bed_exit", True)]
+def test_a_phase_that_cannot_follow_the_body_still_shows_the_exit():
+    patient = Simulator(patches=6, breath_rate=22, absences="30-999", seed=0)
+    radar = SimulatedRadar(patient, "displacement", 16, 60e9, stranger=Stranger(65))
+    assert alerts(Pipeline(radar.stream).process(radar.record(65))) == [("bed_exit", True)]
+
+
+def test_a_fan_that_is_left_behind_is_not_the_heart_of_who_has_gone():
+    """At a fifth of the sample rate, all its harmonics fall on those of 193 beats a minute."""
+    patient = Simulator(patches=4, absences="30-999", fan_echo=0.03, fan_hz=3.21, seed=1)
+    radar = SimulatedRadar(patient, "displacement", 16, 60e9)
+    rates = [e.value for e in of(Pipeline(radar.stream).process(radar.record(55)), "heart_rate") if e.value]
+    assert rates == pytest.approx([68] * len(rates), abs=4) and len(rates) > 15

@@ -54,7 +54,9 @@ class HeartReader:
             self._tracker.hide()
         self._begin_paper()
 
-    def read(self, motion: Motion, frames: Frames | None, faults: Faults, *, sceptical: bool) -> Heart:
+    def read(
+        self, motion: Motion, frames: Frames | None, faults: Faults, usual: float | None, *, sceptical: bool
+    ) -> Heart:
         if self._dozing:
             self._begin()
         fused, beats_s, beating = TOO_SLOW, np.empty(0), False
@@ -63,7 +65,7 @@ class HeartReader:
                 self.hide(motion.stillness(), lost=True)
                 return Heart(INTERRUPTED, None, None, beats_s)
             self._tracker.push(motion)
-            fused = INTERRUPTED if faults.interrupted else self._tracker.read(sceptical=sceptical)
+            fused = INTERRUPTED if faults.interrupted else self._tracker.read(usual, sceptical=sceptical)
             fused = self._unless_missed(fused, bridged=faults.bridged)
             fused, beats_s = _shifted(fused, self._start_s), self._start_s + self._tracker.beats_s
             beating = self._tracker.beating and fused is not INTERRUPTED

@@ -44,7 +44,8 @@ class Track:
         self.vacancy = Vacancy(self._front.rate_hz)
         self._motion: list[Motion] = []
         self._breathes = False
-        self._breath_s: float | None = None
+        self._breath_s: float | None = None  # these two are the last ones, and outlast a turn
+        self._heart_rate: float | None = None
         self._body_bins = slice(None)
         self.age_s = 0
         self.has_lived = False  # a living body has been seen here
@@ -122,12 +123,13 @@ class Track:
         heart = (
             posture.heart.doze(motion)
             if self.vacancy.dozes
-            else posture.heart.read(motion, frames, faults, sceptical=sceptical)
+            else posture.heart.read(motion, frames, faults, self._heart_rate, sceptical=sceptical)
         )
         breath = posture.breathing.read(motion, end_s, heart.per_minute, self.vacancy.echo.left, sceptical=sceptical)
         self.beats_s, self._breathes = heart.beats_s, breath.rate.per_minute is not None
         self._breath_s = posture.breathing.breath_s if breath.proven else self._breath_s
         vacant = self.vacancy.rest(motion, breath.trace, echoes, heart.beating, breath.proven)
+        self._heart_rate = None if vacant else heart.per_minute or self._heart_rate
         self.has_lived |= self.vacancy.occupied
         seen = seen._replace(
             swing=breath.swing,

@@ -27,8 +27,10 @@ class Gate:
         self._silent_s, self._certain_s, self._none = 0, 0, 1.0
         self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 
-    def opens(self, estimate: Estimate, *, sceptical: bool, counted: bool) -> bool:
+    def opens(self, estimate: Estimate, usual: float | None, *, sceptical: bool, counted: bool) -> bool:
         """Call once a second. A rate that is also `counted` may jump, as it does when a beat is dropped."""
+        # What comes after a turn or a silence, and is far from this person's `usual` rate, is more often a fan.
+        sceptical |= bool(usual) and not self.last and not agree(estimate.per_minute, usual)
         goes_on = not self._silent_s and agree(estimate.per_minute, self.last)
         right, far_off = TO_GO_ON if goes_on else TO_JUMP if counted and self.last else TO_BEGIN
         firm = estimate.right > right and estimate.far_off < far_off

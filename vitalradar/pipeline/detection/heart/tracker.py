@@ -58,15 +58,15 @@ class HeartTracker:
         """No beat was to be seen up to here. The model goes on."""
         self._seen_from_s = self.now_s
 
-    def read(self, *, sceptical: bool = False) -> Reading:
-        """Call once a second."""
+    def read(self, usual: float | None = None, *, sceptical: bool = False) -> Reading:
+        """Call once a second, with the person's last rate if one is known."""
         if (found := self._found) is None or found.end_s < (SPECTRUM_S if sceptical else MIN_SEEN_S):
             return STARTING
         estimate, count = self._belief.estimate(), found.counted
         # The belief's rates lie 2 % apart. A sure count of the same rate gives the digits between.
         if counted := count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE):
             estimate = self._belief.estimate(count.per_minute)
-        if not self._gate.opens(estimate, sceptical=sceptical, counted=counted):
+        if not self._gate.opens(estimate, usual, sceptical=sceptical, counted=counted):
             self.beats_s = np.empty(0)
             silence = STARTING if self.now_s < STARTING_S else WEAK
             # Around a dropped beat the mean rate is in doubt, but the beats are not.
