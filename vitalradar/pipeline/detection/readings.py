@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from itertools import pairwise
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.observations import Reading
-from vitalradar.pipeline.stages.numerics import steps_of
 from vitalradar.samples import Array, Stream
 from vitalradar.settings import Settings
 
@@ -43,11 +42,11 @@ def confidence_of(surplus: float, scale: float) -> float:
     return float(0.5 + 0.5 * surplus / (surplus + scale))
 
 
-def jumps(intervals_s: Array) -> Array:
-    """For each interval but the first, whether it is far from the one before."""
-    return np.asarray(np.abs(steps_of(np.log(intervals_s))) > UNEVEN_CHANGE)
+def is_jump(one: float | None, other: float | None) -> bool:
+    """Of two intervals in a row."""
+    return bool(one and other and abs(math.log(one / other)) > UNEVEN_CHANGE)
 
 
 def is_uneven(intervals_s: Array) -> bool:
     """One jump is a change of rate. An early or a dropped beat makes two at least."""
-    return bool(jumps(intervals_s).sum() > 1)
+    return sum(is_jump(*pair) for pair in pairwise(intervals_s)) > 1

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
-from vitalradar.pipeline.detection.readings import is_uneven, jumps
+from vitalradar.pipeline.detection.readings import is_jump
 from vitalradar.pipeline.observations import SPREAD_EVERY_S, FoundBeat, Reading, Spread
-from vitalradar.pipeline.stages.numerics import steps_of
-from vitalradar.samples import Array
 
 WINDOW_S = 60.0
 MIN_INTERVALS = 20
@@ -33,17 +32,17 @@ class Variability:
 
     def _is_irregular(self, t: float) -> bool | None:
         """None if too few beats were seen to tell, after jumps of faint ones, or after one, which may be a step."""
-        intervals_s = self._intervals_s(t - RHYTHM_S)
-        clear = [beat.clear for beat in self._beats if beat.at_s >= t - RHYTHM_S]
-        if is_uneven(np.where(clear, intervals_s, np.nan)):
+        beats = [beat for beat in self._beats if beat.at_s >= t - RHYTHM_S]
+        pairs = [(one, other) for one, other in pairwise(beats) if one.interval_s and other.interval_s]
+        clearly = [one.clear and other.clear for one, other in pairs if is_jump(one.interval_s, other.interval_s)]
+        if sum(clearly) > 1:
             return True
-        enough = np.isfinite(steps_of(intervals_s)).sum() >= MIN_RHYTHM_INTERVALS
-        return False if enough and not jumps(intervals_s).any() else None
+        return False if len(pairs) >= MIN_RHYTHM_INTERVALS and not clearly else None
 
     def _spread(self, t: float, *, regular: bool) -> Spread:
-        intervals_ms = 1000 * self._intervals_s(t - WINDOW_S)
+        intervals_ms = 1000 * np.array([beat.interval_s or np.nan for beat in self._beats])
         # Variability is that of the sinus node, so the intervals around an early or a dropped beat are left out.
-        odd = jumps(intervals_ms).nonzero()[0]
+        odd = np.flatnonzero([is_jump(*pair) for pair in pairwise(intervals_ms)])
         intervals_ms[[not beat.precise for beat in self._beats]] = intervals_ms[odd] = intervals_ms[odd + 1] = np.nan
         trusted = intervals_ms[np.isfinite(intervals_ms)]
         changes = np.diff(intervals_ms)
@@ -53,6 +52,3 @@ class Variability:
             return Spread(intervals=len(trusted))
         rmssd_ms, sdnn_ms = float(np.sqrt(np.mean(changes**2))), float(np.std(trusted, ddof=1))
         return Spread(round(rmssd_ms, 1), round(sdnn_ms, 1), len(trusted))
-
-    def _intervals_s(self, from_s: float) -> Array:
-        return np.array([beat.interval_s or np.nan for beat in self._beats if beat.at_s >= from_s])
