@@ -87,28 +87,38 @@ class FaultDetector:
         channels = np.concatenate([own[:, :1] if self._tail is None else self._tail, own], axis=1)
         changes = channels[:, 1:] - channels[:, :-1]
         steps, new = np.abs(changes), slice(-len(rows), None)
-        self._resolution = np.minimum(self._resolution, steps.min(axis=1, initial=np.inf, where=steps > 0))
-        habit, at_rail = self._learn_habit(channels[0, -len(rows) - 1 :], steps[:, new].any(axis=0))
+        least = steps.min(axis=1)
+        if repeats := not least.all():
+            least = steps.min(axis=1, initial=np.inf, where=steps > 0)
+        self._resolution = np.minimum(self._resolution, least)
+        if repeats or self._run:
+            self._note_runs(channels[0, -len(rows) - 1 :], steps[:, new].any(axis=0))
+        else:
+            self._runs.append(None)
+        habit, at_rail = self._habit()
         flat = self._is_flat(own, changes[:, new][:, 1:], habit)
-        level: Level = "flat" if flat else self._level(own, steps[:, new][:, 1:])
-        stall_samples = max(
-            self._stall_samples, STALL_HABITS * habit * (not at_rail)
-        )  # a rail's corners pass for beats
+        level: Level = "flat" if flat else self._level(own, steps[:, new][:, 1:], repeats=repeats)
+        # At a rail no habit excuses a stall, since its corners pass for beats.
+        stall_samples = max(self._stall_samples, STALL_HABITS * habit * (not at_rail))
         self._tail = channels[:, -stall_samples - 1 :]
-        if level in ("ok", "clipping") and not steps.all() and self._stalls(steps, stall_samples):
+        if level in ("ok", "clipping") and repeats and self._stalls(steps, stall_samples):
             self._stalled_s = t
         return level
 
-    def _learn_habit(self, values: Array, moved: Array) -> tuple[int, bool]:
-        """How many repeats in a row are usual, and whether they keep coming at one value, where the source clips."""
+    def _note_runs(self, values: Array, moved: Array) -> None:
         if len(places := moved.nonzero()[0]):
             lengths = places - np.concatenate([[-1 - self._run], places[:-1]]) - 1
             longest = lengths.argmax()
             run = int(lengths[longest]), float(values[places[longest]].real)
             self._runs.append(run if run[0] else None)
         self._run = len(moved) - 1 - places[-1] if len(places) else self._run + len(moved)
-        repeats, held = zip(*sorted([*filter(None, self._runs), *[(0, 0.0)] * HABIT_TIMES])[-HABIT_TIMES:], strict=True)
-        return repeats[0], len(set(held)) < HABIT_TIMES
+
+    def _habit(self) -> tuple[int, bool]:
+        """How many repeats in a row are usual, and whether they keep coming at one value, where the source clips."""
+        longest = sorted(filter(None, self._runs))[-HABIT_TIMES:]
+        if len(longest) < HABIT_TIMES:
+            return 0, False
+        return longest[0][0], len({value for _, value in longest}) < HABIT_TIMES
 
     def _is_flat(self, channels: Array, changes: Array, habit: int) -> bool:
         """A straight line counts as flat: all that varies in it is rounding."""
@@ -118,12 +128,12 @@ class FaultDetector:
         habitual = habit >= max(HABIT_SAMPLES, HABIT_S * count)
         return bool(self._flat_samples >= (HABITUALLY_FLAT_S * count if habitual else FLAT_SAMPLES))
 
-    def _level(self, channels: Array, steps: Array) -> Level:
+    def _level(self, channels: Array, steps: Array, *, repeats: bool) -> Level:
         if len(channels) > 4 or np.iscomplexobj(channels):
             return "ok"  # a frame's near bins may saturate without harm
         self._extremes.push(np.array([[channels.min(axis=1), -channels.max(axis=1)]]))
         railed = 0
-        if not steps.all():
+        if repeats:
             low, high = self._extremes.values.min(axis=0) * [[1], [-1]]
             at_rail = ((channels[:, 1:] == low[:, None]) | (channels[:, 1:] == high[:, None])) & (steps == 0)
             railed = (at_rail.sum(axis=1) * (((high - low) > MIN_LEVELS * self._resolution) | (high == low))).max()
