@@ -9,7 +9,6 @@ import numpy as np
 
 from vitalradar.pipeline.detection.heart.views import ACCELERATION, ENVELOPES, GRID_HZ, PULSE, SHARP
 from vitalradar.pipeline.stages.blocks import History
-from vitalradar.pipeline.stages.numerics import local_maxima, peak_offset
 from vitalradar.samples import Array
 
 # The views, and how many independent values a sample of each is worth: twice its bandwidth over the rate.
@@ -58,21 +57,20 @@ class Template:
         """The best fit near the finder's mark."""
         first = round(marked) - RIVAL_REACH
         start = first + AFTER - self._scores.count + len(self._scores.values)
-        scores = self._scores.values[max(start, 0) : start + 2 * RIVAL_REACH + 1]
-        odds = scores - 0.5 * ((first + np.arange(len(scores)) - marked) / MARK_ERROR) ** 2
-        if start < 0 or not len(peaks := local_maxima(odds)):
+        scores = self._scores.values[max(start, 0) : start + 2 * RIVAL_REACH + 1].tolist()
+        odds = [score - 0.5 * ((place - marked) / MARK_ERROR) ** 2 for place, score in enumerate(scores, first)]
+        if start < 0 or not (peaks := _peaks(odds)):
             return Timing(marked, math.inf)
-        around = odds[(best := peaks[odds[peaks].argmax()]) - 1 : best + 2]
-        rivals = [scores[peak] for peak in local_maxima(scores) if abs(peak - best) > 2]
+        before, top, after = odds[(best := max(peaks, key=odds.__getitem__)) - 1 : best + 2]
+        rivals, bend = [scores[peak] for peak in _peaks(scores) if abs(peak - best) > 2], 2 * top - before - after
         sure = scores[best] > max(rivals, default=0) + CLEAR / 3 and scores[best] > CLEAR / 2
-        spread_s = (2 * around[1] - around[0] - around[2]) ** -0.5 / GRID_HZ if sure else math.inf
-        return Timing(float(first + best + peak_offset(*around)), spread_s)
+        return Timing(first + best + (after - before) / bend / 2, bend**-0.5 / GRID_HZ if sure else math.inf)
 
     def learn(self, place: float, weight: float) -> None:
         start = round(place) - BEFORE - self._views.count + 8 * GRID_HZ
         beat, kept = self._views.values[start : start + LENGTH], math.exp(-weight / MEMORY_BEATS)
         self._sum = kept * self._sum + weight * beat
-        self._energy = kept * self._energy + weight * np.einsum("ok,ok->k", beat, beat)
+        self._energy = kept * self._energy + weight * np.vecdot(beat, beat, axis=0)
         self._weight, self._squared_weights = kept * self._weight + weight, kept**2 * self._squared_weights + weight**2
 
     def renew(self) -> None:
@@ -80,8 +78,12 @@ class Template:
         if not self._weight or (count := self._weight**2 / self._squared_weights) < 2:
             return
         mean, energy = self._sum / self._weight, self._energy / self._weight
-        own = np.einsum("ok,ok->k", mean, mean)
+        own = np.vecdot(mean, mean, axis=0)
         shared = np.maximum(count * own - energy, 0) / (count - 1)  # the mean of a few beats still holds noise
         noise = (energy - (1 - SIGNAL_AS_NOISE) * shared) / LENGTH + NOISE_FLOOR**2
         weights = WORTH * shared / (own + 1e-9) / noise
         self._filter, self._expected = (mean * weights).T.copy(), (weights * shared) @ GROUPS
+
+
+def _peaks(values: list[float]) -> list[int]:
+    return [n for n in range(1, len(values) - 1) if values[n - 1] < values[n] >= values[n + 1]]
