@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from vitalradar.pipeline.stages.numerics import TINY, quantile
+from vitalradar.pipeline.stages.numerics import TINY, quantile, spread_of, steps_of
 from vitalradar.samples import Array
 
 # A round cloud of noise lies 1.5 times closer to its best circle than to its best line.
@@ -46,13 +46,13 @@ def fit_ellipse(points: Array, imbalance: complex = 0j) -> Ellipse | None:
 
     A short arc keeps the given `imbalance`, which belongs to the receiver and changes slowly.
     """
-    away = np.abs(points - points.mean())
+    away = np.abs(points - points.sum() / len(points))
     points = points[away <= GLITCH_IN_SPREADS * quantile(away, 0.75)]
-    if len(points) < 5 or not np.std(points) > 1e-12 * np.abs(points[0]):
+    if len(points) < 5 or not spread_of(points) > 1e-12 * np.abs(points[0]):
         return None
     circle = _fit_circle(points, imbalance)
     directions = np.sort(np.angle(circle.centred(points)))
-    arc_rad = 2 * np.pi - np.diff(directions, append=directions[0] + 2 * np.pi).max()
+    arc_rad = min(2 * np.pi - steps_of(directions).max(), directions[-1] - directions[0])
     if arc_rad < MIN_ELLIPSE_ARC_RAD or (measured := _fit_imbalance(points)) is None:
         return circle
     ellipse = _fit_circle(points, measured)
@@ -65,29 +65,29 @@ def _balanced(points: Array, imbalance: complex) -> Array:
 
 def _fit_circle(points: Array, imbalance: complex) -> Ellipse:
     """Taubin's fit, which unlike plain least squares does not shrink the circle of a short arc."""
-    mean = points.mean()
+    mean = points.sum() / len(points)
     balanced = _balanced(points - mean, imbalance)
-    spread = float(np.std(balanced))
+    spread = math.sqrt(np.vdot(balanced, balanced).real / len(points))
     z = balanced / spread
-    terms = np.stack([(np.abs(z) ** 2 - 1) / 2, z.real, z.imag])
+    terms = np.array([(np.abs(z) ** 2 - 1) / 2, z.real, z.imag])
     moments = terms @ terms.T / len(z)
-    curvature, x, y = np.linalg.eigh(moments)[1][:, 0]
-    curvature = np.copysign(max(abs(curvature), 1 / MAX_RADIUS_IN_SPREADS), curvature)
+    curvature, x, y = np.linalg.eigh(moments)[1][:, 0].tolist()
+    curvature = math.copysign(max(abs(curvature), 1 / MAX_RADIUS_IN_SPREADS), curvature)
     centre = -complex(x, y) / curvature * spread
-    radius = float(np.hypot(abs(centre), spread))
+    radius = math.hypot(abs(centre), spread)
     offset = (centre - imbalance * centre.conjugate()) / (1 - abs(imbalance) ** 2)
-    circle = Ellipse(complex(mean + offset), radius, imbalance)
-    off = np.abs(circle.centred(points)) - radius
+    off = np.abs(balanced - centre) - radius
     misfit, wobble = math.sqrt(off @ off / len(off)), math.sqrt(max(float(off[1:] @ off[:-1]), 0) / len(off)) / spread
-    off_line = spread * np.sqrt(max(np.linalg.eigvalsh(moments[1:, 1:])[0], 0))
+    off_line = spread * math.sqrt(max(1 - abs(z @ z) / len(z), 0) / 2)  # across the direction in which they spread most
     is_arc = bool(off_line > MIN_BEND * misfit + TINY)
-    return replace(circle, misfit=misfit, wobble=wobble, thin=is_arc or spread > 2 * MIN_BEND * misfit, is_arc=is_arc)
+    thin = is_arc or spread > 2 * MIN_BEND * misfit
+    return Ellipse(complex(mean + offset), radius, imbalance, misfit, wobble, thin, is_arc)
 
 
 def _fit_imbalance(points: Array) -> complex | None:
     """Least squares on the conic |z|² + Re(k·conj(z)²) + linear terms = 0."""
-    z = (points - points.mean()) / np.std(points)
-    terms = np.stack([(z * z).real, (z * z).imag, z.real, z.imag, np.ones(len(z))], axis=1)
+    z = (points - points.sum() / len(points)) / spread_of(points)
+    terms = np.array([(z * z).real, (z * z).imag, z.real, z.imag, np.ones(len(z))]).T
     solution = np.linalg.lstsq(terms, -(np.abs(z) ** 2), rcond=None)[0]
     k = complex(solution[0], solution[1])
     if abs(k) >= 1:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vitalradar.pipeline.observations import SEARCH_S
-from vitalradar.pipeline.stages.numerics import TINY, median
+from vitalradar.pipeline.stages.numerics import TINY, median, spread_of
 from vitalradar.samples import Array
 
 BODY_BANDS_HZ = ((0.15, 0.7), (0.7, 1.8), (1.8, 3.2))
@@ -46,12 +46,13 @@ class BodyEcho:
         if echoes is None or not self._seen or echoes.shape[1] != self._seen[0].shape[1]:
             return False
         lately, before = self._seen[-FADES_WITHIN_S:], self._seen[-3 * FADES_WITHIN_S : -FADES_WITHIN_S]
-        stir = _spread(np.array([part.mean(axis=0) for part in np.array_split(echoes, min(4, len(echoes)))]))
+        size = max(1, len(echoes) // 4)  # means over a quarter of a second leave out most of the noise
+        stir = spread_of(echoes[: len(echoes) // size * size].reshape(-1, size, echoes.shape[1]).sum(axis=1) / size)
         # A movement may go unnoticed after a restless spell, or where breathing alone spins the echo.
-        flared = bool(before) and _spread(lately[0]) > OVER_NOISE * max(map(_spread, before[:FADES_WITHIN_S]))
+        flared = bool(before) and spread_of(lately[0]) > OVER_NOISE * max(map(spread_of, before[:FADES_WITHIN_S]))
         # A chest that stops stays on its ring.
         for seconds, ring in ((self._moved or lately * flared, 0.0), (before, FADED)):
-            if seconds and stir < FADED * _spread(seconds[0]):
+            if seconds and stir < FADED * spread_of(seconds[0]):
                 centre, strength, nearest = _circle(seconds)
                 if max(5 * stir, _distance(echoes, centre)) < FADED / 2 * strength and nearest >= ring * strength:
                     self._moved = seconds
@@ -69,10 +70,6 @@ def _circle(seconds: list[Array]) -> tuple[Array, float, float]:
     way = np.linalg.norm(np.diff(rows, axis=0, prepend=rows[:1]), axis=1) + TINY
     radii = np.linalg.norm(rows - (centre := way @ rows / way.sum()), axis=1)
     return centre, float(np.sqrt(way @ radii**2 / way.sum())), float(radii.min())
-
-
-def _spread(rows: Array) -> float:
-    return _distance(rows, rows.mean(axis=0))
 
 
 def _distance(rows: Array, centre: Array) -> float:

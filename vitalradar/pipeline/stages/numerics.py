@@ -40,6 +40,12 @@ def mean_of(values: Array) -> float:
     return float(np.add.reduce(values)) / len(values)
 
 
+def spread_of(rows: Array) -> float:
+    """The RMS distance of rows or of complex values from their mean."""
+    away = rows - np.add.reduce(rows) / len(rows)
+    return math.sqrt(np.vdot(away, away).real / len(rows))
+
+
 def robust_spread(values: Array) -> float:
     """The standard deviation of normal values, from their median deviation, which outliers do not move."""
     return 1.5 * median(np.abs(values - median(values)))

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from vitalradar.pipeline.observations import Observation
+from vitalradar.pipeline.stages.numerics import median, quantile
 from vitalradar.pipeline.tracking.echoes import EchoMap
 from vitalradar.pipeline.tracking.track import Track
 from vitalradar.samples import Array
@@ -64,8 +65,8 @@ def _in_step(first_s: Array, second_s: Array) -> bool | None:
         if len(some_s) < 3:
             return None  # too few to tell
         after = np.searchsorted(others_s, some_s)
-        for usual_s in (np.median(others_s[after] - some_s), 0.0):
+        for usual_s in (median(others_s[after] - some_s), 0.0):
             misses_s = np.abs(some_s[:, None] + usual_s - others_s).min(axis=1)
-            if np.quantile(misses_s, 0.7) < IN_STEP_S:
+            if quantile(misses_s, 0.7) < IN_STEP_S:
                 return True
     return False

@@ -10,7 +10,7 @@ from scipy import fft, linalg, ndimage
 from vitalradar.pipeline.observations import HALF_ECHO_M
 from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.filters import Difference
-from vitalradar.pipeline.stages.numerics import TINY
+from vitalradar.pipeline.stages.numerics import TINY, median
 from vitalradar.samples import Array, Stream, mm_per_rad
 
 SLOW_RATE_HZ = 5.0
@@ -156,5 +156,5 @@ def _analytic(rows: Array) -> Array:
 def _without_bursts(changes: Array) -> Array:
     """Limits each row to the median power, so that a passer-by counts for no more than a breath."""
     power = np.sum(np.abs(changes) ** 2, axis=1)
-    usual = np.median(power)
+    usual = median(power)
     return np.asarray(changes * np.sqrt(usual / np.maximum(power, usual + TINY))[:, None])
