@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Body:
     def __init__(self, settings: Simulator, movements: list[Span], tugs: list[Span]) -> None:
         self._seed, self._count, self._movements, self._tugs = settings.seed, settings.patches, sorted(movements), tugs
         self._last_breathing_mm: float | None = None
+        self._periods_s = np.random.default_rng([self._seed, 5]).uniform(15, 70, (2, self._count, 1))
+        self._posture = lru_cache(maxsize=2)(self._draw_posture)
 
     def patches(self, t: Array, breathing_mm: Array, heart_mm: Array, rest_mm: Array) -> Patches:
         """`rest_mm` is all other motion. It and `heart_mm` have a row for each patch, or one for all."""
@@ -40,8 +43,7 @@ class Body:
         strength, behind_m, breathing, lag_s, pulse, moving, offset_mm = self._posture_at(t)
         before_mm, self._last_breathing_mm = self._last_breathing_mm, float(breathing_mm[-1])
         speed = np.diff(breathing_mm, prepend=breathing_mm[0] if before_mm is None else before_mm) * len(t)
-        periods_s = np.random.default_rng([self._seed, 5]).uniform(15, 70, (2, self._count, 1))
-        settling_mm = SETTLING_MM * np.sin(2 * np.pi * t / periods_s).sum(axis=0)
+        settling_mm = SETTLING_MM * np.sin(2 * np.pi * t / self._periods_s).sum(axis=0)
         mm = breathing * (breathing_mm - lag_s * speed) + pulse * heart_mm + moving * rest_mm + offset_mm + settling_mm
         return Patches(mm, strength * covered, behind_m)
 
@@ -53,7 +55,7 @@ class Body:
                 posture += (self._posture(n + 1) - self._posture(n))[..., None] * np.interp(t, span, [0, 1])
         return posture
 
-    def _posture(self, number: int) -> Array:
+    def _draw_posture(self, number: int) -> Array:
         """A row for each property, and a column for each patch. The first patch faces the radar."""
         uniform, count = np.random.default_rng([self._seed, 4, number]).uniform, self._count
         others = np.arange(count) > 0

@@ -7,8 +7,8 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
+from vitalradar.pipeline.stages.filters import Filter, butterworth
 from vitalradar.samples import Array
 from vitalradar.settings import Simulator
 from vitalradar.simulation.body import Body, Patches
@@ -58,8 +58,7 @@ class Patient:
         self._early, self._filling = False, 1.0  # of the next beat
         self._next_twitch, self._twitch = 0.0, (0.0, 0.0, 0.0)  # the start, the jerk and the shift of the last one
         self._shifted_mm = 0.0
-        self._turning = signal.butter(2, min(1.5, 0.4 * rate_hz), fs=rate_hz, output="sos")
-        self._turning_state = np.zeros((1, 2))
+        self._turning = Filter(butterworth(rate_hz, None, min(1.5, 0.4 * rate_hz)))
         self._second = 0
 
     def next_second(self) -> Second:
@@ -122,10 +121,9 @@ class Patient:
 
     def _movement(self, t: Array) -> Array:
         jolts = self._random.normal(size=len(t)) * math.sqrt(self._rate_hz / 3)
-        sway, self._turning_state = signal.sosfilt(self._turning, jolts, zi=self._turning_state)
-        story = self._story
+        sway, story = self._turning.process(jolts), self._story
         turning, restless, tugging = (
-            sum(np.clip(np.minimum(t - start, end - t) / 0.5, 0, 1) for start, end in spans)
+            sum(np.clip(np.minimum(t - start, end - t) / 0.5, 0, 1) for start, end in spans if start < t[-1] < end + 1)
             for spans in (self.movements, story.restless, story.tugs)
         )
         fits = np.maximum(np.sin(t / 1.7) * np.sin(t / 2.9), 0)  # restlessness comes and goes
