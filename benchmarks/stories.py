@@ -72,10 +72,9 @@ if __name__ == "__main__":
         signal.signal(signal.SIGINT, signal.default_int_handler)
         for seed, outcome in zip(seeds, workers.imap(play, seeds), strict=True):
             outcomes[seed] = outcome
+            if np.isnan(outcome.delay_s) or outcome.unanswered or outcome.false:
+                print(f"seed {seed}: {outcome}", file=sys.stderr)
     print(f"{len(outcomes) * STORY_S / 3600:g} hours")
-    for seed, outcome in outcomes.items():
-        if np.isnan(outcome.delay_s) or outcome.unanswered or outcome.false:
-            print(f"seed {seed}: {outcome}", file=sys.stderr)
     print("| Radar | Stops missed | Median and longest delay | Exits missed | Alert lapsed | False alerts an hour |")
     for n, name in enumerate(RADARS):
         own = [outcome for seed, outcome in outcomes.items() if seed % len(RADARS) == n]
