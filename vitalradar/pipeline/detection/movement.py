@@ -39,7 +39,7 @@ class MovementDetector:
         self._shake, self._movement = Filter(band, settled=True), Movement.NONE
         self._steps, self._signs = History(self._decimator.rate_hz, NEW_NORMAL_S), History(1, MEMORY_S)
         self._paces: list[float] = []  # of the seconds of the present movement, in usual ones
-        self._usual_is_noise = False
+        self._usual_is_noise, self._slipped_s = False, 0
 
     def update(self, motion: Motion, *, learn: bool, vacant: bool = False) -> Movement:
         """Call with each second. Without `learn`, as during a pause, it does not count towards the usual."""
@@ -54,15 +54,19 @@ class MovementDetector:
         usual = quantile(self._signs.values, 0.85) if self._signs.seconds >= MIN_MEMORY_S else np.zeros(len(signs))
         speed, roughness, spread, _ = now / (usual := np.where(usual > 0, usual, np.inf))
         # A phase that cannot follow the body shows no more than half a turn a sample, however wild the movement.
+        # It may slip in a deep breath too, but not for as long as a turn.
         slips = now[-1] * self._to_rad > SLIPPING_RAD and usual[-1] * self._to_rad < SLIPPING_RAD
+        self._slipped_s = self._slipped_s + 1 if slips else 0
+        lost = self._slipped_s >= TURN_S or (slips and self._movement is Movement.TURN)
         if motion.cloud.any():  # an echo that flares up is no faster or rougher, and there deep breaths are rough too
             flare = min(max(spread, 1), ROUGHER)
             speed, roughness = speed / flare, roughness / flare / (1 if paces else 1.5)
         surely, pace = median(np.abs(true_steps)) * self._to_mm_per_s > ALWAYS_MOVING_MM_PER_S, max(speed, roughness)
         least = ROUGHER if paces or roughness > max(ROUGHER, 1.2 * speed) else SMOOTHLY_FASTER
-        if surely or slips or pace > max(least, max(paces, default=0) / 5):
+        if surely or lost or pace > max(least, max(paces, default=0) / 5):
             self._paces = paces = [*paces[-NEW_NORMAL_S:], max(float(pace), 1)]
-            self._movement = Movement.TURN if len(paces) >= TURN_S or sum(paces) > TURN_TRAVEL_S else Movement.TWITCH
+            turned = lost or len(paces) >= TURN_S or sum(paces) > TURN_TRAVEL_S
+            self._movement = Movement.TURN if turned else Movement.TWITCH
         elif paces and paces[-1]:  # it takes a second to die away
             paces.append(0)
         else:
