@@ -19,7 +19,7 @@ from heart import RADARS, RULE, measure
 import numpy as np
 
 from vitalradar.analysis.scoring import rate_figures
-from vitalradar.pipeline.detection.heart import evidence, finder, gate, levels, networks, sounds, tracker, views
+from vitalradar.pipeline.detection.heart import evidence, finder, gate, levels, networks, sounds, views
 
 COLUMNS = {"real radar": RADARS, "valve patients": ("valve-regular", "valve-irregular")}
 LIKENED = evidence.MARKS + 1 + views.PART_VIEWS  # the lags hold each of these twice, and then the counts and the stages
@@ -52,8 +52,8 @@ PARTS = {
     "spectral lines": partial(blind, lines=EVERY_LINE),
     "published stages": partial(blind, lags=range(6, 9)),
     "the sounds' pitch": partial(setattr, sounds, "MIN_SOUNDS", 999),
-    "the count's finer digits": partial(setattr, tracker, "SAME_RATE", 0),
     "the lower bar to go on": partial(setattr, gate, "TO_GO_ON", gate.TO_BEGIN),
+    "the lower bar to jump": partial(setattr, gate, "TO_JUMP", gate.TO_BEGIN),
 }
 
 

@@ -40,11 +40,10 @@ class Belief:
         shares = np.exp(odds - (most := max(odds.max(), 0)))
         self.chances = shares / (shares.sum() + math.exp(-most))
 
-    def estimate(self, per_minute: float | None = None) -> Estimate:
-        """Of that rate, or else of the likeliest."""
+    def estimate(self) -> Estimate:
+        """Of the likeliest rate, which may lie between those of the grid."""
         chances = self.chances
-        if per_minute is None:
-            peak = NEAR[(NEAR @ chances + chances).argmax()] * chances**2 + TINY
-            per_minute = math.exp(peak @ LOG_RATES / peak.sum())
-        right, around, some = ((np.abs(LOG_RATES - math.log(per_minute)) < REACHES) @ chances).tolist()
-        return Estimate(per_minute, right, 1 - around, 1 - some)
+        peak = NEAR[(NEAR @ chances + chances).argmax()] * chances**2 + TINY
+        log_rate = peak @ LOG_RATES / peak.sum()
+        right, around, some = ((np.abs(LOG_RATES - log_rate) < REACHES) @ chances).tolist()
+        return Estimate(math.exp(log_rate), right, 1 - around, 1 - some)

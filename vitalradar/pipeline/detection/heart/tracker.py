@@ -63,9 +63,7 @@ class HeartTracker:
         if (found := self._found) is None or found.end_s < (SPECTRUM_S if sceptical else MIN_SEEN_S):
             return STARTING
         estimate, count = self._belief.estimate(), found.counted
-        # The belief's rates lie 2 % apart. A sure count of the same rate gives the digits between.
-        if counted := count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE):
-            estimate = self._belief.estimate(count.per_minute)
+        counted = count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE)
         if not self._gate.opens(estimate, usual, sceptical=sceptical, counted=counted):
             self.beats_s = np.empty(0)
             silence = STARTING if self.now_s < STARTING_S else WEAK
