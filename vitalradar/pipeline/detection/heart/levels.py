@@ -94,15 +94,16 @@ class Envelopes:
         self._bias = MovingMean(rate_hz, 2.0)
         self._slow = MovingMean(rate_hz, 0.2)
 
-    def process(self, power: Array) -> tuple[Array, Array]:
-        """The envelopes, and the log power that they come from."""
+    def log_power(self, power: Array) -> Array:
         for smoother in self._smoothers:
             power = smoother.process(power)
-        log_power = np.log(np.maximum(power, TINY))
+        return np.asarray(np.log(np.maximum(power, TINY)))
+
+    def rises(self, log_power: Array) -> Array:
         rise = np.tanh((log_power - self._baseline.process(log_power)) / SOFT_LIMIT)
         rise -= self._bias.process(rise)
         # Rustling and breath noise swell slowly; a beat sets in at once.
-        return rise - 0.7 * self._slow.process(rise), log_power
+        return np.asarray(rise - 0.7 * self._slow.process(rise))
 
 
 def _relative(values: Array, sizes: Array) -> Array:

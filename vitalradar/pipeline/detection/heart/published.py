@@ -32,6 +32,6 @@ class PublishedStages:
         pulse = centre_clip(self._gain_control.process(self._pulse_band.process(residual)), 0.25)
         # The detectors' output spans many decades; its root behaves like a power.
         surprise = np.column_stack([np.sqrt(np.abs(detector.process(residual))) for detector in self._detectors])
-        self._views.push(np.column_stack([pulse, self._envelopes.process(surprise)[0]]))
+        self._views.push(np.column_stack([pulse, self._envelopes.rises(self._envelopes.log_power(surprise))]))
         products = lagged_products(self._views.values)
         return np.asarray(products / (products[0] + 1e-3 * len(products)))

@@ -59,6 +59,7 @@ class BandViews:
         waves = [fitting(band, rate_hz) for band in WAVE_BANDS_HZ]
         sounds = [np.vstack([fitting(band, rate_hz, 3), *notches]) for band in ENVELOPE_BANDS_HZ + SOUND_BANDS_HZ]
         self._heard = np.array([sections[0, 0] != 0 for sections in sounds])
+        self._shares = (heard := self._heard[: len(ENVELOPE_BANDS_HZ)]) / heard.sum()
         self._of_step = FilterBank([*waves, fitting(PULSE_HZ, rate_hz)])
         self._of_iq = FilterBank([*waves, _acceleration(rate_hz), *sounds])
         self._fine_ripples = FineRipples(rate_hz, WAVE_BANDS_HZ[:-1])
@@ -77,13 +78,13 @@ class BandViews:
             ripples = self._ripples.process(of_iq[:, [narrow + 1, narrow]]) * cloud  # acceleration and wide wave
             sharp = np.where(cloud, self._fine_ripples.process(of_iq[:, :narrow]), sharp)
         levelled = self._gain_control.process(np.hstack([waves[:, :-1], ripples, sharp]))
-        envelopes, log_power = self._envelopes.process(of_iq[:, narrow + 2 :] ** 2)
-        envelopes, log_power = envelopes * self._heard, log_power * self._heard
-        loudness = self._loudness.process(log_power[:, :-2].sum(axis=1) / self._heard[:-2].sum())
+        log_power = self._envelopes.log_power(of_iq[:, narrow + 2 :] ** 2) * self._heard
+        bands, sounds = log_power[:, : len(ENVELOPE_BANDS_HZ)], log_power[:, len(ENVELOPE_BANDS_HZ) :]
+        envelopes, loudness = self._envelopes.rises(bands), self._loudness.process(bands @ self._shares)
         pulse = self._slow_gain_control.process(np.column_stack([waves[:, -1], self._difference.process(waves[:, -1])]))
         swell = np.tanh((loudness - self._usual_loudness.process(loudness)) / 3)
-        columns = [levelled[:, :-narrow], envelopes[:, :-2], pulse, swell, missing, motion.step]
-        return self._grid.process(np.column_stack([*columns, levelled[:, -narrow:], log_power[:, -2:]]))
+        columns = [levelled[:, :-narrow], envelopes, pulse, swell, missing, motion.step]
+        return self._grid.process(np.column_stack([*columns, levelled[:, -narrow:], sounds]))
 
 
 class PartViews:
