@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def coarse(weights: Weights) -> Weights:
     return {name: values.to(COARSE) for name, values in weights.items()}
 
 
-def load(file: Path) -> Weights:
+def load(file: Path | BytesIO) -> Weights:
     return {name: torch.from_numpy(values).float() for name, values in np.load(file).items() if values.ndim}
 
 
