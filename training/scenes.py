@@ -32,7 +32,7 @@ HEARTS = {
     Kind.SINE: 0.025,
 }
 PLAIN_SHARE = 0.15  # of the scenes, which show the simulator's own patient and no stranger
-PANTING_EVERY = 14
+PANTING_SHARE = 0.07
 RANGE_M = 1.0  # where a chest's echo has a strength of one
 
 
@@ -44,7 +44,7 @@ class Scene(NamedTuple):
 
 def draw_scene(seed: int) -> Scene:
     random = np.random.default_rng(seed)
-    if seed % PANTING_EVERY == 0:
+    if random.random() < PANTING_SHARE:
         return _panting(Chance(random, float(random.choice(RATES_HZ[4:])), SCENE_S), seed)
     if random.random() < PLAIN_SHARE:
         return _plain(Chance(random, float(random.choice(RATES_HZ[4:])), SCENE_S), seed)
