@@ -39,6 +39,7 @@ LAG_SHIFTS, LINE_SHIFTS = (
 TAPS = [tuple(shift - shifts[0] for shift in shifts) for shifts in (LAG_SHIFTS, LINE_SHIFTS)]
 
 PROMPT_S, SPECTRUM_S = 2, 10
+# Over the last seconds, and over the rate's window.
 MEANS = np.array([(np.arange(HEART_RATE_WINDOW_S, 0, -1) <= s) / s for s in (PROMPT_S, HEART_RATE_WINDOW_S)], "f")
 FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
@@ -47,7 +48,7 @@ BACKGROUND_HZ = 1.5  # a line is held against this much of the spectrum, which h
 LINES_EVERY_S, PUBLISHED_EVERY_S = 2, 4  # their windows are long, so little changes in between
 DOUBTFUL = 0.2  # as a chance. A second count also has such beats
 BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
-BELL_SLOPES = -0.5 / np.array([1, 1, 3]) ** 2
+BELL_WIDTHS = np.array([1, 1, 3])
 MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
 
 
@@ -130,7 +131,7 @@ def _counted(count: Count) -> Array:
     if count.per_minute:
         place = PER_OCTAVE * math.log2(count.per_minute / RATES_BPM[0]) - LAG_SHIFTS[0]
         first, last = max(0, int(place) - BELL_REACH), min(len(bells), int(place) + BELL_REACH)
-        near = np.exp((np.arange(first, last)[:, None] - place) ** 2 * BELL_SLOPES)
+        near = np.exp(-0.5 * ((np.arange(first, last)[:, None] - place) / BELL_WIDTHS) ** 2)
         bells[first : max(first, last)] = near * (1, count.sureness, count.sureness)
     return bells
 

@@ -70,7 +70,7 @@ class Template:
         start = round(place) - BEFORE - self._views.count + 8 * GRID_HZ
         beat, kept = self._views.values[start : start + LENGTH], math.exp(-weight / MEMORY_BEATS)
         self._sum = kept * self._sum + weight * beat
-        self._energy = kept * self._energy + weight * np.vecdot(beat, beat, axis=0)
+        self._energy = kept * self._energy + weight * np.vecdot(beat.T, beat.T)
         self._weight, self._squared_weights = kept * self._weight + weight, kept**2 * self._squared_weights + weight**2
 
     def renew(self) -> None:
@@ -78,7 +78,7 @@ class Template:
         if not self._weight or (count := self._weight**2 / self._squared_weights) < 2:
             return
         mean, energy = self._sum / self._weight, self._energy / self._weight
-        own = np.vecdot(mean, mean, axis=0)
+        own = np.vecdot(mean.T, mean.T)
         shared = np.maximum(count * own - energy, 0) / (count - 1)  # the mean of a few beats still holds noise
         noise = (energy - (1 - SIGNAL_AS_NOISE) * shared) / LENGTH + NOISE_FLOOR**2
         weights = WORTH * shared / (own + 1e-9) / noise
