@@ -85,6 +85,7 @@ def test_a_filter_bank_equals_its_single_filters():
     bank, iq = [filters.butterworth(RATE, 1, 9, order) for order in (1, 4)], IQ.rows @ [1, 1j]
     singly = np.column_stack([sosfilt(sections, iq) for sections in bank])
     np.testing.assert_allclose(filters.FilterBank(bank).process(iq), singly, atol=1e-8)
+    np.testing.assert_allclose(filters.Filter(bank[1]).process(singly), sosfilt(bank[1], singly, axis=0), atol=1e-8)
 
 
 ESTIMATORS = {"fused": HeartTracker}

@@ -104,3 +104,11 @@ def test_drift_that_swings_alike_a_few_times_brings_nobody_into_an_empty_bed():
     drift = np.random.default_rng(list(b"random walk")).normal(size=(67_000, 1)).cumsum(axis=0)[51_000:]
     events = play(Stream("displacement", 100), drift)
     assert [event.state for event in of(events, "presence")] == ["starting", "empty"]
+
+
+def test_no_breath_is_lost_when_slow_breathing_turns_quick():
+    t = np.arange(0, 110, 1 / 8)
+    cycles = np.where(t < 78, t / 6, 13 + (t - 78) / 2.5)
+    chest = 4 * np.sin(np.pi * cycles) ** 2 + np.random.default_rng(0).normal(0, 0.03, len(t))
+    breaths = of(play(Stream("displacement", 8.0), chest), "breath", 75)
+    assert [breath.at for breath in breaths][:10] == pytest.approx([75, *np.arange(79.25, 100, 2.5)], abs=0.3)

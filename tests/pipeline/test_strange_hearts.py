@@ -5,6 +5,8 @@ import pytest
 from helpers import alerts, claims, of, play, scene, values
 
 from vitalradar import Stream
+from vitalradar.pipeline.detection.heart.belief import Estimate
+from vitalradar.pipeline.detection.heart.gate import Gate
 from vitalradar.pipeline.detection.readings import is_uneven
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
@@ -124,3 +126,10 @@ def test_a_heart_that_one_range_bin_shows_is_found_among_those_that_sway():
     assert np.isfinite(rates).mean() > 0.7
     assert np.nanmax(np.abs(rates - 68)) < 4
     assert len(of(events, "beat", 25)) < 10  # the strongest mix of the bins does not show them
+
+
+@pytest.mark.parametrize(("near_miss", "far_off", "given"), [(0.3, 0.02, False), (0.07, 0.25, True)])
+def test_a_rate_goes_on_through_a_faint_spell_but_not_while_it_may_be_a_beat_off(near_miss, far_off, given):
+    gate = Gate()
+    assert gate.opens(Estimate(70, 0.95, 0.01, 0), None, sceptical=False, counted=False)
+    assert gate.opens(Estimate(72, 1 - near_miss - far_off, far_off, 0), 70, sceptical=False, counted=False) == given
