@@ -22,7 +22,7 @@ from vitalradar.analysis.scoring import rate_figures
 from vitalradar.pipeline.detection.heart import evidence, finder, gate, levels, networks, sounds, views
 
 COLUMNS = {"real radar": RADARS, "valve patients": ("valve-regular", "valve-irregular")}
-LIKENED = evidence.MARKS + 1 + views.PART_VIEWS  # the lags hold each of these twice, and then the counts and the stages
+LIKENED = evidence.LIKENED  # the lags hold each of these twice, and then the counts and the stages
 EVERY_LINE = np.s_[:]
 
 

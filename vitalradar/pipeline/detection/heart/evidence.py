@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 
 from vitalradar.pipeline.detection.heart.counting import MARKS_HZ, Count
 from vitalradar.pipeline.detection.heart.finder import Finding
@@ -39,8 +39,6 @@ LAG_SHIFTS, LINE_SHIFTS = (
 TAPS = [tuple(shift - shifts[0] for shift in shifts) for shifts in (LAG_SHIFTS, LINE_SHIFTS)]
 
 PROMPT_S, SPECTRUM_S = 2, 10
-# Over the last seconds, and over the rate's window.
-MEANS = np.array([(np.arange(HEART_RATE_WINDOW_S, 0, -1) <= s) / s for s in (PROMPT_S, HEART_RATE_WINDOW_S)], "f")
 FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
@@ -50,6 +48,7 @@ DOUBTFUL = 0.2  # as a chance. A second count also has such beats
 BELL_REACH = 15  # beyond it lie numbers so small that they slow the processor
 BELL_WIDTHS = np.array([1, 1, 3])
 MARKS = SWELL + 1  # the column after the chest's own views; those of its parts follow
+LIKENED = MARKS + 1 + PART_VIEWS
 
 
 class Evidence(NamedTuple):
@@ -66,7 +65,8 @@ class FeatureExtractor:
     def __init__(self, rate_hz: float) -> None:
         self._log_rate = math.log(rate_hz / MARKS_HZ) / 2
         self._views, self._speeds = History(MARKS_HZ, SPECTRUM_S), History(MARKS_HZ, SPECTRUM_S)
-        self._products, self._usual_mark = History(1, HEART_RATE_WINDOW_S), MovingMean(MARKS_HZ, 4.0)
+        self._products = np.zeros((HEART_RATE_WINDOW_S, LIKENED, _spectra_to_rates().shape[1]), np.float32)  # a ring
+        self._usual_mark = MovingMean(MARKS_HZ, 4.0)
         self._stages = PublishedStages(MARKS_HZ)
         self._published: Array = np.zeros((len(_lags_to_rates()), PUBLISHED_VIEWS), np.float32)
         self._last_lines: Array = np.empty(0)
@@ -85,21 +85,20 @@ class FeatureExtractor:
         context = [self._log_rate, halved[:, RIPPLES].any(), views.shape[1] > COLUMNS, marks.max()]
         context += [figure for count in counts for figure in _described(count, found.end_s)]
         context += [found.clarity, halved[:, MISSING].sum() / MARKS_HZ]
-        lags = np.concatenate([self._likeness(), *map(_counted, counts), self._published], axis=1)
+        lags = np.concatenate([self._likeness(found.end_s), *map(_counted, counts), self._published], axis=1)
         return Evidence(lags, self._last_lines, np.array(context, np.float32))
 
-    def _likeness(self) -> Array:
+    def _likeness(self, end_s: int) -> Array:
         """Autocorrelations of the last seconds, and of the rate's whole window."""
         rows = self._views.values[-FFT_SIZE:][::-1].T
         both = np.zeros((2, len(rows), FFT_SIZE), np.float32)
         both[0, :, : rows.shape[1]], both[1, :, :MARKS_HZ] = rows, rows[:, :MARKS_HZ]
         spectra = fft.rfft(both)
-        products = (_pooled(spectra[0] * spectra[1].conj()).view(np.float32) @ _spectra_to_rates())[None]
-        self._products.push(products)
-        seconds = len(self._products.values)
-        means = (MEANS[:, -seconds:] @ self._products.values.reshape(seconds, -1)).reshape(2, *products.shape[1:])
-        energy = means[1, :, :1] * (HEART_RATE_WINDOW_S / seconds) + 1e-3 * MARKS_HZ  # far below unit size, it is empty
-        return np.asarray((means / energy).clip(-1, 1).reshape(-1, products.shape[2])[:, 1:].T)
+        pooled, products = _pooled(spectra[0] * spectra[1].conj()), self._products
+        products[end_s % len(products), : len(pooled)] = pooled.view(np.float32) @ _spectra_to_rates()
+        means = (_means(end_s % len(products)) @ products.reshape(len(products), -1)).reshape(2, LIKENED, -1)
+        energy = means[1, :, :1] * max(1, len(products) / end_s) + 1e-3 * MARKS_HZ  # far below unit size, it is empty
+        return np.asarray((means / energy).clip(-1, 1).reshape(2 * LIKENED, -1)[:, 1:].T)
 
     def _lines(self) -> Array:
         """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""
@@ -122,7 +121,14 @@ class FeatureExtractor:
 def _pooled(spectra: Array) -> Array:
     """The rows of the chest's slices are added up, view by view."""
     own, parts = spectra[: MARKS + 1], spectra[MARKS + 1 :]
-    return np.concatenate([own, parts.reshape(PART_VIEWS, len(parts) // PART_VIEWS, parts.shape[1]).sum(axis=1)])
+    return np.concatenate([own, parts.reshape(PART_VIEWS, -1, own.shape[1]).sum(axis=1)]) if len(parts) else own
+
+
+@cache
+def _means(newest: int) -> Array:
+    """The weights of a ring of seconds: over the last ones, and over the rate's window."""
+    ages_s = (newest - np.arange(HEART_RATE_WINDOW_S)) % HEART_RATE_WINDOW_S
+    return np.array([(ages_s < span_s) / span_s for span_s in (PROMPT_S, HEART_RATE_WINDOW_S)], np.float32)
 
 
 def _counted(count: Count) -> Array:
@@ -162,9 +168,9 @@ def _spectra_to_rates() -> Array:
 
 
 @cache
-def _lines_to_rates() -> Array:
+def _lines_to_rates() -> sparse.csr_array:
     places = _axis_hz(*LINE_SHIFTS) * LINES_FFT_SIZE / MARKS_HZ
-    return _resampler(places, min(math.ceil(places[-1]), LINES_FFT_SIZE // 2))
+    return sparse.csr_array(_resampler(places, min(math.ceil(places[-1]), LINES_FFT_SIZE // 2)))
 
 
 def _resampler(places: Array, length: int) -> Array:
