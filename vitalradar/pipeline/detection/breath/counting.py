@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from vitalradar.pipeline.detection.breath.chest import Trace
 from vitalradar.pipeline.observations import PAUSE_S, USUAL_BREATH_S, FoundBreath
-from vitalradar.pipeline.stages.numerics import mean_of, median, steps_of, turning_points
+from vitalradar.pipeline.stages.numerics import mean_of, median, spread_of, steps_of, turning_points
 from vitalradar.samples import Array
 
 WINDOW_S, FEW = 30.0, 3
@@ -93,7 +94,7 @@ def _count(breaths: list[FoundBreath], now_s: float) -> Count | None:
     if len(used) < 2:
         return None
     recent_s, typical_s = intervals_s[used], median(intervals_s[used])
-    spread = float(np.sqrt(np.var(np.log(recent_s)) + UNSEEN_SPREAD**2 / len(used)))
+    spread = math.hypot(spread_of(np.log(recent_s)), UNSEEN_SPREAD / math.sqrt(len(used)))
     # Among many breaths, one more or less does not matter.
     has_outlier = len(used) < 5 * FEW and max(recent_s.max() / typical_s, typical_s / recent_s.min()) > OUTLIER
     has_outlier |= len(used) < 2 * FEW and spread > UNSEEN_SPREAD
