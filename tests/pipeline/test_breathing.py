@@ -100,6 +100,35 @@ def test_a_large_pulse_is_no_breathing():
     assert reasons(events, "breath_rate", 70) == {"breathing_pause"}
 
 
+def breaths_with_a_pulse(t, cycles, depth_mm, pulse_mm, heart_rate):
+    chest = depth_mm * np.sin(np.pi * cycles) ** 4 + pulse_mm / 2 * np.sin(2 * np.pi * heart_rate / 60 * t)
+    return chest + np.random.default_rng(0).normal(0, 0.007, len(t))
+
+
+@pytest.mark.parametrize(("pulse_mm", "heart_rate"), [(0.5, 44), (0.5, 70), (0.7, 48), (0.7, 58)])
+def test_a_pulse_that_rode_on_the_breaths_is_no_panting_when_they_stop(pulse_mm, heart_rate):
+    t = np.arange(0, 150, 1 / 8)  # too slow for a heart to be found
+    chest = breaths_with_a_pulse(t, np.minimum(t, 96) / 4, 1.5, pulse_mm, heart_rate)
+    events = play(Stream("displacement", 8.0, unit="mm"), chest)
+    assert alerts(events) == [("breathing_pause", True)]
+    assert reasons(events, "breath_rate", 110) == {"breathing_pause"}
+
+
+def test_sudden_panting_is_no_pause():
+    t = np.arange(0, 150, 1 / 8)
+    chest = breaths_with_a_pulse(t, np.maximum(t / 4, 24 + 0.75 * (t - 96)), np.where(t < 96, 4, 2), 0.25, 96)
+    events = play(Stream("displacement", 8.0, unit="mm"), chest)
+    assert alerts(events) == [("breath_rate_high", True)]
+    assert values(events, "breath_rate", 135) == pytest.approx(45, abs=1)
+
+
+def test_a_known_pulse_does_not_end_a_pause_after_a_turn():
+    t = np.arange(100 * 25) / 25
+    chest = scene(100, rate_hz=25.0, heart_rate=54, pauses="50-999", movements="58-63").rows[:, 0]
+    events = play(Stream("displacement", 25.0, unit="mm"), chest + 0.8 * np.sin(2 * np.pi * 0.9 * t))
+    assert alerts(events) == [("breathing_pause", True)]
+
+
 def test_drift_that_swings_alike_a_few_times_brings_nobody_into_an_empty_bed():
     drift = np.random.default_rng(list(b"random walk")).normal(size=(67_000, 1)).cumsum(axis=0)[51_000:]
     events = play(Stream("displacement", 100), drift)

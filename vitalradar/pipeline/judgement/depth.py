@@ -97,6 +97,4 @@ def _shares(swing: Swing, depths: dict[str, float]) -> list[float]:
 
 def _vigour(swing: Swing) -> float:
     """Quick breaths make up for some of their depth. It is one for an ordinary breath."""
-    clean = swing.alike >= REGULAR and not swing.vouched  # then the rest of the speed is the pulse's
-    pace = min(swing.pace, 4 / swing.breath_s) if clean else swing.pace
-    return float((pace * USUAL_BREATH_S / 2) ** 0.5)
+    return float((swing.pace * USUAL_BREATH_S / 2) ** 0.5)

@@ -116,7 +116,7 @@ class Track:
         self.still_s += 1
         self._posture = posture = self._posture or Posture(
             HeartReader(self._setup, end_s - len(motion.step) / self._setup.rate_hz),
-            Breathing(self._setup, self._breath_s),
+            Breathing(self._setup, self._breath_s, self._heart_rate),
             InterferenceCheck(),
         )
         frames, sceptical = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.breath.chest import OVER_RIPPLE, Chest, Trace, extent
-from vitalradar.pipeline.detection.breath.counting import FEW, WINDOW_S, BreathFinder, alike
+from vitalradar.pipeline.detection.breath.counting import FEW, OUTLIER, WINDOW_S, BreathFinder, alike
 from vitalradar.pipeline.detection.breath.rate import AS_A_HEART, BELOW_HEART, LineFollower, choose_rate
 from vitalradar.pipeline.detection.breath.spectrum import Line
 from vitalradar.pipeline.detection.breath.swing import SPAN_S, measure_swing, reach
@@ -37,12 +37,13 @@ class Respiration(NamedTuple):
 class Breathing:
     """Of one posture. Each second, call `read` or `hide`. `breath_s` is the length of the last breaths, if any."""
 
-    def __init__(self, setup: Setup, breath_s: float | None) -> None:
+    def __init__(self, setup: Setup, breath_s: float | None, heart: float | None) -> None:
         self._stream, self._chest, self._sizes = setup.stream, Chest(setup.rate_hz), History(1, 2 * WINDOW_S)
         self._lines, self._finder, self.breath_s = LineFollower(self._chest), BreathFinder(), breath_s
         self._counted = False
-        self._heart: float | None = None  # its last rate
+        self._heart = heart  # its last rate, which may be from an earlier posture
         self._rate, self._depth = STARTING, 0.0  # of the last breaths that were counted
+        self._ripple, self._only_pulse = 0.0, False  # what rode on them, and whether it is still no larger
 
     def hide(self, motion: Motion) -> None:
         """A movement may have begun in the second before."""
@@ -54,8 +55,11 @@ class Breathing:
         seen_s, self._heart = self._chest.steps.seconds, heart or self._heart
         if heart and self.breath_s and 60 / self.breath_s > BELOW_HEART * heart:
             self.breath_s, self._depth = None, 0.0  # those were beats, counted before the heart was known
-        line = self._lines.read(self._heart, sceptical=sceptical, counted=self._counted)
+        line, fastest = self._lines.read(sceptical=sceptical, counted=self._counted), self._fastest()
+        if pulsing := bool(line and 60 * line.hz > fastest):
+            line = None
         steady, trace, breath_s = self._traces(end_s, line)
+        self._only_pulse = steady.is_true and steady.ripple < OVER_PULSE * self._ripple
         least = MIN_BREATH_MM / (self._stream.mm_per_unit or math.inf)
         least = least * trace.per_true or min(least, SPINNING) * echo
         floor = max(least, OVER_PULSE * trace.ripple * bool(self._heart and trace.is_true))
@@ -67,14 +71,14 @@ class Breathing:
             self._finder.search(trace, max(HYSTERESIS_SHARE * deep, floor / 2), end_s)
         breaths, counted = self._finder.breaths, self._finder.count
         run, line = alike(breaths, end_s, size), line if seen_s >= MIN_SEEN_S else None
-        small = size < max(self._depth / 4, least)
-        fastest = min(BELOW_HEART * (self._heart or math.inf), AS_A_HEART if small else math.inf)
+        fastest = min(fastest, AS_A_HEART) if size < max(self._depth / 4, least) else fastest
         if counted and 60 / counted.interval_s > fastest:
-            counted, run = None, 0  # it is the pulse
+            counted, run, pulsing = None, 0, True
         rate, self._counted = choose_rate(counted, line, trace, breath_s, run, heart, self._rate)
         self._rate = rate
         if counted and self._counted:
             self.breath_s, self._depth = counted.interval_s, counted.depth
+            self._ripple = trace.ripple if run >= FEW else self._ripple
         elif rate.per_minute:
             self.breath_s = 60 / rate.per_minute
         elif seen_s < WINDOW_S and (len(breaths) < FEW or not trace.is_true):
@@ -89,13 +93,22 @@ class Breathing:
         peaks = self._finder.peaks if plain else ()
         swing = measure_swing(steady, self._stream, self.breath_s or USUAL_BREATH_S, floor)
         swing = swing._replace(alike=run, vouched=bool(line and not trace.is_true), peaks=peaks)
+        pulsing |= self._only_pulse and size < least
+        if pulsing or (run >= FEW and not swing.vouched):  # any speed beyond a breath's is the pulse's
+            swing = swing._replace(pace=min(swing.pace, 4 / swing.breath_s))
         return Respiration(rate, proven, swing if seen_s > SPAN_S[1] / 2 else None, steady, line.rival if line else 0.0)
+
+    def _fastest(self) -> float:
+        """The rate above which a rhythm is the pulse. One that rode on slower breaths is, even if no heart is known."""
+        if self._only_pulse and self.breath_s and not self._heart:
+            return max(AS_A_HEART, OUTLIER * 60 / self.breath_s)
+        return BELOW_HEART * (self._heart or math.inf)
 
     def _traces(self, end_s: float, line: Line | None) -> tuple[Trace, Trace, float]:
         """The trace for the breaths that are expected; and the one to count in, with the length of its breaths."""
         breath_s = min(self.breath_s or USUAL_BREATH_S, 1 / line.hz if line else math.inf)
         trace = self._chest.trace(end_s, breath_s)
-        unexplained = not (self._counted or self._heart)
+        unexplained = not (self._counted or self._heart or self._only_pulse)
         if unexplained and trace.ripple > max(self._depth, reach(trace.position[trace.last(SPAN_S[1])])) / 2:
             quick = self._chest.trace(end_s, breath_s / FEW)
             if quick.ripple < trace.ripple / 2:  # what was smoothed away is large and smooth: an infant's breathing

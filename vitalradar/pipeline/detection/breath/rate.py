@@ -20,7 +20,7 @@ class LineFollower:
         self._chest, self._calls = chest, 0
         self._line: Line | None = None
 
-    def read(self, heart: float | None, *, sceptical: bool, counted: bool) -> Line | None:
+    def read(self, *, sceptical: bool, counted: bool) -> Line | None:
         """Call once a second. While breaths are `counted`, a line that is sure is only checked now and then."""
         last, chest, seconds = self._line, self._chest, min(self._chest.steps.seconds, WINDOW_S)
         self._calls += 1
@@ -32,7 +32,7 @@ class LineFollower:
             needed = TO_GO_ON if goes_on else TO_BEGIN_SCEPTICALLY if sceptical else TO_BEGIN
             firm = line and line.evidence >= max(needed, 1.5 * line.rival) and line.hz * seconds > FEW - 0.2
             self._line = line if firm else None
-        return None if self._line and heart and 60 * self._line.hz > BELOW_HEART * heart else self._line
+        return self._line
 
 
 def choose_rate(
