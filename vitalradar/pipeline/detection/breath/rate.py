@@ -21,10 +21,11 @@ class LineFollower:
         self._line: Line | None = None
 
     def read(self, *, sceptical: bool, counted: bool) -> Line | None:
-        """Call once a second. While breaths are `counted`, a line that is sure is only checked now and then."""
+        """Call once a second. A full window changes slowly, and beside `counted` breaths a sure line is a check."""
         last, chest, seconds = self._line, self._chest, min(self._chest.steps.seconds, WINDOW_S)
         self._calls += 1
-        if not (last and counted and last.evidence > SURE and seconds == WINDOW_S and self._calls % 8):
+        every_s = 1 if seconds < WINDOW_S else 8 if last and counted and last.evidence > SURE else 2
+        if self._calls % every_s == 0:
             # Hidden seconds that recur make lines of their own.
             usable = seconds > 2 and chest.steps.last(seconds).any(axis=1).mean() > 0.8
             line = find_line(chest.velocities(seconds), chest.rate_hz, last.hz if last else 0) if usable else None
