@@ -98,7 +98,7 @@ def test_an_arrest_under_a_fan():
     ("story", "name"),
     [
         ({"pauses": "40-999"}, "breathing_pause"),
-        ({"gasps": "40-999"}, "breath_rate_low"),
+        ({"gasps": "40-999"}, "breathing_pause"),
         ({"absences": "40-999"}, "bed_exit"),
     ],
 )

@@ -69,6 +69,7 @@ class Swing(NamedTuple):
     over_floor: float | None = None  # as a multiple of the least that any breath can be, where that is known
     alike: int = 0  # how many breaths in a row, up to now, were alike in length and depth
     vouched: bool = False  # its size is only a guess, but the spectrum shows breathing
+    rated: bool = False  # the breathing has a rate
     returns: bool = True  # the chest has turned back, as it does not in drift or in a slip of the phase
     pace: float = 1.0  # its speed, in sizes a second
     peaks: tuple[FoundBreath, ...] = ()  # the newest, with their depths as shares of the last minute's median

@@ -70,7 +70,8 @@ class Breathing(Struct):
 
     def miss(self, t: float, *, broken: bool, moved: bool = False) -> None:
         """A hidden second counts for half. A turn or an outage does not count, but a pause goes on after it."""
-        self.depth.unsure_s = LEARNING_S if broken or moved else self.depth.unsure_s
+        if broken or moved:
+            self.depth.unsure_s, self.depth.settled = LEARNING_S, False
         if not broken:
             self.quiet_s += 0.5
             return

@@ -34,6 +34,8 @@ class Depth(Struct):
     learnt_s: int = 0  # zero after a turn
     unsure_s: int = LEARNING_S  # for so long after any movement, the radar may see another part of the chest
     faint_s: int = 0
+    settled: bool = False  # breathing has been steady since the last movement
+    aimless_s: int = 0  # since a rhythm last showed, or since a turn
     unit: str = ""
 
     def share(self, swing: Swing) -> float | None:
@@ -49,6 +51,7 @@ class Depth(Struct):
         self.faint_s = self.faint_s + faint if stopped else max(0, self.faint_s - 5)
         doubtful = (unit := next(iter(swing.sizes))) != self.unit or self.faint_s > FAINT_FOR_S or not self.calm
         self.unsure_s, self.unit = LEARNING_S if doubtful else self.unsure_s - 1, unit
+        possible &= not self._is_sway(swing, calm, wary=wary)
         needed = RESUMING_SHARE if wary and swing.alike < REGULAR else BREATH_SHARE
         needed = VOUCHED_SHARE if swing.vouched and not wary else needed
         if usual is not None and (usual >= needed or (swing.alike >= REGULAR and calm and calm[0] >= CALM_SHARE)):
@@ -59,6 +62,14 @@ class Depth(Struct):
             self._learn(swing)
         self.breath_s = swing.breath_s if fits and swing.alike >= REGULAR and not wary else self.breath_s
         return fits
+
+    def _is_sway(self, swing: Swing, calm: list[float], *, wary: bool) -> bool:
+        """A body sways without breathing. So after a movement, or to end an alert, what is shallow needs a rhythm."""
+        rhythmic = swing.alike >= REGULAR or (swing.rated and not wary)
+        self.aimless_s = 0 if rhythmic or not self.learnt_s else self.aimless_s + 1
+        self.settled |= swing.alike >= (STEADY if calm else REGULAR)
+        overdue = self.aimless_s > LEARNING_S / 2 and not self.settled
+        return bool(calm) and calm[0] < CALM_SHARE and not rhythmic and (wary or overdue)
 
     def _proof(self, swing: Swing, *, stopped: bool, wary: bool) -> float:
         """How many breaths must be alike for a smaller depth to be learnt."""
