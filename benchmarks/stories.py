@@ -1,7 +1,8 @@
 """Plays random stories of a simulated sleeper, and counts the dangers that were missed and the false alerts.
 
-python benchmarks/stories.py [HOURS] [FIRST_SEED]
+python benchmarks/stories.py [HOURS] [FIRST_SEED] [--stirred]
 
+With --stirred the stories are short, and in each the body moves just before or after its breathing stops.
 After Ctrl-C it counts those that have been played.
 """
 
@@ -9,6 +10,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import argparse
 import signal
 import sys
 from contextlib import suppress
@@ -17,13 +19,14 @@ from multiprocessing import Pool
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from vitalradar import Pipeline
 from vitalradar.simulation.impulse import Impulse
 from vitalradar.simulation.radar import SimulatedRadar
-from vitalradar.simulation.stories import random_story
+from vitalradar.simulation.stories import ENDING_S, RandomStory, random_story
 
-STORY_S = 900
+STORY_S, STIRRED_S = 900, 180
 RADARS = {
     "frames, 60 GHz": ("frames", 40, None, Impulse(60.5e9, 0.3, 0.06, 34)),
     "frames, 7 GHz": ("frames", 20, None, Impulse(7.29e9, 0.3, 0.05, 40)),
@@ -41,13 +44,24 @@ class Outcome(NamedTuple):
     is_exit: bool
 
 
-def play(seed: int) -> Outcome:
+def stirred_stop(seed: int) -> RandomStory:
+    story, random = random_story(seed, STIRRED_S), np.random.default_rng([seed, 9])
+    spans = dict.fromkeys(("movements", "twitches", "restless", "tugs", "gasps", "absences"), "")
+    stirs_s = [("movements", 3, 10), ("movements", 3, 10), ("tugs", 1, 3), ("twitches", ENDING_S, 2 * ENDING_S)]
+    stir, *lengths_s = stirs_s[random.integers(len(stirs_s))]
+    start_s, stop = story.ending_s + random.uniform(-15, 22), f"{story.ending_s}-{2 * STIRRED_S}"
+    spans[stir] = f"{start_s:.1f}-{start_s + random.uniform(*lengths_s):.1f}"
+    settings = replace(story.settings, **spans, pauses=stop, arrests=stop * (story.ending == "arrest"))
+    return story._replace(settings=settings, ending="stop")
+
+
+def play(seed: int, *, stirred: bool = False) -> Outcome:
     kind, *device = list(RADARS.values())[seed % len(RADARS)]
-    story = random_story(seed, STORY_S, company=kind == "frames")
+    story = stirred_stop(seed) if stirred else random_story(seed, STORY_S, company=kind == "frames")
     radar = SimulatedRadar(story.settings, kind, *device, stranger=story.stranger)
     pipeline, answers = Pipeline(radar.stream), ANSWERS.get(story.ending, {"breathing_pause"})
     delay_s, lapsed, false, standing = np.nan, False, [], set()
-    for _ in range(STORY_S):
+    for _ in range(story.stranger.seconds):
         for alert in pipeline.process(radar.next_second()[0]):
             if alert.type != "alert" or alert.priority == "low":
                 continue
@@ -62,19 +76,24 @@ def play(seed: int) -> Outcome:
 
 
 if __name__ == "__main__":
-    hours, first = (int(sys.argv[n]) if sys.argv[n:] else default for n, default in ((1, 200), (2, 10_000)))
-    seeds = range(first, first + hours * 3600 // STORY_S)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("hours", nargs="?", type=int, default=200)
+    parser.add_argument("first_seed", nargs="?", type=int, default=10_000)
+    parser.add_argument("--stirred", action="store_true")
+    options = parser.parse_args()
+    story_s = STIRRED_S if options.stirred else STORY_S
+    seeds = range(options.first_seed, options.first_seed + options.hours * 3600 // story_s)
     outcomes = {}
     with (
         Pool(initializer=partial(signal.signal, signal.SIGINT, signal.SIG_IGN)) as workers,
         suppress(KeyboardInterrupt),
     ):
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        for seed, outcome in zip(seeds, workers.imap(play, seeds), strict=True):
+        for seed, outcome in zip(seeds, workers.imap(partial(play, stirred=options.stirred), seeds), strict=True):
             outcomes[seed] = outcome
             if np.isnan(outcome.delay_s) or outcome.unanswered or outcome.false:
                 print(f"seed {seed}: {outcome}", file=sys.stderr)
-    print(f"{len(outcomes) * STORY_S / 3600:g} hours")
+    print(f"{len(outcomes) * story_s / 3600:g} hours")
     print("| Radar | Stops missed | Median and longest delay | Exits missed | Alert lapsed | False alerts an hour |")
     for n, name in enumerate(RADARS):
         own = [outcome for seed, outcome in outcomes.items() if seed % len(RADARS) == n]
@@ -83,5 +102,5 @@ if __name__ == "__main__":
             f"| {name} | {np.isnan(stops).sum()} of {len(stops)}"
             f" | {np.nanmedian(stops):.0f} s, {np.nanmax(stops):.0f} s"
             f" | {np.isnan(exits).sum()} of {len(exits)} | {sum(o.unanswered for o in own)}"
-            f" | {sum(len(o.false) for o in own) * 3600 / STORY_S / len(own):.2f} |"
+            f" | {sum(len(o.false) for o in own) * 3600 / story_s / len(own):.2f} |"
         )
