@@ -34,6 +34,7 @@ class Depth(Struct):
     learnt_s: int = 0  # zero after a turn
     unsure_s: int = LEARNING_S  # for so long after any movement, the radar may see another part of the chest
     faint_s: int = 0
+    shallow_s: int = 0  # since a swing was near the calm depth
     settled: bool = False  # breathing has been steady since the last movement
     aimless_s: int = 0  # since a rhythm last showed, or since a turn
     unit: str = ""
@@ -67,9 +68,10 @@ class Depth(Struct):
         """A body sways without breathing. So after a movement, or to end an alert, what is shallow needs a rhythm."""
         rhythmic = swing.alike >= REGULAR or (swing.rated and not wary)
         self.aimless_s = 0 if rhythmic or not self.learnt_s else self.aimless_s + 1
+        self.shallow_s = self.shallow_s + 1 if calm and calm[0] < CALM_SHARE else 0
         self.settled |= swing.alike >= (STEADY if calm else REGULAR)
         overdue = self.aimless_s > LEARNING_S / 2 and not self.settled
-        return bool(calm) and calm[0] < CALM_SHARE and not rhythmic and (wary or overdue)
+        return self.shallow_s > 1 and not rhythmic and (wary or overdue)  # a deep breath's swing may dip for a second
 
     def _proof(self, swing: Swing, *, stopped: bool, wary: bool) -> float:
         """How many breaths must be alike for a smaller depth to be learnt."""
