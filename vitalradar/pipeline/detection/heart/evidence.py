@@ -39,6 +39,9 @@ LAG_SHIFTS, LINE_SHIFTS = (
 TAPS = [tuple(shift - shifts[0] for shift in shifts) for shifts in (LAG_SHIFTS, LINE_SHIFTS)]
 
 PROMPT_S, SPECTRUM_S = 2, 10
+# For each newest place in a ring of seconds: the weights over the last ones, and over the rate's window.
+AGES_S = (np.arange(HEART_RATE_WINDOW_S)[:, None] - np.arange(HEART_RATE_WINDOW_S)) % HEART_RATE_WINDOW_S
+MEANS = np.stack([(AGES_S < span_s) / span_s for span_s in (PROMPT_S, HEART_RATE_WINDOW_S)], 1, dtype=np.float32)
 FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
@@ -96,7 +99,7 @@ class FeatureExtractor:
         spectra = fft.rfft(both)
         pooled, products = _pooled(spectra[0] * spectra[1].conj()), self._products
         products[end_s % len(products), : len(pooled)] = pooled.view(np.float32) @ _spectra_to_rates()
-        means = (_means(end_s % len(products)) @ products.reshape(len(products), -1)).reshape(2, LIKENED, -1)
+        means = (MEANS[end_s % len(products)] @ products.reshape(len(products), -1)).reshape(2, LIKENED, -1)
         energy = means[1, :, :1] * max(1, len(products) / end_s) + 1e-3 * MARKS_HZ  # far below unit size, it is empty
         return np.asarray((means / energy).clip(-1, 1).reshape(2 * LIKENED, -1)[:, 1:].T)
 
@@ -122,13 +125,6 @@ def _pooled(spectra: Array) -> Array:
     """The rows of the chest's slices are added up, view by view."""
     own, parts = spectra[: MARKS + 1], spectra[MARKS + 1 :]
     return np.concatenate([own, parts.reshape(PART_VIEWS, -1, own.shape[1]).sum(axis=1)]) if len(parts) else own
-
-
-@cache
-def _means(newest: int) -> Array:
-    """The weights of a ring of seconds: over the last ones, and over the rate's window."""
-    ages_s = (newest - np.arange(HEART_RATE_WINDOW_S)) % HEART_RATE_WINDOW_S
-    return np.array([(ages_s < span_s) / span_s for span_s in (PROMPT_S, HEART_RATE_WINDOW_S)], np.float32)
 
 
 def _counted(count: Count) -> Array:
