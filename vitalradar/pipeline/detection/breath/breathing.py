@@ -94,7 +94,7 @@ class Breathing:
         swing = measure_swing(steady, self._stream, self.breath_s or USUAL_BREATH_S, floor)
         vouched, rated = bool(line and not trace.is_true), bool(rate.per_minute)
         swing = swing._replace(alike=run, vouched=vouched, rated=rated, peaks=peaks)
-        pulsing |= self._only_pulse and size < least
+        pulsing |= (swing.over_floor or math.inf) < 2 if heart else self._only_pulse and size < least
         if pulsing or (run >= FEW and not vouched):  # any speed beyond a breath's is the pulse's
             swing = swing._replace(pace=min(swing.pace, 4 / swing.breath_s))
         return Respiration(rate, proven, swing if seen_s > SPAN_S[1] / 2 else None, steady, line.rival if line else 0.0)
