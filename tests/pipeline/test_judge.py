@@ -217,7 +217,7 @@ def test_beats_without_a_rate_are_published_only_if_they_are_this_persons(borrow
     assert (of(events, "heart_rate")[-1].reason, len(of(events, "beat"))) == (reason, beats)
 
 
-SWAYING = body(mm=1.0, breath=None)
+SWAYING = body(mm=0.8, breath=None)
 
 
 def test_a_shallow_sway_after_a_turn_is_not_learnt_as_breathing():
@@ -228,12 +228,16 @@ def test_a_shallow_sway_after_a_turn_is_not_learnt_as_breathing():
 
 def test_shallow_breaths_after_a_turn_are_breathing_if_they_have_a_rate():
     def uneven(t):
-        return (seen := body(mm=1.0)(t))._replace(swing=seen.swing._replace(alike=1, rated=True))
+        return (seen := body(mm=0.8)(t))._replace(swing=seen.swing._replace(alike=1, rated=True))
 
     assert alerts(Bedroom().after(60, body()).after(5, moving()).after(120, uneven).events) == []
 
 
+def test_uneven_swings_of_over_a_millimetre_are_no_sway():
+    assert alerts(Bedroom().after(60, body()).after(5, moving()).after(90, body(mm=1.5, breath=None)).events) == []
+
+
 def test_only_a_rhythm_ends_the_alert_at_half_the_calm_depth():
-    room = Bedroom().after(60, body()).after(30, STOPPED).after(60, body(mm=2.2, breath=None))
+    room = Bedroom().after(60, body(mm=1.5)).after(30, STOPPED).after(60, SWAYING)
     assert room.standing == [PAUSE]
-    assert room.after(15, body(mm=2.2)).standing == []
+    assert room.after(15, body(mm=0.8)).standing == []

@@ -20,6 +20,7 @@ REGULAR, STEADY = 3, 6  # breaths in a row that are alike
 # The most by which the usual changes in a second. It seeks the deep breaths, since in apnea most are efforts in vain.
 RISE, FALL = 0.01, 0.001
 OVER_CALM = 3.0  # unsteady movements raise it no further, or a restless spell would be learnt
+SWAY = 3.0  # times the floor: a sleeper's body seldom sways by a millimetre
 LEARNING_S = 30
 FAINT_FOR_S = 300  # a rhythm that lasts so long, with no other breathing, is what keeps the person alive
 
@@ -68,7 +69,8 @@ class Depth(Struct):
         """A body sways without breathing. So after a movement, or to end an alert, what is shallow needs a rhythm."""
         rhythmic = swing.alike >= REGULAR or (swing.rated and not wary)
         self.aimless_s = 0 if rhythmic or not self.learnt_s else self.aimless_s + 1
-        self.shallow_s = self.shallow_s + 1 if calm and calm[0] < CALM_SHARE else 0
+        shallow = calm and calm[0] < CALM_SHARE and (swing.over_floor or 1) < SWAY
+        self.shallow_s = self.shallow_s + 1 if shallow else 0
         self.settled |= swing.alike >= (STEADY if calm else REGULAR)
         overdue = self.aimless_s > LEARNING_S / 2 and not self.settled
         return self.shallow_s > 1 and not rhythmic and (wary or overdue)  # a deep breath's swing may dip for a second
