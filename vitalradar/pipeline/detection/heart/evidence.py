@@ -41,7 +41,7 @@ TAPS = [tuple(shift - shifts[0] for shift in shifts) for shifts in (LAG_SHIFTS, 
 PROMPT_S, SPECTRUM_S = 2, 10
 # For each newest place in a ring of seconds: the weights over the last ones, and over the rate's window.
 AGES_S = (np.arange(HEART_RATE_WINDOW_S)[:, None] - np.arange(HEART_RATE_WINDOW_S)) % HEART_RATE_WINDOW_S
-MEANS = np.stack([(AGES_S < span_s) / span_s for span_s in (PROMPT_S, HEART_RATE_WINDOW_S)], 1, dtype=np.float32)
+MEANS = np.stack([(span_s > AGES_S) / span_s for span_s in (PROMPT_S, HEART_RATE_WINDOW_S)], 1, dtype=np.float32)
 FFT_SIZE = 288
 LAGS = FFT_SIZE - MARKS_HZ + 1  # two of the longest intervals
 LINES_FFT_SIZE = 1024
