@@ -74,6 +74,10 @@ class Swing(NamedTuple):
     pace: float = 1.0  # its speed, in sizes a second
     peaks: tuple[FoundBreath, ...] = ()  # the newest, with their depths as shares of the last minute's median
 
+    def without_rhythm(self) -> Swing:
+        """For one that may be somebody else's: it then counts by its size alone."""
+        return self._replace(alike=0, vouched=False, rated=False)
+
 
 class Observation(NamedTuple):
     """One track's second."""

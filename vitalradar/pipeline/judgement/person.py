@@ -88,7 +88,7 @@ class Person(Struct):
         alerted = "breathing_pause" in self.alerts.standing
         swing = seen.swing
         if swing and seen.shared and breathing.stopped:  # their stillness may have uncovered a neighbour's reflection
-            swing = swing._replace(alike=0, vouched=False, rated=False)
+            swing = swing.without_rhythm()
         wary, unsettled = alerted or seen.borrowed is True, swing is None and seen.age_s > 0
         pauses = [] if unsettled else breathing.see(t, swing, wary=wary, watched=before.watched)
         self.heartbeat_s = seen.heartbeat + self.heartbeat_s * before.occupied
@@ -188,5 +188,5 @@ def _beats(t: float, heart: Reading) -> list[Beat]:
 def _unclaimed(seen: Observation) -> Observation:
     """Without what may be somebody else's. Its swings still count if they are as large as this person's breaths."""
     heart, breath = (NOT_SEPARABLE if each.tells else each for each in (seen.heart, seen.breath))
-    swing = seen.swing and seen.swing._replace(alike=0, vouched=False, rated=False, peaks=())
+    swing = seen.swing and seen.swing.without_rhythm()._replace(peaks=())
     return seen._replace(heart=heart, breath=breath, heartbeat=False, breathing=False, swing=swing)
