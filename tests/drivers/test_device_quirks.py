@@ -135,6 +135,24 @@ def test_a_scopes_records_are_aligned_from_the_first(setting):
     assert (furniture.max(), furniture.std(axis=0).max()) == (pytest.approx(3, abs=0.1), pytest.approx(0, abs=0.005))
 
 
+@pytest.mark.parametrize(("query", "place"), [("PT_Off", 0), ("XINcr", 0), ("XZEro", 0), ("NR_Pt", 1), ("YMUlt", 0)])
+def test_a_scopes_answer_that_lost_a_byte_is_not_believed(query, place):
+    with emulating("scope") as emulator:
+        receive, spoilt = emulator.device.receive, []
+
+        def receive_and_spoil(data):
+            if spoilt or query.encode() not in data:
+                return receive(data)
+            spoilt.append(reply := receive(data)[0])
+            return [reply[:place] + reply[place + 1 :]]
+
+        emulator.device.receive = receive_and_spoil
+        stream = first(items := read("scope", emulator.port, "scope.delay_ns=0"), Stream)
+        assert (stream.first_bin_m, stream.bin_spacing_m, stream.bins) == (0.3, pytest.approx(0.001), 2500)
+        assert rows_of(items, 1)[:, 100:200].max() == pytest.approx(3, abs=0.1)
+    assert spoilt
+
+
 def test_a_slow_scope_is_named():
     with emulating("scope") as emulator:
         emulator.device.record_s = 0.2

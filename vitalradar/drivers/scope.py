@@ -26,6 +26,7 @@ MAX_REPLY_BYTES = 4096
 # The trigger falls anywhere between two samples. A larger change is a knob that was turned.
 MAX_JITTER_POINTS = 1.5
 _IDENTITY = re.compile(rb"[A-Za-z ]{3,}(?:,[ -+\--~]*){2},[ -~]*\r?\n\Z")
+_NUMBER = re.compile(r"[-+]?\d{0,20}\.?\d{1,20}([eE][-+]?\d{1,2})?")
 HALF_LIGHT_M_PER_S = LIGHT_MM_PER_S / 2000
 _SAMPLING_MODEL = re.compile(r"(CSA|TDS|DSA) ?8\d{3}")
 
@@ -117,10 +118,11 @@ class ScopeDriver(Device):
             link.write(f"DATa:{command}\n".encode())
         form = own.encoding.removeprefix("S")[:2]
         if not (sampling or own.channel.upper().startswith("CH")):  # a computed one may be floats, whatever was asked
-            form = "FP" if self._ask(link, f"{own.preamble}:BN_Fmt").upper() == "FP" else form
+            form = "FP" if "FP" in {self._ask(link, f"{own.preamble}:BN_Fmt").upper() for _ in range(2)} else form
         # The fields are asked for one by one, since their order varies between models.
         scaling = ("YSCALE" if sampling else "YMUlt", "YOFf", "YZEro")
-        points, step_s, zero_s = (self._number(link, f"{own.preamble}:{name}") for name in ("NR_Pt", "XINcr", "XZEro"))
+        points, step_s = (self._number(link, f"{own.preamble}:{name}") for name in ("NR_Pt", "XINcr"))
+        zero_s = self._number(link, f"{own.preamble}:XZEro", within=MAX_JITTER_POINTS * abs(step_s))
         trigger = 0 if sampling else self._number(link, f"{own.preamble}:PT_Off")
         scale, offset, zero = (self._number(link, f"{own.preamble}:{name}") for name in scaling)
         if not (2 <= points <= own.points and 0 < step_s < 1e-8):
@@ -141,8 +143,9 @@ class ScopeDriver(Device):
             reply += link.read()
         return value_of(reply.decode("ascii", "replace"))
 
-    def _number(self, link: Link, query: str) -> float:
-        reply = self._ask(link, query)
-        if not re.fullmatch(r"[-+]?\d{0,20}\.?\d{1,20}([eE][-+]?\d{1,2})?", reply):
+    def _number(self, link: Link, query: str, within: float = 0.0) -> float:
+        """It is asked twice, since a reply has no checksum, and one that lost a digit is still a number."""
+        first, second = self._ask(link, query), self._ask(link, query)
+        if not (_NUMBER.fullmatch(first) and _NUMBER.fullmatch(second)) or abs(float(first) - float(second)) > within:
             raise SourceError(self.garbled)
-        return float(reply)
+        return float(second)
