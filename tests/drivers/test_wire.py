@@ -162,6 +162,14 @@ def test_labelled_lines():
     assert sixport.LineDecoder(2, names=["i", "q"]).feed(text) == [(512, 498)] * 3 + [None] * 3
 
 
+@pytest.mark.parametrize("trigger", [b"", b"-1.5E-11;"])
+def test_a_cut_block_is_not_filled_up_from_the_next_reply(trigger):
+    reply = trigger + scpi.block(record := b"abcde;" * 20)
+    for kept in range(len(trigger) + 5, len(reply) - 1):
+        frames = scpi.BlockDecoder().feed(reply[:kept] + reply * 2)
+        assert {frame for frame in frames if frame and isinstance(frame, bytes)} == {record}, kept
+
+
 def test_a_trigger_time_may_come_before_a_block():
     for reply in (b"-1.5E-11;", b":WFMOUTPRE:XZERO -15.0E-12;:CURVE ", b"-1.5E-11\n"):
         assert list(filter(None, scpi.BlockDecoder().feed(reply + scpi.block(b"ab")))) == [-1.5e-11, b"ab"]

@@ -14,6 +14,7 @@ MAX_BLOCK_BYTES = 8 * MAX_BINS
 MAX_NUMBER_BYTES = 64
 _NUMBER = re.compile(rb"(?::[A-Za-z:]+ )?([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[;\r\n]")
 _NUMBER_SO_FAR = re.compile(rb"(?::[A-Za-z:]* ?)?[-+.\deE]*")
+_ENDS_IN_NUMBER = re.compile(rb"\dE[-+]\d+;?\Z")
 _HEADER = re.compile(r"^:?[A-Za-z_]+(?::\w+)* +(?=\S)")
 
 
@@ -54,10 +55,11 @@ class BlockDecoder(Decoder[bytes | float]):
         end = first + int(count)
         if len(buffer) <= end:
             return Verdict.INCOMPLETE
-        # A block that lost bytes swallows the start of the next.
+        # A block that lost bytes swallows the start of the next reply: its trigger time, and then its header.
         ends_well = buffer[end] in b"\n\r;" or (buffer[end] == ord("#") and buffer[end - 1] != ord("\n"))
-        whole = ends_well and buffer.find(b"\n" + buffer[start:first], first, end) < 0
-        return (buffer[first:end], end) if whole else Verdict.DAMAGED
+        data = buffer[first:end]
+        swallows = buffer[start:first] in data or _ENDS_IN_NUMBER.search(data[-MAX_NUMBER_BYTES:])
+        return (data, end) if ends_well and not swallows else Verdict.DAMAGED
 
 
 @dataclass(frozen=True)
