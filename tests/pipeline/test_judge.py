@@ -16,12 +16,16 @@ def body(place_m=1.0, mm=4.0, heart=60, breath=15, **more):
     """What a track at that place sees, as a function of the time."""
 
     def seen(t):
-        swing = Swing({"mm": mm}, t - 4.5, t - 0.5, over_floor=mm / 0.3, alike=8 * bool(breath), pace=0.5)
+        swing = Swing({"mm": mm, "frames": mm}, t - 4.5, t - 0.5, over_floor=mm / 0.3, alike=8 * bool(breath), pace=0.5)
         rates = {"heart": Reading(heart, 1) if heart else WEAK, "breath": Reading(breath, 1) if breath else WEAK}
         signs = {"age_s": int(t), "swing": swing, "heartbeat": bool(heart), "breathing": bool(breath), "vacant": False}
         return Observation(place_m, **rates | signs | more)
 
     return seen
+
+
+def swinging(seen, **changes):
+    return lambda t: (now := seen(t))._replace(swing=now.swing._replace(**changes))
 
 
 def moving(place_m=1.0):
@@ -227,9 +231,7 @@ def test_a_shallow_sway_after_a_turn_is_not_learnt_as_breathing():
 
 
 def test_shallow_breaths_after_a_turn_are_breathing_if_they_have_a_rate():
-    def uneven(t):
-        return (seen := body(mm=0.8)(t))._replace(swing=seen.swing._replace(alike=1, rated=True))
-
+    uneven = swinging(body(mm=0.8), alike=1, rated=True)
     assert alerts(Bedroom().after(60, body()).after(5, moving()).after(120, uneven).events) == []
 
 
@@ -241,3 +243,25 @@ def test_only_a_rhythm_ends_the_alert_at_half_the_calm_depth():
     room = Bedroom().after(60, body(mm=1.5)).after(30, STOPPED).after(60, SWAYING)
     assert room.standing == [PAUSE]
     assert room.after(15, body(mm=0.8)).standing == []
+
+
+def test_a_shallow_sway_is_no_breathing_for_having_a_slow_rhythm():
+    slow = swinging(body(mm=0.6), breath_s=9.0, rated=True)
+    assert Bedroom().after(60, body()).after(5, moving()).after(45, slow).standing == [PAUSE]
+
+
+def test_a_sway_that_begins_late_after_a_turn_does_not_put_the_alert_off():
+    assert Bedroom().after(60, body()).after(5, moving()).after(16, STOPPED).after(6, SWAYING).standing == [PAUSE]
+
+
+def test_regular_gasps_do_not_end_the_alert():
+    gasps = swinging(body(mm=3.0), breath_s=18.0, pace=0.1, rated=True)
+    assert Bedroom().after(60, body()).after(30, STOPPED).after(30, gasps).standing == [PAUSE]
+
+
+@pytest.mark.parametrize("rhythm", [{"alike": 3}, {"vouched": True}])
+def test_a_size_that_is_only_a_guess_needs_a_rhythm_to_end_the_alert(rhythm):
+    guessed = swinging(body(breath=None), sizes={"frames": 4.0})
+    room = Bedroom().after(60, body()).after(30, STOPPED).after(60, guessed)
+    assert room.standing == [PAUSE]
+    assert room.after(15, swinging(guessed, **rhythm)).standing == []

@@ -74,8 +74,13 @@ class Swing(NamedTuple):
     pace: float = 1.0  # its speed, in sizes a second
     peaks: tuple[FoundBreath, ...] = ()  # the newest, with their depths as shares of the last minute's median
 
+    @property
+    def is_guess(self) -> bool:
+        """I and Q draw no arc, so there is no true size beside their own."""
+        return len(self.sizes) == 1
+
     def without_rhythm(self) -> Swing:
-        """For one that may be somebody else's: it then counts by its size alone."""
+        """For one whose rhythm may not be this person's breathing: it then counts by its size alone."""
         return self._replace(alike=0, vouched=False, rated=False)
 
 

@@ -77,7 +77,7 @@ class Breathing(Struct):
             return
         if self.still_s < MIN_PAUSE_S:
             self.rest, self.quiet_s, self.still_s = Span(t, t), 0.0, 0.0
-        self.break_t, self.bout, self.depth.learnt_s = t, None, 0
+        self.break_t, self.bout, self.depth.learnt_s, self.depth.aimless_s = t, None, 0, 0
 
     def see(self, t: float, swing: Swing | None, *, wary: bool, watched: bool) -> list[Pause]:
         """None is a place where nothing moves. Only the pauses of somebody who is `watched` are published."""

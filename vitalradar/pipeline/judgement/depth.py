@@ -16,6 +16,7 @@ CALM_SHARE = 0.6  # regular breathing this close to the calm one of earlier is n
 ANY_POSTURE = 0.075  # the side or the back of a chest moves less than its front, but by no less than this share
 SHALLOWEST = 0.5  # breathing grows shallower in sleep, but not below this share. So a slow fade ends too
 FEWER_BEATS = 2.5  # what is shallow and so many times faster than the breathing was is the pulse
+SLOWER = 1.5  # a rhythm that much slower than the breathing was may be sway or gasps
 REGULAR, STEADY = 3, 6  # breaths in a row that are alike
 # The most by which the usual changes in a second. It seeks the deep breaths, since in apnea most are efforts in vain.
 RISE, FALL = 0.01, 0.001
@@ -47,6 +48,8 @@ class Depth(Struct):
     def admits(self, swing: Swing, rested_s: float, *, stopped: bool, wary: bool) -> bool:
         """Whether it is large enough, which is then learnt. While `wary`, only steady breaths may be smaller."""
         usual, calm, over_floor = self.share(swing), _shares(swing, self.calm), swing.over_floor or 1
+        if swing.breath_s > SLOWER * max(self.breath_s, USUAL_BREATH_S) and (wary or _is_small(swing, calm)):
+            swing = swing.without_rhythm()
         as_a_pulse = swing.breath_s < self.breath_s / FEWER_BEATS
         possible = min(calm, default=1) >= (CALM_SHARE / 2 if as_a_pulse else ANY_POSTURE)
         faint = possible and over_floor >= 1 and swing.alike > 1
@@ -66,11 +69,14 @@ class Depth(Struct):
         return fits
 
     def _is_sway(self, swing: Swing, calm: list[float], *, wary: bool) -> bool:
-        """A body sways without breathing. So after a movement, or to end an alert, what is shallow needs a rhythm."""
+        """A body sways without breathing. So after a movement, or to end an alert, what is shallow needs a rhythm.
+
+        So does a size that is only a guess, to end an alert: where I and Q spin, a sway looks as large as a breath.
+        """
         rhythmic = swing.alike >= REGULAR or (swing.rated and not wary)
-        self.aimless_s = 0 if rhythmic or not self.learnt_s else self.aimless_s + 1
-        shallow = calm and calm[0] < CALM_SHARE and (swing.over_floor or 1) < SWAY
-        self.shallow_s = self.shallow_s + 1 if shallow else 0
+        self.aimless_s = 0 if rhythmic else self.aimless_s + 1
+        guessed = wary and swing.is_guess and not swing.vouched
+        self.shallow_s = self.shallow_s + 1 if guessed or _is_small(swing, calm) else 0
         self.settled |= swing.alike >= (STEADY if calm else REGULAR)
         overdue = self.aimless_s > LEARNING_S / 2 and not self.settled
         return self.shallow_s > 1 and not rhythmic and (wary or overdue)  # a deep breath's swing may dip for a second
@@ -108,6 +114,10 @@ class Depth(Struct):
 
 def _shares(swing: Swing, depths: dict[str, float]) -> list[float]:
     return [size / depths[unit] for unit, size in swing.sizes.items() if unit in depths]
+
+
+def _is_small(swing: Swing, calm: list[float]) -> bool:
+    return bool(calm) and calm[0] < CALM_SHARE and (swing.over_floor or 1) < SWAY
 
 
 def _vigour(swing: Swing) -> float:
