@@ -265,3 +265,13 @@ def test_a_size_that_is_only_a_guess_needs_a_rhythm_to_end_the_alert(rhythm):
     room = Bedroom().after(60, body()).after(30, STOPPED).after(60, guessed)
     assert room.standing == [PAUSE]
     assert room.after(15, swinging(guessed, **rhythm)).standing == []
+
+
+def test_a_unit_that_first_shows_in_a_stop_does_not_make_the_stop_the_usual_depth():
+    room = Bedroom().after(60, swinging(body(), sizes={"frames": 4.0})).after(10, STOPPED)
+    assert room.after(15, SWAYING).standing == [PAUSE]
+
+
+def test_a_depth_that_restless_seconds_taught_after_a_turn_gives_way_to_regular_breaths():
+    room = Bedroom().after(60, body()).after(5, moving()).after(20, body(mm=8, breath=None))
+    assert alerts(room.after(12, body(mm=1.5, breath=None)).after(60, body(mm=1.5)).events) == []

@@ -63,8 +63,10 @@ class Depth(Struct):
             fits = possible and over_floor >= (1 if wary or not self.learnt_s else 0.5)
         elif fits := possible and over_floor >= 1 and swing.alike >= self._proof(swing, stopped=stopped, wary=wary):
             self.learnt_s, self.calm = 0, {} if self.faint_s > FAINT_FOR_S else self.calm
-        if fits or (self.learnt_s > LEARNING_S and rested_s < 2 * LEARNING_S):  # a long stop teaches nothing
+        if fits:
             self._learn(swing)
+        elif self.learnt_s > LEARNING_S and rested_s < 2 * LEARNING_S:  # a long stop teaches nothing
+            self._learn(swing._replace(sizes={unit: size for unit, size in swing.sizes.items() if unit in self.usual}))
         self.breath_s = swing.breath_s if fits and swing.alike >= REGULAR and not wary else self.breath_s
         return fits
 
@@ -83,7 +85,7 @@ class Depth(Struct):
 
     def _proof(self, swing: Swing, *, stopped: bool, wary: bool) -> float:
         """How many breaths must be alike for a smaller depth to be learnt."""
-        if self.learnt_s and not (stopped and self.unsure_s > 0):
+        if self.learnt_s and not (stopped and (self.unsure_s > 0 or self.learnt_s < LEARNING_S)):
             return math.inf
         if wary:
             return STEADY
