@@ -39,7 +39,8 @@ ONSET_S = 6  # the last breath, or the movement of an exit, begins before the en
 
 class Outcome(NamedTuple):
     delay_s: float  # to the right alert; NaN if it was missed
-    unanswered: bool  # no audible alert stood at the end, or one had lapsed
+    lapsed: bool  # after the right alert, there was a second with no audible one
+    silent: bool  # none stood at the end
     false: list[str]
     is_exit: bool
 
@@ -72,7 +73,7 @@ def play(seed: int, *, stirred: bool = False) -> Outcome:
             elif alert.active and not (due and story.ending != "exit" and alert.name != "bed_exit"):
                 false.append(f"{alert.name} at {alert.t:.0f}")
         lapsed |= not (standing or np.isnan(delay_s))
-    return Outcome(delay_s, lapsed or not standing, false, story.ending == "exit")
+    return Outcome(delay_s, lapsed, not standing, false, story.ending == "exit")
 
 
 if __name__ == "__main__":
@@ -91,9 +92,10 @@ if __name__ == "__main__":
         signal.signal(signal.SIGINT, signal.default_int_handler)
         for seed, outcome in zip(seeds, workers.imap(partial(play, stirred=options.stirred), seeds), strict=True):
             outcomes[seed] = outcome
-            if np.isnan(outcome.delay_s) or outcome.unanswered or outcome.false:
+            if np.isnan(outcome.delay_s) or outcome.lapsed or outcome.false:
                 print(f"seed {seed}: {outcome}", file=sys.stderr)
-    print(f"{len(outcomes) * story_s / 3600:g} hours")
+    silent = sum(outcome.silent for outcome in outcomes.values())
+    print(f"{len(outcomes) * story_s / 3600:g} hours; {silent} stories ended with no audible alert")
     print("| Radar | Stops missed | Median and longest delay | Exits missed | Alert lapsed | False alerts an hour |")
     for n, name in enumerate(RADARS):
         own = [outcome for seed, outcome in outcomes.items() if seed % len(RADARS) == n]
@@ -101,6 +103,6 @@ if __name__ == "__main__":
         print(
             f"| {name} | {np.isnan(stops).sum()} of {len(stops)}"
             f" | {np.nanmedian(stops):.0f} s, {np.nanmax(stops):.0f} s"
-            f" | {np.isnan(exits).sum()} of {len(exits)} | {sum(o.unanswered for o in own)}"
+            f" | {np.isnan(exits).sum()} of {len(exits)} | {sum(o.lapsed for o in own)}"
             f" | {sum(len(o.false) for o in own) * 3600 / story_s / len(own):.2f} |"
         )
