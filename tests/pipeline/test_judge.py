@@ -275,3 +275,9 @@ def test_a_unit_that_first_shows_in_a_stop_does_not_make_the_stop_the_usual_dept
 def test_a_depth_that_restless_seconds_taught_after_a_turn_gives_way_to_regular_breaths():
     room = Bedroom().after(60, body()).after(5, moving()).after(20, body(mm=8, breath=None))
     assert alerts(room.after(12, body(mm=1.5, breath=None)).after(60, body(mm=1.5)).events) == []
+
+
+@pytest.mark.parametrize(("size", "standing"), [(3.0, [PAUSE]), (5.0, [])])
+def test_after_a_turn_a_guessed_size_below_the_calm_one_needs_a_rhythm(size, standing):
+    guessed = swinging(body(breath=None), sizes={"frames": size})
+    assert Bedroom().after(60, body()).after(5, moving()).after(45, guessed).standing == standing

@@ -73,11 +73,11 @@ class Depth(Struct):
     def _is_sway(self, swing: Swing, calm: list[float], *, wary: bool) -> bool:
         """A body sways without breathing. So after a movement, or to end an alert, what is shallow needs a rhythm.
 
-        So does a size that is only a guess, to end an alert: where I and Q spin, a sway looks as large as a breath.
+        So does a size that is only a guess, since where I and Q spin, a sway looks as large as a breath.
         """
         rhythmic = swing.alike >= REGULAR or (swing.rated and not wary)
         self.aimless_s = 0 if rhythmic else self.aimless_s + 1
-        guessed = wary and swing.is_guess and not swing.vouched
+        guessed = swing.is_guess and not swing.vouched and (wary or min(calm, default=1) < 1)
         self.shallow_s = self.shallow_s + 1 if guessed or _is_small(swing, calm) else 0
         self.settled |= swing.alike >= (STEADY if calm else REGULAR)
         overdue = self.aimless_s > LEARNING_S / 2 and not self.settled
