@@ -281,3 +281,8 @@ def test_a_depth_that_restless_seconds_taught_after_a_turn_gives_way_to_regular_
 def test_after_a_turn_a_guessed_size_below_the_calm_one_needs_a_rhythm(size, standing):
     guessed = swinging(body(breath=None), sizes={"frames": size})
     assert Bedroom().after(60, body()).after(5, moving()).after(45, guessed).standing == standing
+
+
+def test_a_nearer_heart_that_keeps_step_for_some_beats_at_the_start_is_still_the_one_watched():
+    room = Bedroom().after(8, PARTNER, body(borrowed=True)).after(10, PARTNER, body())
+    assert room.judge.subjects[0].range_m == 1.0

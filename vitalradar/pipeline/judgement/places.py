@@ -107,7 +107,8 @@ def _apart_m(holder: Person | Bystander, place_m: float) -> float:
 def _may_be_nearer(t: float, seen: Observation, other: Bystander) -> bool:
     swing = seen.swing
     lively = seen.heartbeat or seen.breathing or swing is None or swing.pace < NOISY_PACE
-    open_case = seen.age_s < PROOF_S[lively] and not (seen.vacant or seen.borrowed)
+    # Two hearts may keep step for some beats, so an echo that seems borrowed gets the shorter time too.
+    open_case = seen.age_s < PROOF_S[lively and not seen.borrowed] and not seen.vacant
     return open_case and seen.place_m < other.place_m - REACH_M and t - seen.age_s < other.came_t + SURE_S
 
 
