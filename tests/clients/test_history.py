@@ -189,6 +189,8 @@ def test_beds_that_swap_addresses_keep_their_nights(daemon, dashboard, tmp_path,
             process.terminate()
             process.wait()
         server, address = dashboard(*endpoints) if restarted else (server, address)
+    server.terminate()  # it writes only now and then, and as it stops
+    server.wait()
     assert Reader(Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/history.sqlite").last_seen().keys() == {
         ("anna", "simulated"),
         ("ben", "simulated"),
