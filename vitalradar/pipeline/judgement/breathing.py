@@ -71,13 +71,13 @@ class Breathing(Struct):
     def miss(self, t: float, *, broken: bool, moved: bool = False) -> None:
         """A hidden second counts for half. A turn or an outage does not count, but a pause goes on after it."""
         if broken or moved:
-            self.depth.unsure_s, self.depth.settled = LEARNING_S, False
+            self.depth.unsettle(anew=broken)
         if not broken:
             self.quiet_s += 0.5
             return
         if self.still_s < MIN_PAUSE_S:
             self.rest, self.quiet_s, self.still_s = Span(t, t), 0.0, 0.0
-        self.break_t, self.bout, self.depth.learnt_s, self.depth.aimless_s = t, None, 0, 0
+        self.break_t, self.bout = t, None
 
     def see(self, t: float, swing: Swing | None, *, wary: bool, watched: bool) -> list[Pause]:
         """None is a place where nothing moves. Only the pauses of somebody who is `watched` are published."""

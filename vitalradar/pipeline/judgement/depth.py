@@ -36,7 +36,7 @@ class Depth(Struct):
     learnt_s: int = 0  # zero after a turn
     unsure_s: int = LEARNING_S  # for so long after any movement, the radar may see another part of the chest
     faint_s: int = 0
-    shallow_s: int = 0  # since a swing was near the calm depth
+    shallow_s: int = 0  # for so long, every swing could have been a sway
     settled: bool = False  # breathing has been steady since the last movement
     aimless_s: int = 0  # since a rhythm last showed, or since a turn
     unit: str = ""
@@ -44,6 +44,12 @@ class Depth(Struct):
     def share(self, swing: Swing) -> float | None:
         """Of the usual, in the truest unit that both have."""
         return next((share * _vigour(swing) for share in _shares(swing, self.usual)), None)
+
+    def unsettle(self, *, anew: bool) -> None:
+        """For any movement or outage. After a turn or a long outage, the depth is learnt `anew`."""
+        self.unsure_s, self.settled = LEARNING_S, False
+        if anew:
+            self.learnt_s = self.aimless_s = 0
 
     def admits(self, swing: Swing, rested_s: float, *, stopped: bool, wary: bool) -> bool:
         """Whether it is large enough, which is then learnt. While `wary`, only steady breaths may be smaller."""
