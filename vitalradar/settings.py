@@ -125,6 +125,11 @@ class Simulator(Struct, frozen=True, kw_only=True):
     absences: str = ""
     restless: str = ""
     tugs: str = ""
+    drifts: str = ""
+    drift_mm_per_s: Annotated[float, Meta(ge=-30, le=30)] = 1.0
+    rockings: str = ""
+    rocking_mm: Annotated[float, Meta(ge=0, le=50)] = 6.0
+    rocking_hz: Annotated[float, Meta(ge=0.1, le=2)] = 0.7
     patches: Annotated[int, Meta(ge=1, le=12)] = 1
     walk_m: Annotated[float, Meta(ge=-5, le=5)] = 0.0
     range_m: Annotated[float, Meta(ge=0.2, le=10)] = 1.2

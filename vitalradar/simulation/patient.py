@@ -23,6 +23,7 @@ TURN_MM, RESTLESS_MM, TUG_MM = 25.0, 4.0, 2.0
 TWITCH_MM, TWITCH_S, TWITCHES_EVERY_S = (2.0, 12.0), 0.8, (8.0, 20.0)
 # Getting in or out of bed is a movement of this length. Its first half is spent sitting up.
 EXIT_S = 4.0
+SWELLING_S = 4.0  # of a motor's rocking
 
 
 class Second(NamedTuple):
@@ -77,10 +78,11 @@ class Patient:
         for leave, back in self.absences:
             echo *= np.clip(np.maximum(leave - t, t - back) / (EXIT_S / 2), 0, 1)
         mm, strength, behind_m = self._body.patches(t, breathing_mm, heart_mm, rest_mm)
-        patches = Patches(mm - 1000 * self._settings.walk_m * (1 - echo), strength * echo, behind_m)
+        bed_mm = self._bed(t)
+        patches = Patches(mm + bed_mm - 1000 * self._settings.walk_m * (1 - echo), strength * echo, behind_m)
         beats = [at for at in beats if start <= at < start + 1]
         beats, breaths = ([at for at in times if not span_at(self.absences, at)] for times in (beats, breaths))
-        return Second(t, breathing_mm + heart_mm[0] + rest_mm[0], echo, beats, breaths, patches)
+        return Second(t, breathing_mm + heart_mm[0] + rest_mm[0] + bed_mm, echo, beats, breaths, patches)
 
     def _plan(self, now: float) -> None:
         settings, normal = self._settings, self._random.normal
@@ -112,6 +114,16 @@ class Patient:
                     since = np.maximum(age - delay_s, 0) / 0.014
                     tone = np.sin(2 * np.pi * pitch_hz * (age - delay_s))
                     mm += size * loudness * SOUND_MM * since * np.exp(1 - since) * tone
+        return mm
+
+    def _bed(self, t: Array) -> Array:
+        """A mattress that sinks, or a motor that raises or rocks the bed, moves the whole body alike."""
+        settings, mm = self._settings, np.zeros(len(t))
+        for start, end in self._story.drifts:
+            mm += settings.drift_mm_per_s * np.clip(t - start, 0, end - start)
+        for start, end in self._story.rockings:
+            swelling = np.clip(np.minimum(t - start, end - t) / SWELLING_S, 0, 1)
+            mm += settings.rocking_mm / 2 * swelling * np.sin(2 * np.pi * settings.rocking_hz * t)
         return mm
 
     def _tremor(self, t: Array) -> Array:

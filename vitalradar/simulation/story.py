@@ -21,6 +21,8 @@ class Story:
         self.turns = _parse(settings, "movements")
         self.restless = _parse(settings, "restless")
         self.tugs = _parse(settings, "tugs")
+        self.drifts = _parse(settings, "drifts")
+        self.rockings = _parse(settings, "rockings")
         self.absences = _parse(settings, "absences")
 
 
