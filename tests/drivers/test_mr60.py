@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import alerts, claims, of, values
+from helpers import alerts, claims, of, play, scene, values
 
 from vitalradar import Gap, Pipeline, Stream, load_settings
 from vitalradar.drivers import links, mr60
@@ -137,3 +137,21 @@ def test_a_position_is_told_from_steps(depth_rad, offset_rad, wraps):
     for sent in (np.angle(np.exp(1j * chest)) if wraps else chest, np.diff(chest, prepend=chest[0])):
         read = np.array(list(map(Phases("auto").take, sent)))
         assert np.diff(read[200:]) == pytest.approx(np.diff(chest[200:]))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_position_that_has_long_passed_for_steps_does_not_put_the_pause_alert_off(seed):
+    chest = scene(700, rate_hz=16.0, pauses="600-999", sighs_per_hour=0, seed=seed).rows[:, 0]
+    sent = 0.4 * (chest - chest[: 600 * 16].mean())  # it crosses zero with each breath, and never wraps
+    phases = Phases("auto")
+    read = np.array([phases.take(rad) for rad in sent])
+    assert np.diff(read[: 600 * 16]) == pytest.approx(sent[1 : 600 * 16])
+    assert np.diff(read[625 * 16 :]) == pytest.approx(np.diff(sent[625 * 16 :]))
+    (alert,) = (a for a in of(play(Stream("displacement", 16.0), read), "alert") if a.name == "breathing_pause")
+    assert alert.t == pytest.approx(622, abs=8)
+
+
+def test_steps_are_read_as_such_again_after_a_long_stretch_on_one_side():
+    steps = np.concatenate([np.full(3600 * 16, 0.01), 0.3 * np.sin(np.arange(330 * 16) / 10)])
+    read = np.array(list(map(Phases("auto").take, steps)))
+    assert np.diff(read[-201:]) == pytest.approx(steps[-200:])

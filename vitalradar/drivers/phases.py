@@ -12,6 +12,8 @@ from vitalradar.samples import Array
 WINDOW = 160  # at least 10 s, and no chest moves one way for so long
 # Damage passes the checksum now and then, so a sign must repeat.
 REPEATS = 3
+# Steps that are read as a position still show each breath and each pause. The other error hides a pause.
+TRUSTED_WINDOWS = 30  # a position shows only in some windows, so it is believed for five minutes more at most
 SMOOTH_RAD, SMOOTH_SHARE = 1.0, 0.9
 
 
@@ -38,11 +40,12 @@ class Phases:
         return self.position_rad
 
     def _vote(self, rad: float) -> bool:
-        """The vote runs on, so one odd stretch does not decide a night. A position shows only in some windows."""
+        """One sign of a position is enough, however long none has shown."""
         self._window.append(rad)
         beyond_wrap = sum(abs(value) > ROUNDING * math.pi for value in self._window) >= REPEATS
         if beyond_wrap or len(self._window) == WINDOW:
-            self._votes += 2 if beyond_wrap or _is_position(np.array(self._window)) else -1
+            vote = 2 if beyond_wrap or _is_position(np.array(self._window)) else -1
+            self._votes = min(max(0, self._votes + vote), TRUSTED_WINDOWS)
             self._window = []
         return self._votes > 0
 
