@@ -38,7 +38,6 @@ REASONS = {
 PRIORITIES: dict[str, Priority] = {
     "breathing_pause": "high",
     "heartbeat_lost": "high",
-    "breathing_unmeasured": "low",
     "recording_failed": "low",
     "samples_lost": "low",
 }
@@ -123,6 +122,14 @@ class Presence(Event, kw_only=True, tag="presence"):
     since: float | None = None  # on the scale of `t`. An exit dates from its movement
 
 
+class Evidence(msgspec.Struct):
+    """What is known of a person's breathing."""
+
+    last_breath: float | None  # its peak, on the scale of `t`
+    usual_depth_mm: float | None  # null where the signal has no scale
+    rejected: dict[str, int]  # the chest's cycles since then, by their verdicts
+
+
 class Alert(Event, kw_only=True, tag="alert"):
     """An alert was raised or cleared."""
 
@@ -134,6 +141,7 @@ class Alert(Event, kw_only=True, tag="alert"):
     id: str | None = None  # of the episode, which lasts through a restart
     raised: float | None = None  # on the scale of `t`, and so negative if it was before this run
     why: str | None = None  # it has ended; see `Why`
+    evidence: Evidence | None = None  # while an alert about a person is active
 
 
 class Waveform(Event, kw_only=True, tag="waveform"):
@@ -168,6 +176,7 @@ class SubjectStatus(msgspec.Struct):
     range_m: float | None
     priorities: dict[str, Priority] = {}  # of those alerts
     ids: dict[str, str] = {}
+    evidence: Evidence | None = None  # while they have an alert
 
 
 class Episode(msgspec.Struct, frozen=True):

@@ -117,7 +117,7 @@ def rewritten(**fields):
 SPOILT = {
     "cut": (lambda text: text[:200], "damaged"),
     "empty": (lambda text: "", "damaged"),
-    "one digit": (lambda text: re.sub(r'"quiet_s":\d', '"quiet_s":9', text), "damaged"),
+    "one digit": (lambda text: re.sub(r'"still_s":\d', '"still_s":9', text), "damaged"),
     "nested": (lambda text: '{"a":' * 100_000, "damaged"),
     "newer": (rewritten(version=2), "newer format"),
     "another bed": (rewritten(bed="bed2"), "another bed"),

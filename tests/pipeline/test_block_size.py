@@ -119,7 +119,7 @@ def test_the_chest(places):
         chest = Chest(RATE)
         for piece in pieces(MOTION, places):
             chest.push(piece)
-        return chest.trace(SECONDS, 4.0).position
+        return chest.velocities()[:, 0]
 
     assert np.std(run([])) > 0
     np.testing.assert_allclose(run(places), run([]), atol=1e-9)

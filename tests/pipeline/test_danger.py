@@ -177,8 +177,8 @@ def test_a_heartbeat_lost_long_ago_stays_low_in_a_pause():
 def test_minutes_without_a_breathing_rate_are_said():
     _, events = watch("slow", 210, movements="40-180")
     raised, cleared = of(events, "alert")
-    assert (raised.name, raised.kind, raised.priority) == ("breathing_unmeasured", "technical", "low")
-    assert raised.t == pytest.approx(160, abs=2)
+    assert (raised.name, raised.kind, raised.priority) == ("breathing_unmeasured", "technical", "medium")
+    assert raised.t == pytest.approx(of(events, "breath", 0, 40)[-1].at + 120, abs=1)
     assert not cleared.active
 
 

@@ -7,25 +7,31 @@ from msgspec.structs import replace
 from vitalradar import load_settings
 from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.pipeline.judgement.places import ABANDONED_S
-from vitalradar.pipeline.observations import WEAK, FoundBeat, Observation, Reading, Second, Swing
+from vitalradar.pipeline.observations import WEAK, Cycle, FoundBeat, Observation, Reading, Second
 
 PAUSE, LOST, EXIT = "breathing_pause", "heartbeat_lost", "bed_exit"
 
 
-def body(place_m=1.0, mm=4.0, heart=60, breath=15, **more):
-    """What a track at that place sees, as a function of the time."""
+def body(place_m=1.0, mm=4.0, heart=60, breath=15, shape={}, **more):  # noqa: B006
+    """What a track at that place sees, as a function of the time. Without a rate, the chest only sways."""
+    interval_s = 60 / (breath or 12)
 
     def seen(t):
-        swing = Swing({"mm": mm, "frames": mm}, t - 4.5, t - 0.5, over_floor=mm / 0.3, alike=8 * bool(breath), pace=0.5)
-        rates = {"heart": Reading(heart, 1) if heart else WEAK, "breath": Reading(breath, 1) if breath else WEAK}
-        signs = {"age_s": int(t), "swing": swing, "heartbeat": bool(heart), "breathing": bool(breath), "vacant": False}
-        return Observation(place_m, **rates | signs | more)
+        peak_s = (t - 2) // interval_s * interval_s
+        run = {"interval_s": interval_s, "alike": 8, "jitter": 0.06} if breath else {}
+        half_s = min(0.375 * interval_s, 1.5)
+        cycle = Cycle(peak_s - half_s, peak_s, peak_s + half_s, mm, mm, 0.05, **run)._replace(**shape)
+        signs = {"age_s": int(t), "heartbeat": bool(heart), "rhythm": bool(breath), "vacant": False}
+        signs |= {"cycles": (cycle,) if peak_s > t - 3 else (), "bodily": mm > 0.3, "last_heart_rate": heart}
+        signs |= {"stir": mm, "ripple": 0.05}
+        return Observation(place_m, heart=Reading(heart, 1) if heart else WEAK, **signs | more)
 
     return seen
 
 
-def swinging(seen, **changes):
-    return lambda t: (now := seen(t))._replace(swing=now.swing._replace(**changes))
+def rated(heart=60, breath=15):
+    """As a published method gives it, the rate comes at once."""
+    return lambda t: body(heart=heart)(t)._replace(breath=Reading(breath, 1) if breath else WEAK)
 
 
 def moving(place_m=1.0):
@@ -107,7 +113,7 @@ def test_nothing_but_the_person_ends_their_alerts(disturbance):
     assert (room.judge.subjects[0].ids, room.judge.subjects[0].priorities) == (before.ids, before.priorities)
     assert room.hearts() <= {60}
     assert not [pause for pause in of(room.events, "pause") if pause.ended]
-    assert room.after(15, body()).standing == []
+    assert room.after(20, body()).standing == []  # four breaths, after so long a stop
 
 
 def test_a_restart_tells_what_goes_on_with_the_times_of_the_new_run():
@@ -122,7 +128,7 @@ def test_an_end_during_an_outage_is_told_as_unseen():
     room = Bedroom().after(60, body()).after(30, STOPPED).after(50, blind="gap").after(12, body())
     assert (PAUSE, "end_not_seen") in room.endings()
     ended = of(room.events, "pause")[-1]
-    assert (ended.ended, ended.end_seen, ended.seconds) == (True, False, pytest.approx(30, abs=1))
+    assert (ended.ended, ended.end_seen, ended.seconds) == (True, False, pytest.approx(90 - 57.5, abs=1))
 
 
 def test_an_exit_dates_from_its_movement_and_takes_the_other_alerts_over():
@@ -187,7 +193,7 @@ def test_a_restless_spell_is_not_learnt_as_the_depth_of_breath():
 def test_delay_and_hysteresis(name, beyond, within_hysteresis, normal):
     room = Bedroom()
     for value in [beyond] * 9 + [normal] + [beyond] * 10 + [within_hysteresis, None] * 10 + [normal] * 5:
-        room.after(1, body(**{name.partition("_")[0]: value}))
+        room.after(1, rated(**{name.partition("_")[0]: value}))
     assert [(a.t, a.name, a.why) for a in of(room.events, "alert")] == [(20, name, None), (43, name, "recovered")]
 
 
@@ -198,8 +204,8 @@ def test_a_rate_that_is_within_a_new_limit_says_so():
 
 @pytest.mark.parametrize(("later_rate", "priority"), [(4, "high"), (7, "low"), (None, "low")])
 def test_a_lost_heartbeat_is_urgent_while_the_breathing_is_known_to_be_slow(later_rate, priority):
-    room = Bedroom().after(40, body(breath=4)).after(60, body(breath=later_rate))
-    room.after(50, body(breath=later_rate, heart=None))
+    room = Bedroom().after(40, rated(breath=4)).after(60, rated(breath=later_rate))
+    room.after(50, rated(breath=later_rate, heart=None))
     assert room.judge.subjects[0].priorities == {"breath_rate_low": "medium", LOST: priority}
 
 
@@ -230,9 +236,8 @@ def test_a_shallow_sway_after_a_turn_is_not_learnt_as_breathing():
     assert room.after(10, SWAYING).standing == [PAUSE]
 
 
-def test_shallow_breaths_after_a_turn_are_breathing_if_they_have_a_rate():
-    uneven = swinging(body(mm=0.8), alike=1, rated=True)
-    assert alerts(Bedroom().after(60, body()).after(5, moving()).after(120, uneven).events) == []
+def test_shallow_breaths_after_a_turn_are_breathing_if_they_are_regular():
+    assert alerts(Bedroom().after(60, body()).after(5, moving()).after(120, body(mm=0.5)).events) == []
 
 
 def test_uneven_swings_of_over_a_millimetre_are_no_sway():
@@ -246,29 +251,30 @@ def test_only_a_rhythm_ends_the_alert_at_half_the_calm_depth():
 
 
 def test_a_shallow_sway_is_no_breathing_for_having_a_slow_rhythm():
-    slow = swinging(body(mm=0.6), breath_s=9.0, rated=True)
+    slow = body(mm=0.6, breath=60 / 9)
     assert Bedroom().after(60, body()).after(5, moving()).after(45, slow).standing == [PAUSE]
 
 
-def test_a_sway_that_begins_late_after_a_turn_does_not_put_the_alert_off():
-    assert Bedroom().after(60, body()).after(5, moving()).after(16, STOPPED).after(6, SWAYING).standing == [PAUSE]
+def test_a_sway_that_begins_late_after_a_turn_puts_the_alert_off_by_seconds_only():
+    assert Bedroom().after(60, body()).after(5, moving()).after(16, STOPPED).after(14, SWAYING).standing == [PAUSE]
 
 
 def test_regular_gasps_do_not_end_the_alert():
-    gasps = swinging(body(mm=3.0), breath_s=18.0, pace=0.1, rated=True)
-    assert Bedroom().after(60, body()).after(30, STOPPED).after(30, gasps).standing == [PAUSE]
+    gasps = body(mm=3.0, breath=60 / 18)
+    assert Bedroom().after(60, body()).after(30, STOPPED).after(30, gasps).standing == [PAUSE, "breath_rate_low"]
 
 
-@pytest.mark.parametrize("rhythm", [{"alike": 3}, {"vouched": True}])
-def test_a_size_that_is_only_a_guess_needs_a_rhythm_to_end_the_alert(rhythm):
-    guessed = swinging(body(breath=None), sizes={"frames": 4.0})
-    room = Bedroom().after(60, body()).after(30, STOPPED).after(60, guessed)
+GUESSED = {"mm": None, "guessed": True}
+
+
+def test_a_size_that_is_only_a_guess_needs_a_rhythm_to_end_the_alert():
+    room = Bedroom().after(60, body()).after(30, STOPPED).after(60, body(breath=None, shape=GUESSED))
     assert room.standing == [PAUSE]
-    assert room.after(15, swinging(guessed, **rhythm)).standing == []
+    assert room.after(15, body(shape=GUESSED)).standing == []
 
 
 def test_a_unit_that_first_shows_in_a_stop_does_not_make_the_stop_the_usual_depth():
-    room = Bedroom().after(60, swinging(body(), sizes={"frames": 4.0})).after(10, STOPPED)
+    room = Bedroom().after(60, body(shape=GUESSED)).after(10, STOPPED)
     assert room.after(15, SWAYING).standing == [PAUSE]
 
 
@@ -279,10 +285,62 @@ def test_a_depth_that_restless_seconds_taught_after_a_turn_gives_way_to_regular_
 
 @pytest.mark.parametrize(("size", "standing"), [(3.0, [PAUSE]), (5.0, [])])
 def test_after_a_turn_a_guessed_size_below_the_calm_one_needs_a_rhythm(size, standing):
-    guessed = swinging(body(breath=None), sizes={"frames": size})
+    guessed = body(mm=size, breath=None, shape=GUESSED)
     assert Bedroom().after(60, body()).after(5, moving()).after(45, guessed).standing == standing
 
 
 def test_a_nearer_heart_that_keeps_step_for_some_beats_at_the_start_is_still_the_one_watched():
     room = Bedroom().after(8, PARTNER, body(borrowed=True)).after(10, PARTNER, body())
     assert room.judge.subjects[0].range_m == 1.0
+
+
+@pytest.mark.parametrize("upset", ["gap", "turn", "twitch"])
+@pytest.mark.parametrize("lasts_s", [1, 12])
+@pytest.mark.parametrize("pause_s", range(5, 13))
+def test_an_upset_just_after_the_alert_does_not_end_it(pause_s, lasts_s, upset):
+    room = Bedroom(f"alerts.pause_s={pause_s}").after(60, body())
+    while not room.standing:
+        room.after(1, STOPPED)
+    if upset == "gap":
+        room.after(lasts_s, blind="gap")
+    else:
+        room.after(lasts_s, lambda t: moving()(t)._replace(turned=upset == "turn"))
+    assert PAUSE not in dict(room.after(30, STOPPED).endings())
+
+
+def test_an_alert_carries_its_evidence():
+    room = Bedroom().after(60, body()).after(30, body(mm=0.5, breath=None))
+    (raised,) = of(room.after(30, STOPPED).events, "alert")
+    assert (raised.evidence.last_breath, raised.evidence.usual_depth_mm) == (56, 4)
+    assert raised.evidence.rejected == {"too_small": (raised.t - 2 - 55) // 5}
+    assert room.judge.subjects[0].evidence.rejected == {"too_small": 6, "noise": 6}
+    assert of(room.after(15, body()).events, "alert")[-1].evidence is None
+
+
+def test_not_seeing_is_audible_only_where_somebody_is_known_to_be():
+    room = Bedroom().after(60, body()).after(115, moving())
+    assert room.standing == []
+    assert room.after(2, moving()).judge.subjects[0].priorities == {"breathing_unmeasured": "medium"}
+    assert room.after(30, STOPPED).standing == [PAUSE]
+    assert Bedroom().after(125, moving()).judge.subjects[0].priorities == {"breathing_unmeasured": "low"}
+
+
+def test_a_line_in_the_spectrum_gives_a_rate_and_never_resets_the_pause():
+    line = {"line": Reading(15, 1), "rhythm": True, "bodily": True}
+    room = Bedroom().after(60, body()).after(25, body(mm=0.05, breath=None, **line))
+    assert room.standing == [PAUSE]
+    assert of(Bedroom().after(5, body(cycles=(), **line)).events, "breath_rate")[-1].value == 15
+
+
+@pytest.mark.parametrize(("place_m", "standing"), [(1.7, []), (0.3, []), (1.9, [EXIT])])
+def test_whoever_lies_down_near_the_place_after_an_exit_is_the_sleeper(place_m, standing):
+    room = Bedroom().after(60, body()).after(5, moving()).after(40, GONE)
+    assert room.after(30, lambda t: body(place_m)(t)._replace(age_s=int(t) - 105)).standing == standing
+    assert room.judge.unwatched_m == ([place_m] if standing else [])
+
+
+def test_a_heartbeat_alone_does_not_leave_a_return_without_an_alert():
+    room = Bedroom("alerts.pause_s=60").after(60, body()).after(5, moving()).after(40, GONE)
+    for _ in range(100):
+        assert room.after(1, STOPPED).standing
+    assert room.standing == [PAUSE]

@@ -51,7 +51,7 @@ def test_a_pause_is_raised_once_and_cleared_once(pause_s):
     assert alerts(events) == [("breathing_pause", True), ("breathing_pause", False)]
     raised, cleared = of(events, "alert")
     assert raised.t == pytest.approx(33 + pause_s, abs=3)
-    assert 65 < cleared.t < 72
+    assert 65 < cleared.t <= 66 + 2 * 60 / 14  # as the second breath ends
     assert reasons(events, "breath_rate", 42, 65) == {"breathing_pause"}
     assert values(events, "heart_rate", 12) == pytest.approx(68, abs=3)
     assert values(events, "breath_rate", 90) == pytest.approx(14, abs=1)

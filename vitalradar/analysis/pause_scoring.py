@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vitalradar.pipeline.observations import PAUSE_S, USUAL_BREATH_S
+from vitalradar.pipeline.judgement.rest import PAUSE_S
+from vitalradar.pipeline.observations import BREATH_S
 from vitalradar.samples import Array
 
 NO_SPANS = np.empty((0, 2))
@@ -17,7 +18,7 @@ def reference_pauses(reference: dict[str, Array], end_s: float) -> Array | None:
     if not {"pauses", "breaths"} & set(reference):
         return None
     stated, breaths = reference.get("pauses", NO_SPANS), reference.get("breaths", np.empty(0))
-    breath_s = min(float(np.median(np.diff(breaths))), USUAL_BREATH_S) if len(breaths) > 1 else 0
+    breath_s = min(float(np.median(np.diff(breaths))), BREATH_S) if len(breaths) > 1 else 0
     waits = np.column_stack([breaths[:-1] + breath_s, breaths[1:]])
     waits = waits[_overlaps(waits, np.vstack([stated, reference.get("absences", NO_SPANS)])) < 0]
     pauses = np.clip(np.vstack([stated, waits]), 0, end_s)

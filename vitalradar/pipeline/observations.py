@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 NEVER = -1e9  # a time that JSON can hold
 HEART_RATE_WINDOW_S = 8  # a rate is the mean of the intervals within it
-USUAL_BREATH_S = 4.0  # slower breathing has longer rests, but hardly longer breaths
-PAUSE_S = 10.0
+BREATH_S = 4.0  # from one breath of an adult to the next, roughly
+MIN_BREATH_MM = 0.3  # an adult's chest moves by 1 to 12 mm, and an infant's by about 1
+CLEAR = 3.0  # times the ripple. A random walk seldom goes there and back by so much
+AS_A_HEART = 42  # a minute. A rhythm that is slower is no pulse
 SPREAD_EVERY_S = 30
 SEARCH_S = 25  # long enough for a rate to appear, if anybody is there
 HEARTBEAT_AS_LIFE_S = 15  # noise now and then feigns one for some seconds
@@ -23,12 +25,6 @@ class FoundBeat(NamedTuple):
     interval_s: float | None
     precise: bool  # timed well enough for heart rate variability
     clear: bool = True  # faint beats slip now and then, which looks like an uneven rhythm
-
-
-class FoundBreath(NamedTuple):
-    at_s: float
-    depth: float
-    interval_s: float | None  # None if hidden seconds lie between it and the one before
 
 
 @dataclass(frozen=True)
@@ -58,30 +54,34 @@ class Spread(NamedTuple):
     intervals: int = 0
 
 
-class Swing(NamedTuple):
-    """How far the chest has gone to and fro within the length of a breath. Whether that is one, the judge decides."""
+class Cycle(NamedTuple):
+    """The chest's way out and back. Whether it is a breath, the judge decides."""
 
-    # By unit, the truest first. Only sizes in one unit can be compared.
-    sizes: dict[str, float]
-    start_s: float  # when it left its rest
-    end_s: float  # and when it last moved
-    breath_s: float = USUAL_BREATH_S  # the length of the last breaths
-    over_floor: float | None = None  # as a multiple of the least that any breath can be, where that is known
-    alike: int = 0  # how many breaths in a row, up to now, were alike in length and depth
-    vouched: bool = False  # its size is only a guess, but the spectrum shows breathing
-    rated: bool = False  # the breathing has a rate
-    returns: bool = True  # the chest has turned back, as it does not in drift or in a slip of the phase
-    pace: float = 1.0  # its speed, in sizes a second
-    peaks: tuple[FoundBreath, ...] = ()  # the newest, with their depths as shares of the last minute's median
+    start_s: float
+    peak_s: float
+    end_s: float
+    size: float  # the smaller of the two ways, so a drift has none. It is in the track's own unit
+    mm: float | None = None  # the same, where the scale is known
+    ripple: float = 0.0  # the size of what rides on it: the pulse, and noise
+    guessed: bool = False  # I and Q drew no arc, so its size and shape are uncertain
+    hidden: bool = False  # a movement or a gap overlaps it
+    interval_s: float | None = None  # from the last cycle that was not far smaller
+    after_break: bool = False  # a cycle may have gone unseen in that interval
+    alike: int = 1  # how many in a row, up to this one, were alike in size and interval
+    jitter: float | None = None  # of a long run: how much its intervals vary, as a share
 
     @property
-    def is_guess(self) -> bool:
-        """I and Q draw no arc, so there is no true size beside their own."""
-        return len(self.sizes) == 1
+    def length_s(self) -> float:
+        return self.end_s - self.start_s
 
-    def without_rhythm(self) -> Swing:
-        """For one whose rhythm may not be this person's breathing: it then counts by its size alone."""
-        return self._replace(alike=0, vouched=False, rated=False)
+    @property
+    def period_s(self) -> float:
+        """If it were one of a rhythm. Its length leaves out the rest at each end."""
+        return 1.3 * self.length_s
+
+    @property
+    def is_clear(self) -> bool:
+        return self.size > CLEAR * self.ripple
 
 
 class Observation(NamedTuple):
@@ -90,13 +90,19 @@ class Observation(NamedTuple):
     place_m: float = 0.0  # of a stream without range there is one track, at zero
     age_s: int = 0  # of the track
     same: bool = True  # it is the signal of the second before, on the same scale
+    travelled: bool = False  # the track has followed the chest to this place
     moving: bool = False
     turned: bool = False  # that movement may change the posture
-    swing: Swing | None = None  # None while moving, and just after it
-    heart: Reading = WEAK  # these two are by the chosen method
-    breath: Reading = WEAK
-    heartbeat: bool = False  # these two are by the default one
-    breathing: bool = False  # noise cannot feign it
+    cycles: tuple[Cycle, ...] = ()  # those that have just been finished
+    stir: float = 0.0  # how far the chest has gone in the last seconds, in the unit of their sizes
+    ripple: float = 0.0  # the pulse and the noise that ride on that
+    line: Reading = WEAK  # the rate of a rhythm that the spectrum shows
+    rhythm: bool = False  # the cycles or the line are too regular for noise
+    bodily: bool = False  # that, or uneven cycles as large as breaths, which a curtain can make too
+    heart: Reading = WEAK  # by the chosen method
+    breath: Reading | None = None  # in place of the count of breaths: a published method's rate, or why there is none
+    heartbeat: bool = False  # these two are by the default method
+    last_heart_rate: float | None = None
     irregular: bool | None = None
     spread: Spread = Spread()
     vacant: bool | None = None  # the signal is that of no body; None while that cannot be told
@@ -105,7 +111,7 @@ class Observation(NamedTuple):
 
     @property
     def alive(self) -> bool:
-        return self.borrowed is False and (self.heartbeat or (self.breathing and self.breath.per_minute is not None))
+        return self.borrowed is False and (self.heartbeat or self.rhythm)
 
 
 class Second(NamedTuple):

@@ -156,6 +156,8 @@ class Pipeline:
             events = self._end_second()
         if (stream.kind == "frames") != (self.stream.kind == "frames"):
             self.judge.lose_places()
+        if (stream.kind, stream.unit) != (self.stream.kind, self.stream.unit):
+            self.judge.lose_scale()
         self._earlier_gaps = self.gaps
         self._begin_stream(stream, self._origin_s + self._clock.ticks)
         return events

@@ -41,7 +41,7 @@ class MovementDetector:
         self._paces: list[float] = []  # of the seconds of the present movement, in usual ones
         self._usual_is_noise, self._slipped_s = False, 0
 
-    def update(self, motion: Motion, *, learn: bool, vacant: bool = False) -> Movement:
+    def update(self, motion: Motion, *, learn: bool, vacant: bool = False, had_body: bool = False) -> Movement:
         """Call with each second. Without `learn`, as during a pause, it does not count towards the usual."""
         steps, true_steps = self._decimator.process(np.column_stack([motion.raw_step, motion.true_step])).T
         if len(steps) < 2:
@@ -49,13 +49,20 @@ class MovementDetector:
         self._steps.push(steps)
         shift, paces = motion.echo_shift, self._paces
         shake, echo = self._shake.process(np.abs(shift) if np.iscomplexobj(shift) else shift), np.cumsum(shift)
-        signs = np.abs(steps), np.abs(shake), np.abs(echo - echo.mean()), np.abs(steps_of(motion.true_step))
+        signs = (
+            np.abs(steps),
+            np.abs(shake),
+            np.abs(echo - echo.mean()),
+            np.abs(shift if np.iscomplexobj(shift) else steps_of(motion.true_step)),
+        )
         now = np.array([median(sign) for sign in signs])  # which ignores glitches and the heart's short kicks
         usual = quantile(self._signs.values, 0.85) if self._signs.seconds >= MIN_MEMORY_S else np.zeros(len(signs))
         speed, roughness, spread, _ = now / (usual := np.where(usual > 0, usual, np.inf))
         # A phase that cannot follow the body shows no more than half a turn a sample, however wild the movement.
         # It may slip in a deep breath too, but not for as long as a turn.
         slips = now[-1] * self._to_rad > SLIPPING_RAD and usual[-1] * self._to_rad < SLIPPING_RAD
+        if np.iscomplexobj(shift):  # I and Q then leap all over their ring, which is as large as ever
+            slips = now[3] > now[2] and usual[3] < 0.7 * usual[2] and spread > 0.5
         self._slipped_s = self._slipped_s + 1 if slips else 0
         lost = self._slipped_s >= TURN_S or (slips and self._movement is Movement.TURN)
         if motion.cloud.any():  # an echo that flares up is no faster or rougher, and there deep breaths are rough too
@@ -73,7 +80,7 @@ class MovementDetector:
             if self._usual_is_noise and self._movement is Movement.TURN:
                 self._signs.keep(0)  # somebody may have lain down, whose every breath would be a movement
             self._paces, self._movement, self._usual_is_noise = [], Movement.NONE, vacant
-        if len(paces) > NEW_NORMAL_S and not surely and not self._is_restless():
+        if len(paces) > NEW_NORMAL_S and not surely and self._is_new_normal(had_body=had_body):
             self._signs.keep(0)
         # A twitch counts too: if it keeps coming it is slow breathing, whose rests passed for the usual.
         if learn and self._movement is not Movement.TURN:
@@ -82,9 +89,10 @@ class MovementDetector:
             self._signs.push(np.minimum(np.maximum(now, means), ROUGHER * usual)[None])
         return self._movement
 
-    def _is_restless(self) -> bool:
-        """A body's velocity is smooth from sample to sample, unlike noise, and does not repeat, unlike breathing."""
+    def _is_new_normal(self, *, had_body: bool) -> bool:
+        """What repeats itself is breathing. Noise may be a new normal too, but not where a body's echo has spun."""
         steps = self._steps.values - self._steps.values.mean()
         likeness = lagged_products(np.column_stack([steps.real, steps.imag])).sum(axis=1)
         likeness /= likeness[0] + TINY
-        return bool(likeness[1] > 0.3 and likeness[np.argmax(likeness < 0) :].max() < 0.45)
+        repeats = likeness[np.argmax(likeness < 0) :].max() >= 0.45
+        return bool(repeats or (likeness[1] <= 0.3 and not had_body))

@@ -13,6 +13,8 @@ from vitalradar.settings import Alerts
 
 # The loss of a heartbeat that comes and goes says nothing.
 STEADY_SHARE, STEADY_S = 0.7, 120
+MACHINE_SHOWS_S = 180  # within so long, even a fan that swivels slowly has shown how steady it is
+RANKS = {"low": 0, "medium": 1, "high": 2}
 
 
 class Findings(NamedTuple):
@@ -25,7 +27,9 @@ class Findings(NamedTuple):
     heartbeat_lost: bool | None = None
     left: bool | None = None
     returned: Why = "returned"
-    unmeasured: bool | None = None  # somebody may be there, and has no breathing rate
+    watched_t: float | None = None  # when they were last seen to breathe, or the bed to be empty
+    expected: bool = False  # somebody is known to be there
+    machine: bool = False  # the only rhythm keeps time as a motor does
 
 
 class PersonAlerts(Episodes):
@@ -47,10 +51,21 @@ class PersonAlerts(Episodes):
         events += self._judge_rate(now, "heart_rate", findings.heart_rate, settings)
         events += self._judge_rate(now, "breath_rate", findings.breath_rate, settings)
         events += self._judge_heartbeat(now, findings, settings)
-        alerted = any(episode.priority != "low" for episode in self.standing.values())
-        unmeasured, delays_s = False if alerted else findings.unmeasured, (settings.unmeasured_s, settings.clear_s)
-        why: Why = "gave_way" if alerted else "recovered"
-        return events + self.update(now, "breathing_unmeasured", unmeasured, delays_s, why)
+        return events + self._judge_unmeasured(now, findings, settings)
+
+    def _judge_unmeasured(self, now: Moment, findings: Findings, settings: Alerts) -> list[Alert]:
+        """Audible where somebody is known to be there, unless another alert is."""
+        name, episode = "breathing_unmeasured", self.standing.get("breathing_unmeasured")
+        if any(each.priority != "low" for each in self.standing.values() if each is not episode):
+            return self.end(now, name, "gave_way")
+        if findings.watched_t is None or (now.sounding and not episode):
+            return []
+        lapsed = (
+            findings.watched_t < episode.raised_t if episode else now.t - findings.watched_t >= settings.unmeasured_s
+        )
+        if lapsed and episode and episode.priority == "low" and findings.expected:
+            return self.end(now, name, "gave_way") + self.begin(now, name, "medium")
+        return self.update(now, name, lapsed, (0, 0), priority="medium" if findings.expected else "low")
 
     def _judge_rate(self, now: Moment, sign: str, value: float | None, settings: Alerts) -> list[Alert]:
         events: list[Alert] = []
@@ -81,12 +96,14 @@ class PersonAlerts(Episodes):
         if lost is False and self.heartbeat_share >= STEADY_SHARE:
             self.heartbeat_t = t
         failing &= self.breathed_t - self.heartbeat_t <= settings.pause_s + settings.heartbeat_lost_s
-        priority: Priority = "high" if failing else "low"
         episode = self.standing.get("heartbeat_lost")
+        driven = findings.machine and t - self.heartbeat_t < MACHINE_SHOWS_S
+        priority: Priority = "high" if failing else "medium" if driven else "low"
         # Only breathing that is seen lowers it, and no new limit or lost signal.
-        breathes = rate is not None and not slow and "breathing_pause" not in self.standing
-        if episode and episode.priority != priority and lost is not False and (failing or breathes):
-            ended = self.end(now, "heartbeat_lost", "gave_way" if failing else "breathing_resumed")
+        breathes = rate is not None and not slow and "breathing_pause" not in self.standing and not findings.machine
+        rises = episode is not None and RANKS[priority] > RANKS[episode.priority]
+        if episode and episode.priority != priority and lost is not False and (rises or breathes):
+            ended = self.end(now, "heartbeat_lost", "gave_way" if rises else "breathing_resumed")
             return ended + self.begin(now, "heartbeat_lost", priority)
         delays_s = (settings.heartbeat_lost_s, settings.clear_s)
         return self.update(now, "heartbeat_lost", lost, delays_s, priority=priority)

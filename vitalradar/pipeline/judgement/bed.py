@@ -1,4 +1,4 @@
-"""The one state machine that decides what is going on in the bed. docs/alerts.md has its table."""
+"""The one state machine that decides whether somebody is in the bed. docs/alerts.md has its table."""
 
 from __future__ import annotations
 
@@ -8,29 +8,17 @@ from enum import StrEnum
 class State(StrEnum):
     UNKNOWN = "unknown"
     EMPTY = "empty"
-    SIGHTED = "sighted"  # a heartbeat has shown, as noise now and then feigns one for some seconds
-    BREATHING = "breathing"
-    PAUSED = "paused"
+    SIGHTED = "sighted"  # life has shown, but noise now and then feigns it for some seconds
+    OCCUPIED = "occupied"  # somebody is surely there, so the lack of breaths is a pause
     TURNED = "turned"  # somebody was there, and may have left or may lie another way
-
-    @property
-    def occupied(self) -> bool:
-        return self not in (State.UNKNOWN, State.EMPTY)
-
-    @property
-    def watched(self) -> bool:
-        """Somebody is surely there, so the lack of breaths is a pause."""
-        return self in (State.BREATHING, State.PAUSED)
 
 
 class Sign(StrEnum):
-    """What the detectors can say of one second."""
+    """What can be said of one second."""
 
-    TURN = "turn"  # a large movement or a long gap
-    HEARTBEAT = "heartbeat"
-    LIFE = "life"  # breathing that noise cannot feign, or a heartbeat that has lasted
-    BREATH = "breath"
-    STOP = "stop"
+    TURN = "turn"  # a large movement
+    GLIMPSE = "glimpse"  # a heartbeat, or a rhythm that only the spectrum shows
+    LIFE = "life"  # breaths that noise cannot feign, or a heartbeat that has lasted
     STAYED = "stayed"  # the signal is not that of an empty bed
     VACANT = "vacant"
 
@@ -39,21 +27,17 @@ class Sign(StrEnum):
 TRANSITIONS = (
     (State.EMPTY, Sign.TURN, State.UNKNOWN),
     (State.SIGHTED, Sign.TURN, State.UNKNOWN),
-    (State.BREATHING, Sign.TURN, State.TURNED),
-    (State.PAUSED, Sign.TURN, State.TURNED),
-    (State.UNKNOWN, Sign.HEARTBEAT, State.SIGHTED),
-    (State.EMPTY, Sign.HEARTBEAT, State.SIGHTED),
-    (State.UNKNOWN, Sign.LIFE, State.BREATHING),
-    (State.EMPTY, Sign.LIFE, State.BREATHING),
-    (State.SIGHTED, Sign.LIFE, State.BREATHING),
-    (State.TURNED, Sign.LIFE, State.BREATHING),
-    (State.SIGHTED, Sign.STAYED, State.BREATHING),
-    (State.TURNED, Sign.STAYED, State.BREATHING),
+    (State.OCCUPIED, Sign.TURN, State.TURNED),
+    (State.UNKNOWN, Sign.GLIMPSE, State.SIGHTED),
+    (State.EMPTY, Sign.GLIMPSE, State.SIGHTED),
+    (State.UNKNOWN, Sign.LIFE, State.OCCUPIED),
+    (State.SIGHTED, Sign.LIFE, State.OCCUPIED),
+    (State.TURNED, Sign.LIFE, State.OCCUPIED),
+    (State.SIGHTED, Sign.STAYED, State.OCCUPIED),
+    (State.TURNED, Sign.STAYED, State.OCCUPIED),
     (State.UNKNOWN, Sign.VACANT, State.EMPTY),
     (State.SIGHTED, Sign.VACANT, State.EMPTY),
     (State.TURNED, Sign.VACANT, State.EMPTY),
-    (State.BREATHING, Sign.STOP, State.PAUSED),
-    (State.PAUSED, Sign.BREATH, State.BREATHING),
 )
 
 

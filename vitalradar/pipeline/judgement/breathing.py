@@ -1,145 +1,177 @@
-"""Which swings are breaths of this person, and how long ago the last one was."""
+"""Gives each of one person's cycles its verdict, and acts on it."""
 
 from __future__ import annotations
 
-from itertools import pairwise
+import math
+from statistics import median
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from vitalradar.events import Breath, Pause
-from vitalradar.pipeline.judgement.depth import BREATH_SHARE, LEARNING_S, REGULAR, Depth
-from vitalradar.pipeline.observations import NEVER, PAUSE_S, USUAL_BREATH_S, Swing
+from vitalradar.events import Breath, Evidence, Pause
+from vitalradar.pipeline.judgement.baseline import BREATH_SHARE, FAR_DEEPER, RECENT, SETTLED_S, Baseline
+from vitalradar.pipeline.judgement.rest import ORDINARY_S, PAUSE_S, Rest
+from vitalradar.pipeline.judgement.verdicts import (
+    ADULT_LENGTH_S,
+    BREATHS,
+    LASTING,
+    MOTOR_JITTER,
+    REGULAR,
+    Case,
+    Verdict,
+    is_characteristic,
+    verdict_on,
+)
+from vitalradar.pipeline.observations import CLEAR, MIN_BREATH_MM, NEVER, Cycle, Observation
 
-# Shares of a breath's length: a twitch or a gasp is briefer than the first; the second is spent near rest at each end.
-BRIEF_SHARE, MARGIN_SHARE = 0.4, 1 / 6
-EFFORT_SHARE = 0.5  # of the usual depth
-MIN_PAUSE_S = 6.0  # a shorter rest is a part of breathing
-MEMORY_S = 75.0
+# Shares of the usual depth. What is below the second never becomes breathing by lasting.
+NEAR_MISS_SHARE, ANY_POSTURE_SHARE = 0.15, 0.07
+SWAYS = 3  # uneven cycles that were too small
+PULSE_RIPPLES = 2.5  # so far a pulse alone takes the chest
 MAX_DELAY_S = 4.0  # of a breath's event
-
-
-class Span(Struct):
-    start_t: float
-    end_t: float
-    swung_s: int = 0  # of a bout: in how many of its seconds the chest was on its way
-    returned: bool = False  # and whether the chest has turned back
-
-    @property
-    def seconds(self) -> float:
-        return self.end_t - self.start_t
+LONG_STOP_S = 100  # after it, it takes twice as many breaths to end an alert, and they must be alike
 
 
 class Breathing(Struct):
     """Each second, call `see` or `miss`."""
 
-    rest: Span  # from the end of the last breath to the last moment at which the chest was seen to rest
-    depth: Depth
-    quiet_s: float = 0.0  # how much of that counts
-    still_s: float = 0.0  # the same without what moves at this moment, which may yet prove to be a breath
-    bout: Span | None = None  # the present run of swings that are large enough
-    breathed: list[Span] = []  # the last bouts that were breathing, and no twitch or gasp
-    break_t: float = NEVER  # the last second of a turn or an outage
-    stop_t: float = NEVER  # the last second in which it had stopped
-    peak_t: float = NEVER  # of the last breath that was published
-    told: bool = False  # the rest has been published as a pause
-    end_seen: bool = True  # of the last pause
-    alerted_s: float = 0.0  # how long the rest had lasted when it raised the alert
+    rest: Rest
+    baseline: Baseline = field(default_factory=Baseline)
+    rejected: dict[str, int] = {}  # since the last breath, by verdict
+    proof: float = 0.0  # that the person breathes, since it was last in doubt. It is complete at one
+    proven_t: float = NEVER  # of the last breath with a complete proof
+    end_seen: bool | None = None  # of the rest before that proof
+    hidden_t: float = NEVER  # the last second in which a breath may have gone unseen
+    near_miss_t: float = NEVER  # of the last cycle that was nearly deep enough
+    steady_run: int = 0  # of cycles that kept time as a motor does
+    countable: bool = False  # the last breath was plain enough to give a rate
 
-    @classmethod
-    def begin(cls, t: float) -> Breathing:
-        return cls(Span(t, t), Depth())
+    @property
+    def longest_rest_s(self) -> float:
+        """Between two breaths of this person."""
+        return max(ORDINARY_S, 1.3 * self.baseline.interval_s)
 
     @property
     def stopped(self) -> bool:
-        """The rest is longer than this person's are between breaths."""
-        return self.still_s > max(MIN_PAUSE_S, self.depth.breath_s)
+        return self.rest.still_s > self.longest_rest_s + 2
 
     @property
     def resumed(self) -> bool:
-        """One movement does not end an alert. It takes a second breath."""
-        if not self.breathed or self.still_s >= MIN_PAUSE_S:
-            return False
-        *earlier, last = self.breathed
-        twice = bool(earlier) and last.start_t - earlier[-1].end_t < max(MIN_PAUSE_S, self.depth.breath_s)
-        return (twice or last.seconds > max(self.depth.breath_s, USUAL_BREATH_S)) and last.swung_s >= USUAL_BREATH_S
+        return self.proof >= 1 and self.rest.still_s < ORDINARY_S - 1
 
-    def labours(self, t: float, swing: Swing) -> bool:
-        """In an obstructed apnea the efforts grow until they pass for breaths. Those that end it are deep."""
-        recent = t - self.stop_t < LEARNING_S and swing.breath_s < MIN_PAUSE_S  # slow breathing has rests of its own
-        return recent and (self.depth.share(swing) or 1) < EFFORT_SHARE and not swing.vouched
+    @property
+    def evidence(self) -> Evidence:
+        breaths = self.baseline.breaths[-RECENT:]
+        depths_mm = [breath.mm for breath in breaths if breath.mm]
+        return Evidence(
+            last_breath=round(breaths[-1].peak_t, 2) if breaths else None,
+            usual_depth_mm=round(median(depths_mm), 2) if depths_mm else None,
+            rejected=dict(self.rejected),
+        )
+
+    def doubt(self) -> None:
+        """From here on, it takes new breaths to show that the person breathes."""
+        self.proof, self.end_seen = 0.0, None
 
     def miss(self, t: float, *, broken: bool, moved: bool = False) -> None:
-        """A hidden second counts for half. A turn or an outage does not count, but a pause goes on after it."""
-        if broken or moved:
-            self.depth.unsettle(anew=broken)
-        if not broken:
-            self.quiet_s += 0.5
-            return
-        if self.still_s < MIN_PAUSE_S:
-            self.rest, self.quiet_s, self.still_s = Span(t, t), 0.0, 0.0
-        self.break_t, self.bout = t, None
+        """`broken` is a turn or an outage."""
+        self.hidden_t = t
+        self.rest.miss(t, broken=broken)
+        if broken:
+            self.baseline.unsettle(t)
+        elif moved:
+            self._shift(t)
+        if broken and (not moved or self.proof < 1):
+            self.doubt()
 
-    def see(self, t: float, swing: Swing | None, *, wary: bool, watched: bool) -> list[Pause]:
-        """None is a place where nothing moves. Only the pauses of somebody who is `watched` are published."""
-        self.quiet_s, self.stop_t = self.quiet_s + 1, t if self.stopped and self.still_s > PAUSE_S else self.stop_t
-        if not (swing and self.depth.admits(swing, self.still_s, stopped=self.stopped, wary=wary)):
-            self.bout, self.still_s = None, self.quiet_s
-            if t > self.break_t + MIN_PAUSE_S:  # or the break may have ended it
-                self.rest.end_t = max(self.rest.end_t, t)
-            due = watched and not self.told and min(self.rest.seconds, self.quiet_s) >= PAUSE_S + 2
-            self.told |= due
-            return [self.pause(t)] * due
-        length_s, events = min(swing.breath_s, USUAL_BREATH_S), []
-        bout = self.bout = self.bout or Span(swing.start_s, swing.start_s)
-        bout.end_t, bout.swung_s = max(bout.end_t, swing.end_s), bout.swung_s + (t - swing.end_s < USUAL_BREATH_S / 2)
-        bout.returned |= swing.returns
-        last = self.breathed[-1] if self.breathed else Span(NEVER, NEVER)
-        if last.start_t != bout.start_t:
-            on_time = (
-                bout.start_t - last.end_t < self.depth.breath_s / 2
-                and (self.depth.share(swing) or 1) > 2 * BREATH_SHARE
-            )
-            if not (bout.returned and (on_time or bout.seconds >= BRIEF_SHARE * length_s)):
-                self.still_s = max(0.0, self.quiet_s - (t - bout.start_t))
-                return []
-            if seen := bout.start_t > self.break_t + MIN_PAUSE_S / 2:
-                # The breath may have begun too faintly to count, but the pause stays as long as it has been told.
-                told_t = self.rest.start_t + max(self.alerted_s, PAUSE_S * self.told)
-                self.rest.end_t = max(bout.start_t - MARGIN_SHARE * length_s, min(told_t, t))
-            events = self.close(t, seen=seen) if self.told or (watched and self.rest.seconds >= PAUSE_S) else []
-        self.breathed = [*(s for s in self.breathed if t - MEMORY_S < s.end_t and s.start_t != bout.start_t), bout]
-        self.quiet_s = self.still_s = t - bout.end_t
-        self.alerted_s = 0.0
-        self.rest = Span(bout.end_t + MARGIN_SHARE * length_s, bout.end_t + MARGIN_SHARE * length_s)
-        return events
+    def see(self, t: float, seen: Observation, *, alerted: bool, watched: bool) -> list[Breath | Pause]:
+        """Only the pauses of somebody who is `watched` are published."""
+        baseline, events = self.baseline, list[Breath | Pause]()
+        self.rest.wait(t, stirring=self._may_be_breathing(seen))
+        if seen.stir > FAR_DEEPER * baseline.depth > 0:  # a smooth movement
+            self._shift(t)
+        # Their stillness may have uncovered a neighbour's reflection.
+        mirrored = bool(seen.borrowed) or (seen.shared and self.stopped)
+        for cycle in seen.cycles:
+            verdict = verdict_on(case := Case(cycle, baseline, seen.last_heart_rate, self.stopped, alerted, mirrored))
+            if verdict in (Verdict.MACHINE, *BREATHS):
+                steady = cycle.jitter is not None and cycle.jitter < MOTOR_JITTER
+                self.steady_run = min(self.steady_run + 1, LASTING) if steady else max(self.steady_run - 2, 0)
+            if verdict not in BREATHS:
+                self._reject(t, case, verdict)
+            elif not baseline.breaths or cycle.peak_s > baseline.breaths[-1].peak_t:  # or another track has told it
+                self._add_to_proof(t, cycle)
+                watched |= self.rest.told
+                events += [pause for pause in self.rest.end(t, self._from_its_runs_start(cycle)) if watched]
+                events += self._accept(t, cycle)
+        return events + (self.rest.announce(t) if watched else [])
 
-    def pause(self, t: float, end_seen: bool | None = None) -> Pause:
-        start, seconds = round(self.rest.start_t, 1), round(self.rest.seconds, 1)
-        return Pause(t=t, start=start, seconds=seconds, ended=end_seen is not None, end_seen=end_seen)
+    def _shift(self, t: float) -> None:
+        """A small movement may change the posture too. But the one that follows an apnea is a gasp for air."""
+        if t > self.rest.paused_t + SETTLED_S:
+            self.baseline.unsettle(t)
 
-    def close(self, t: float, *, seen: bool) -> list[Pause]:
-        self.told, self.end_seen = False, seen
-        return [self.pause(t, seen)]
+    def _may_be_breathing(self, seen: Observation) -> bool:
+        """Whether the chest is on a way that may prove to be a breath. Not if such ways have proved too small."""
+        small = sum(self.rejected.get(verdict, 0) for verdict in (Verdict.DOUBTFUL, Verdict.TOO_SMALL))
+        if small >= SWAYS and not self.baseline.faint_run:
+            return False
+        last = self.baseline.breaths[-1] if self.baseline.breaths else None
+        floor = MIN_BREATH_MM * last.size / last.mm if last and last.mm else 0
+        least = NEAR_MISS_SHARE * self.baseline.depth or 2 * CLEAR * seen.ripple
+        return seen.stir > max(least, floor, PULSE_RIPPLES * seen.ripple)
 
-    def sparse_per_minute(self) -> float | None:
-        """Where long rests keep coming: how many breaths can lie between them, even if none could be counted."""
-        rests_t = [one.end_t for one, other in pairwise(self.breathed) if other.start_t - one.end_t > MIN_PAUSE_S + 1]
-        if len(rests_t) < REGULAR or rests_t[0] < self.break_t:
-            return None
-        bouts, length_s = (
-            [bout for bout in self.breathed if bout.start_t > rests_t[0]],
-            min(self.depth.breath_s, USUAL_BREATH_S),
-        )
-        return 60 * sum(max(1, round(bout.seconds / length_s)) for bout in bouts) / (bouts[-1].end_t - rests_t[0])
+    def _reject(self, t: float, case: Case, verdict: Verdict) -> None:
+        cycle = case.cycle
+        self.rejected[verdict.value] = self.rejected.get(verdict.value, 0) + 1
+        if verdict in (Verdict.HIDDEN, Verdict.MACHINE) or (verdict is Verdict.DOUBTFUL and not self.rest.told):
+            self.rest.give_back(t, cycle)
+        if verdict in (Verdict.FADED, Verdict.DOUBTFUL, Verdict.TOO_SMALL) and case.share > ANY_POSTURE_SHARE:
+            self.baseline.note_too_small(cycle)
+            self.near_miss_t = cycle.peak_s if case.share > NEAR_MISS_SHARE else self.near_miss_t
+        if verdict is Verdict.TWITCH and case.share > BREATH_SHARE:
+            self.hidden_t = cycle.end_s
+        if verdict in (Verdict.PULSE, Verdict.MACHINE) and cycle.alike >= REGULAR:
+            self.baseline.strike_run(cycle)
+        if verdict is Verdict.MACHINE:
+            breaths = self.baseline.breaths
+            self.proven_t, self.hidden_t = min(self.proven_t, breaths[-1].peak_t if breaths else NEVER), t
+            self.baseline.unsettle(t)
+            self.doubt()
 
-    def announce(self, t: float, swing: Swing) -> list[Breath]:
-        """Each breath once, although the track finds it anew every second, and a little moved."""
-        events = []
-        for at_s, depth, interval_s in swing.peaks:
-            same_s = max(0.3, min(interval_s or 0, MAX_DELAY_S) / 3)
-            if at_s > self.peak_t + same_s and self.still_s - 1 < t - at_s <= MAX_DELAY_S:
-                follows = interval_s is not None and abs(at_s - interval_s - self.peak_t) < same_s
-                interval = round(at_s - self.peak_t, 2) if follows else None
-                events.append(Breath(t=t, at=round(at_s, 2), interval=interval, depth=round(depth, 2)))
-                self.peak_t = at_s
-        return events
+    def _from_its_runs_start(self, breath: Cycle) -> Cycle:
+        """A lone cycle that was passed over proves to have been a breath once a second is like it."""
+        if breath.alike == 2 and breath.interval_s and breath.peak_s - breath.interval_s < self.near_miss_t + 0.1:
+            return breath._replace(start_s=breath.start_s - breath.interval_s)
+        return breath
+
+    def _add_to_proof(self, t: float, breath: Cycle) -> None:
+        """One movement proves nothing. It takes two characteristic breaths in a row, or four seconds of quick ones."""
+        if breath.start_s - self.rest.start_t > (PAUSE_S if self.proof >= 1 else self.longest_rest_s):
+            self.doubt()
+        if self.end_seen is None:
+            self.end_seen = self.rest.is_seen_to_end(breath)
+        long_stop = breath.peak_s - self.proven_t > LONG_STOP_S
+        repeats = breath.alike > 1
+        if is_characteristic(breath, self.baseline) and (repeats or not (long_stop and self.proof)):
+            self.proof = min(1.0, self.proof + min(0.5, breath.length_s / ADULT_LENGTH_S) / (2 if long_stop else 1))
+        elif self.proof < 1:
+            self.proof = 0.0
+        if self.proof >= 1 and repeats:
+            self.proven_t = breath.peak_s
+
+    def _accept(self, t: float, breath: Cycle) -> list[Breath]:
+        baseline = self.baseline
+        last_t = baseline.breaths[-1].peak_t if baseline.breaths else NEVER
+        # For the rate, a cycle in between that was a little too small was a breath all the same.
+        counted_t = max(last_t, self.near_miss_t, breath.peak_s - (breath.interval_s or math.inf))
+        seen = counted_t > self.hidden_t and not breath.after_break
+        baseline.add(breath, breath.peak_s - counted_t if seen else None)
+        # With no cycle in between, the track has changed the side that it takes for breathing in.
+        follows = seen and last_t > self.hidden_t and (self.rejected or counted_t - last_t < 0.1)
+        interval_s = round(breath.peak_s - last_t, 2) if follows else None
+        self.rejected = {}
+        self.countable = not breath.guessed or breath.alike >= 2 * REGULAR
+        if t - breath.peak_s > MAX_DELAY_S:
+            return []
+        depth = breath.size / median(each.size for each in baseline.breaths[-RECENT:])
+        return [Breath(t=t, at=round(breath.peak_s, 2), interval=interval_s, depth=round(depth, 2))]

@@ -15,6 +15,7 @@ ABOUT_THE_PERSON = ("breathing_pause", "bed_exit", "heart_rate_", "breath_rate_"
 class Moment(NamedTuple):
     t: float
     origin: str  # new at each start of a daemon, so that no two episodes share an id
+    sounding: bool = False  # an audible alert about the equipment stands
 
 
 class Episode(Struct):

@@ -8,14 +8,17 @@ from typing import Any
 import msgspec
 from msgspec import Struct, structs
 
-from vitalradar.events import Event, HeartRate, Presence, PresenceState, Rate, SubjectStatus
+from vitalradar.events import Alert, Event, HeartRate, Presence, PresenceState, Rate, SubjectStatus
+from vitalradar.pipeline.judgement.baseline import Baseline
+from vitalradar.pipeline.judgement.bed import State
 from vitalradar.pipeline.judgement.episodes import Episodes, Moment
 from vitalradar.pipeline.judgement.person import Person
 from vitalradar.pipeline.judgement.places import Places
+from vitalradar.pipeline.judgement.upgrade import upgraded
 from vitalradar.pipeline.observations import HALF_ECHO_M, SEARCH_S, STARTING, TOO_SLOW, Observation, Second
 from vitalradar.settings import Settings
 
-VERSION = 1  # of `Memory`, which state files and recordings hold
+VERSION = 2  # of `Memory`, which state files and recordings hold
 # A room is as lively as the liveliest person in it.
 LIVELINESS: tuple[PresenceState, ...] = ("empty", "starting", "still", "moving", "no_signal")
 # Losses that keep coming are told once they cost these shares of the recent readings, or of the recent seconds.
@@ -50,7 +53,7 @@ class Judge:
 
     def restore(self, saved: bytes, *, earlier_s: float = 0.0) -> None:
         """`earlier_s` says by how much `t` is now lower. Raises `ValueError` for what `save` did not give."""
-        memory, subjects = msgspec.json.decode(saved, type=Memory), self.settings.subjects
+        memory, subjects = msgspec.convert(upgraded(msgspec.json.decode(saved)), Memory), self.settings.subjects
         if memory.version > VERSION or not memory.places.people:
             raise ValueError("the judge's state is of a newer format")
         _shift(memory, -earlier_s)
@@ -67,6 +70,11 @@ class Judge:
         for person in self._people:
             person.place_m = None
 
+    def lose_scale(self) -> None:
+        """The stream has another unit, in which no depth is known."""
+        for person in self._people:
+            person.breathing.baseline = Baseline()
+
     def begin_run(self, origin: str) -> list[Event]:
         """For a daemon that starts. `origin` must be new. Gives what goes on from the run before."""
         self._memory.origin = origin
@@ -80,7 +88,7 @@ class Judge:
         events: list[Event] = [*self._memory.equipment.repeat(self._moment(t))]
         for person in self._people:
             own: list[Event] = [Presence(t=t, state=person.presence)] if person.presence else []
-            own += [person.breathing.pause(t)] * person.breathing.told
+            own += [person.breathing.rest.pause(t)] if person.breathing.rest.told else []
             events += self._label(person, [*own, *person.alerts.repeat(self._moment(t))])
         return events
 
@@ -94,6 +102,7 @@ class Judge:
                 self._range_m(person),
                 {name: episode.priority for name, episode in person.alerts.standing.items()},
                 {name: episode.id for name, episode in person.alerts.standing.items()},
+                person.breathing.evidence if person.alerts.standing else None,
             )
             for person in self._people
         ]
@@ -132,7 +141,9 @@ class Judge:
         return [*events, *self._memory.equipment.begin(self._moment(t), "sensor_lost")]
 
     def conclude(self, second: Second) -> list[Event]:
-        now, events = self._moment(second.t), []
+        faults, events = self._judge_source(second), []
+        sounding = any(episode.priority != "low" for episode in self._memory.equipment.standing.values())
+        now = self._moment(second.t)._replace(sounding=sounding)
         if second.blind:
             for person in self._people:
                 events += self._label(person, person.miss(now, second.blind, self.settings))
@@ -143,11 +154,11 @@ class Judge:
             for person, seen in zip(self._people, own, strict=True):
                 told = person.see(now, seen or self._blank(person, second), self.settings, clipping=second.clipping)
                 events += self._label(person, told)
-        return events + self._judge_equipment(now, second, events)
+        return events + faults + self._judge_losses(second, events)
 
     def _blank(self, person: Person, second: Second) -> Observation:
         """Where no track is, nothing moves. That is an empty bed only if nobody was known to lie there."""
-        if second.nobody and not person.state.watched:  # the device has looked since their last movement
+        if second.nobody and person.state is not State.OCCUPIED:  # the device has looked since their last movement
             vacant = self._memory.blank_s >= NOBODY_S or None
             return Observation(age_s=math.ceil(second.t - person.turn_ended_t), vacant=vacant)
         if person.known:
@@ -156,23 +167,21 @@ class Judge:
             return Observation(heart=STARTING, breath=STARTING)
         return Observation(vacant=True)
 
-    def _judge_equipment(self, now: Moment, second: Second, told: list[Event]) -> list[Event]:
-        memory, alerts = self._memory, self.settings.alerts
+    def _judge_source(self, second: Second) -> list[Alert]:
+        memory, alerts, now = self._memory, self.settings.alerts, self._moment(second.t)
         unusable = second.blind in ("gap", "no_signal", "clipping")
-        lacking = any(isinstance(event, Rate) and event.reason in LOST_READINGS for event in told)
         memory.blind_share += (unusable - memory.blind_share) / RECENT_S
-        memory.lacking_share += (lacking * second.patchy - memory.lacking_share) / RECENT_S
-        conditions = {
-            "sensor_lost": unusable or (second.patchy and memory.blind_share > BLINDING_SHARE),
-            "samples_lost": second.patchy and memory.lacking_share > COSTLY_SHARE,
-            "processing_failed": second.blind == "processing_failed",
-        }
-        delays_s = {"sensor_lost": (alerts.sensor_lost_s, alerts.clear_s), "processing_failed": (0, FAILURE_STANDS_S)}
-        return [
-            event
-            for name, condition in conditions.items()
-            for event in memory.equipment.update(now, name, condition, delays_s.get(name, (0, RECENT_S)))
-        ]
+        lost = unusable or (second.patchy and memory.blind_share > BLINDING_SHARE)
+        events = memory.equipment.update(now, "sensor_lost", lost, (alerts.sensor_lost_s, alerts.clear_s))
+        failed = second.blind == "processing_failed"
+        return events + memory.equipment.update(now, "processing_failed", failed, (0, FAILURE_STANDS_S))
+
+    def _judge_losses(self, second: Second, told: list[Event]) -> list[Alert]:
+        memory = self._memory
+        lacking = second.patchy and any(isinstance(event, Rate) and event.reason in LOST_READINGS for event in told)
+        memory.lacking_share += (lacking - memory.lacking_share) / RECENT_S
+        costly = second.patchy and memory.lacking_share > COSTLY_SHARE
+        return memory.equipment.update(self._moment(second.t), "samples_lost", costly, (0, RECENT_S))
 
     @property
     def _people(self) -> list[Person]:
@@ -187,8 +196,14 @@ class Judge:
 
     def _label(self, person: Person, events: list[Event]) -> list[Event]:
         ours = {"subject": person.alerts.subject, "range_m": self._range_m(person)}
-        for event in events if self.slow else ():
-            if isinstance(event, HeartRate) and event.reason in ("starting", "weak_signal", "nobody_there"):
+        for event in events:
+            if isinstance(event, Alert) and event.active:
+                event.evidence = person.breathing.evidence
+            if (
+                self.slow
+                and isinstance(event, HeartRate)
+                and event.reason in ("starting", "weak_signal", "nobody_there")
+            ):
                 event.reason = TOO_SLOW.reason
         return [structs.replace(e, **{name: ours[name] for name in ours if hasattr(e, name)}) for e in events]
 

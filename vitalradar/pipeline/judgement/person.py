@@ -6,11 +6,14 @@ from typing import Any
 
 from msgspec import Struct
 
-from vitalradar.events import Beat, BreathRate, Event, HeartRate, Hrv, Presence, PresenceState
+from vitalradar.events import Beat, Breath, BreathRate, Event, HeartRate, Hrv, Pause, Presence, PresenceState
 from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
 from vitalradar.pipeline.judgement.bed import Sign, State, next_state
 from vitalradar.pipeline.judgement.breathing import Breathing
 from vitalradar.pipeline.judgement.episodes import Moment
+from vitalradar.pipeline.judgement.rate import breath_rate, rate_among_pauses
+from vitalradar.pipeline.judgement.rest import Rest
+from vitalradar.pipeline.judgement.verdicts import REGULAR
 from vitalradar.pipeline.observations import (
     HEARTBEAT_AS_LIFE_S,
     INTERRUPTED,
@@ -21,7 +24,6 @@ from vitalradar.pipeline.observations import (
     SPREAD_EVERY_S,
     STARTING,
     TOO_SLOW,
-    WEAK,
     Observation,
     Reading,
 )
@@ -48,11 +50,12 @@ class Person(Struct):
     turn_began_t: float = NEVER
     turn_ended_t: float = NEVER
     seen_t: float = NEVER
+    excused_t: float = 0.0  # the last second in which no breath was due, since the bed was empty
     heartbeat_s: int = 0  # how long a heartbeat has been seen since the bed was empty
 
     @classmethod
     def begin(cls, number: int, t: float) -> Person:
-        return cls(PersonAlerts(number), Breathing.begin(t), seen_t=t)
+        return cls(PersonAlerts(number), Breathing(Rest(t)), seen_t=t, excused_t=t)
 
     def forget_place(self) -> None:
         """Their alerts stay until somebody is found."""
@@ -75,73 +78,88 @@ class Person(Struct):
             breathing.miss(t, broken=True)
         self.seen_t = t
         if seen.moving:
-            if seen.turned and not (self.left or self.state is State.TURNED):
-                self.turn_began_t = t
-            if seen.turned and not self.left:
-                self.turn_ended_t = t
-            self.state = next_state(self.state, {Sign.TURN} if seen.turned else set())
-            breathing.miss(t, broken=seen.turned, moved=True)
+            self._move(t, turned=seen.turned)
             return self._publish_nothing(now, "moving", "moving", settings)
         if seen.borrowed is not False:
             seen = _unclaimed(seen)
-        before, pause_s = self.state, settings.alerts.pause_s
         alerted = "breathing_pause" in self.alerts.standing
-        swing = seen.swing
-        if swing and seen.shared and breathing.stopped:  # their stillness may have uncovered a neighbour's reflection
-            swing = swing.without_rhythm()
-        wary, unsettled = alerted or seen.borrowed is True, swing is None and seen.age_s > 0
-        pauses = [] if unsettled else breathing.see(t, swing, wary=wary, watched=before.watched)
-        self.heartbeat_s = seen.heartbeat + self.heartbeat_s * before.occupied
-        self.state = state = next_state(before, self._signs(seen, pause_s))
-        self.known |= state.watched
-        self.replaced &= "bed_exit" in self.alerts.standing
-        self.left = not state.watched and (self.left or (before is State.TURNED and state is State.EMPTY))
+        told = breathing.see(t, seen, alerted=alerted, watched=self.state is State.OCCUPIED)
+        self._step(seen, breathed=any(isinstance(event, Breath) for event in told))
 
-        heart = self._gated(seen.heart, clipping)
-        breath = Reading(reason="breathing_pause") if state is State.PAUSED else self._gated(seen.breath, clipping)
-        if state is State.BREATHING and swing and breathing.labours(t, swing):
-            breath = WEAK
-        events: list[Event] = [*_beats(t, heart)]
-        if state is State.BREATHING and swing:
-            events += breathing.announce(t, swing)
-        events += pauses
-        if state is State.EMPTY:
-            events += breathing.close(t, seen=False) if breathing.told else []
-            self.breathing = Breathing.begin(t)  # whoever comes next may be a stranger
-        searched = seen.heartbeat or seen.heart.reason not in (STARTING.reason, INTERRUPTED.reason)
-        paused = not breathing.resumed if alerted else breathing.still_s >= pause_s
-        if paused and state.watched and not alerted:
-            breathing.alerted_s = pause_s
-        findings = Findings(
-            heart.per_minute,
-            breath.per_minute or (breathing.sparse_per_minute() if state.watched else None),
-            paused=paused if state.watched else None,
-            resumed="breathing_resumed" if breathing.end_seen else "end_not_seen",
-            heartbeat_lost=not seen.heartbeat if searched and self.heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
-            returned="end_not_seen" if self.replaced else "returned",
-            left=False if state.watched else (self.left and state is State.EMPTY) or None,
-            unmeasured=state is not State.EMPTY and breath.per_minute is None,
-        )
-        events += self.show(t, PRESENCE.get(state, "still"))
+        occupied, heart = self.state is State.OCCUPIED, self._gated(seen.heart, clipping)
+        if occupied and (breathing.stopped or breathing.rest.exceeds(settings.alerts.pause_s)):
+            breath = Reading(reason="breathing_pause")
+        else:
+            breath = self._gated(seen.breath or breath_rate(t, breathing, seen), clipping)
+        own_breaths = occupied and seen.breath not in (STARTING, NOT_SEPARABLE)
+        events: list[Event] = [*_beats(t, heart), *(each for each in told if own_breaths or isinstance(each, Pause))]
+        if self.state is State.EMPTY:
+            events += [breathing.rest.pause(t, end_seen=False)] if breathing.rest.told else []
+            self.breathing = Breathing(Rest(t))  # whoever comes next may be a stranger
+        events += self.show(t, PRESENCE.get(self.state, "still"))
+        findings = self._findings(t, seen, heart, breath, settings)
         return events + self._publish(now, seen._replace(heart=heart, breath=breath), findings, settings)
 
-    def _signs(self, seen: Observation, pause_s: float) -> set[Sign]:
-        breathing, turned = self.breathing, self.state is State.TURNED
-        stopped = breathing.stopped or breathing.still_s >= pause_s
+    def _move(self, t: float, *, turned: bool) -> None:
+        self.breathing.miss(t, broken=turned, moved=True)
+        if turned and not self.left:
+            self.turn_began_t = self.turn_began_t if self.state is State.TURNED else t
+            self.turn_ended_t = t
+        self.state = next_state(self.state, {Sign.TURN} if turned else set())
+
+    def _step(self, seen: Observation, *, breathed: bool) -> None:
+        """Moves the bed's state on."""
+        before = self.state
+        if before in (State.UNKNOWN, State.EMPTY):
+            self.heartbeat_s = 0
+        self.heartbeat_s += seen.heartbeat
+        self.state = next_state(before, self._signs(seen, breathed=breathed))
+        if self.state is State.OCCUPIED:
+            self.known, self.left = True, False
+        elif self.state is State.EMPTY and before is State.TURNED:
+            self.left = True
+        self.replaced &= "bed_exit" in self.alerts.standing
+
+    def _signs(self, seen: Observation, *, breathed: bool) -> set[Sign]:
+        turned, since_turn_s = self.state is State.TURNED, self.seen_t - self.turn_ended_t
         lasting_heartbeat = seen.heartbeat and (turned or self.heartbeat_s >= HEARTBEAT_AS_LIFE_S)
         # Two hearts may keep step for some beats, so an echo that seems borrowed gets the time of a search too.
-        mirrors, searched = seen.borrowed is True, self.seen_t - self.turn_ended_t >= SEARCH_S
-        unwitnessed = seen.age_s < self.seen_t - self.turn_ended_t  # a younger track has not seen anybody go
-        overdue = breathing.still_s > RESTLESS_S and "breathing_pause" not in self.alerts.standing
+        mirrors = seen.borrowed is True
+        unwitnessed = seen.age_s < since_turn_s  # a younger track has not seen anybody go
+        overdue = self.breathing.rest.still_s > RESTLESS_S and "breathing_pause" not in self.alerts.standing
         shown = {
-            Sign.HEARTBEAT: seen.heartbeat,
-            Sign.LIFE: (seen.breathing and not stopped) or lasting_heartbeat,
-            Sign.BREATH: not stopped,
-            Sign.STOP: stopped,
+            Sign.GLIMPSE: seen.heartbeat or seen.bodily,
+            Sign.LIFE: lasting_heartbeat or (breathed and seen.bodily),
             Sign.STAYED: (seen.vacant is False and not mirrors) or (turned and (unwitnessed or overdue)),
-            Sign.VACANT: seen.vacant is not None and (seen.vacant or (mirrors and searched)) and not seen.heartbeat,
+            Sign.VACANT: seen.vacant is not None and (seen.vacant or (mirrors and since_turn_s >= SEARCH_S)),
         }
         return {sign for sign in shown if shown[sign]}
+
+    def _findings(self, t: float, seen: Observation, heart: Reading, breath: Reading, settings: Settings) -> Findings:
+        breathing, occupied = self.breathing, self.state is State.OCCUPIED
+        alerted = "breathing_pause" in self.alerts.standing
+        paused = not breathing.resumed if alerted else breathing.rest.exceeds(settings.alerts.pause_s)
+        searched = seen.heartbeat or seen.heart.reason not in (STARTING.reason, INTERRUPTED.reason)
+        # A heartbeat alone does not end `bed_exit`, until an alert about the breathing can take over.
+        back = occupied and (breathing.proof >= 0.5 or alerted or t - self.excused_t >= settings.alerts.unmeasured_s)
+        return self._blind_findings(t)._replace(
+            heart_rate=heart.per_minute,
+            breath_rate=breath.per_minute or (rate_among_pauses(t, breathing) if occupied else None),
+            paused=paused if occupied else None,
+            resumed="breathing_resumed" if breathing.end_seen else "end_not_seen",
+            heartbeat_lost=not seen.heartbeat if searched and self.heartbeat_s >= HEARTBEAT_TO_ARM_S else None,
+            left=False if back else (self.left and self.state is State.EMPTY) or None,
+            returned="end_not_seen" if self.replaced else "returned",
+        )
+
+    def _blind_findings(self, t: float) -> Findings:
+        """Those that hold also in a second that shows nothing."""
+        if self.left or self.state is State.EMPTY:
+            self.excused_t = t
+        expected = self.state in (State.OCCUPIED, State.TURNED)
+        watched_t = max(self.excused_t, self.breathing.proven_t) if expected else self.excused_t
+        machine = self.breathing.steady_run > REGULAR and self.heartbeat_s >= HEARTBEAT_AS_LIFE_S
+        return Findings(watched_t=None if self.left else watched_t, expected=expected, machine=machine)
 
     def _gated(self, reading: Reading, clipping: bool) -> Reading:
         if reading == TOO_SLOW:
@@ -150,14 +168,13 @@ class Person(Struct):
             return Reading(reason="clipping")
         if self.state is State.EMPTY:
             return Reading(reason="nobody_there")
-        if self.state.watched or self.state is State.SIGHTED:
+        if self.state in (State.OCCUPIED, State.SIGHTED):
             return reading
         return Reading(reason=reading.reason or STARTING.reason)
 
     def _publish_nothing(self, now: Moment, presence: PresenceState, reason: str, settings: Settings) -> list[Event]:
         nothing = Observation(heart=Reading(reason=reason), breath=Reading(reason=reason))
-        findings = Findings(unmeasured=self.state is not State.EMPTY)
-        return self.show(now.t, presence) + self._publish(now, nothing, findings, settings)
+        return self.show(now.t, presence) + self._publish(now, nothing, self._blind_findings(now.t), settings)
 
     def _publish(self, now: Moment, seen: Observation, findings: Findings, settings: Settings) -> list[Event]:
         def fields(reading: Reading) -> dict[str, Any]:
@@ -172,12 +189,15 @@ class Person(Struct):
         measuring = seen.heart.per_minute is not None
         events: list[Event] = [
             HeartRate(t=now.t, **fields(seen.heart), irregular=seen.irregular if measuring else None),
-            BreathRate(t=now.t, **fields(seen.breath)),
+            BreathRate(t=now.t, **fields(seen.breath or STARTING)),
         ]
         if now.t % SPREAD_EVERY_S == 0:
             rmssd_ms, sdnn_ms, intervals = seen.spread if measuring else (None, None, seen.spread.intervals)
             events.append(Hrv(t=now.t, rmssd_ms=rmssd_ms, sdnn_ms=sdnn_ms, intervals=intervals))
-        return [*events, *self.alerts.judge(now, findings, settings.alerts)]
+        alerts = self.alerts.judge(now, findings, settings.alerts)
+        if any(alert.active and alert.name in ("breathing_pause", "breathing_unmeasured") for alert in alerts):
+            self.breathing.doubt()
+        return [*events, *alerts]
 
 
 def _beats(t: float, heart: Reading) -> list[Beat]:
@@ -186,7 +206,6 @@ def _beats(t: float, heart: Reading) -> list[Beat]:
 
 
 def _unclaimed(seen: Observation) -> Observation:
-    """Without what may be somebody else's. Its swings still count if they are as large as this person's breaths."""
-    heart, breath = (NOT_SEPARABLE if each.tells else each for each in (seen.heart, seen.breath))
-    swing = seen.swing and seen.swing.without_rhythm()._replace(peaks=())
-    return seen._replace(heart=heart, breath=breath, heartbeat=False, breathing=False, swing=swing)
+    """Without what may be somebody else's. Its cycles still count if they are as large as this person's breaths."""
+    heart = NOT_SEPARABLE if seen.heart.tells else seen.heart
+    return seen._replace(heart=heart, breath=NOT_SEPARABLE, heartbeat=False, rhythm=False, bodily=False)

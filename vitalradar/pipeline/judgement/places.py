@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 
 from msgspec import Struct
 
 from vitalradar.pipeline.judgement.bed import State
 from vitalradar.pipeline.judgement.person import Person
-from vitalradar.pipeline.observations import REACH_M, Observation
+from vitalradar.pipeline.observations import CLEAR, REACH_M, Observation
 from vitalradar.settings import Subjects
 
 # For so long a nearer echo may yet prove to be the sleeper: without a hint of life, and with one.
-PROOF_S = (15, 40)
-NOISY_PACE = 10  # a body covers its swing a few times a second at most, and noise far more often
+PROOF_S = (15, 50)
+BED_M = 0.8  # somebody who comes back may lie down so far from their place
 # Longer than any night, so that no partner or dog takes the number of somebody who lies on the floor.
 ABANDONED_S = 12 * 3600
 # Another body is told of after so many seconds of life, and forgotten after so many without a track.
@@ -50,7 +51,7 @@ class Places(Struct):
                 self.bystanders.remove(other)
         own = [self._own(person, observations) for person in self.people]
         for person, seen in zip(self.people, own, strict=True):
-            if seen and (seen.alive or (seen.age_s > 1 and not seen.same)):  # or their track has followed a turn
+            if seen and (seen.alive or seen.travelled or (seen.age_s > 1 and not seen.same)):  # or it followed a turn
                 person.place_m = seen.place_m
         if self.people[0].place_m is None and observations:  # somebody is being looked for
             own[0] = _likeliest(observations)
@@ -60,7 +61,7 @@ class Places(Struct):
         holders: list[Person | Bystander] = [*self.people, *self.bystanders]
         nearest = min(holders, key=lambda holder: _apart_m(holder, seen.place_m))
         # Somebody in a pause does not move, so what is close beside them is somebody else.
-        lies_still = isinstance(nearest, Person) and nearest.state is State.PAUSED
+        lies_still = isinstance(nearest, Person) and nearest.state is State.OCCUPIED and nearest.breathing.stopped
         return nearest if _apart_m(nearest, seen.place_m) < REACH_M / (1 + lies_still) else None
 
     def _own(self, holder: Person | Bystander, observations: tuple[Observation, ...]) -> Observation | None:
@@ -77,7 +78,17 @@ class Places(Struct):
             other.missing_s = other.missing_s + 1 if own is None else FORGOTTEN_S * bool(own.vacant or own.borrowed)
             if own and own.alive:
                 other.place_m, other.alive_s = own.place_m, other.alive_s + 1
+        gone = [other for other in self.bystanders if other.missing_s >= FORGOTTEN_S]
         self.bystanders = [other for other in self.bystanders if other.missing_s < FORGOTTEN_S]
+        for earlier, other in product(gone, self.bystanders):
+            if earlier.alive_s >= SURE_S and _apart_m(earlier, other.place_m) < BED_M:  # they may have rolled over
+                other.came_t = min(other.came_t, earlier.came_t)
+
+    def _is_new(self, other: Bystander, since_t: float, observations: tuple[Observation, ...]) -> bool:
+        """Whoever was there before is somebody else. So each of those nearby must be seen to lie where they did."""
+        earlier = [each for each in self.bystanders if each.came_t < since_t and each.alive_s >= SURE_S]
+        nearby = (self._own(each, observations) for each in earlier if _apart_m(each, other.place_m) < BED_M)
+        return other.came_t >= since_t and all(seen and seen.alive for seen in nearby)
 
     def _number_for(
         self, t: float, other: Bystander, observations: tuple[Observation, ...], settings: Subjects
@@ -86,9 +97,8 @@ class Places(Struct):
             if person.place_m is None:
                 unowned = (seen for seen in observations if not isinstance(self._owner(seen), Person))
                 return None if any(_may_be_nearer(t, seen, other) for seen in unowned) else person
-            # Whoever was there before they left is somebody else.
-            in_bed = settings.far_m is not None or _apart_m(person, other.place_m) < REACH_M
-            if person.left and in_bed and other.came_t >= person.turn_began_t:
+            in_bed = settings.far_m is not None or _apart_m(person, other.place_m) < BED_M
+            if person.left and in_bed and self._is_new(other, person.turn_began_t, observations):
                 return person
         if len(self.people) < settings.max:
             self.people.append(Person.begin(len(self.people), t))
@@ -105,8 +115,7 @@ def _apart_m(holder: Person | Bystander, place_m: float) -> float:
 
 
 def _may_be_nearer(t: float, seen: Observation, other: Bystander) -> bool:
-    swing = seen.swing
-    lively = seen.heartbeat or seen.breathing or swing is None or swing.pace < NOISY_PACE
+    lively = seen.heartbeat or seen.rhythm or seen.stir > CLEAR * seen.ripple
     # Two hearts may keep step for some beats, so an echo that seems borrowed gets the shorter time too.
     open_case = seen.age_s < PROOF_S[lively and not seen.borrowed] and not seen.vacant
     return open_case and seen.place_m < other.place_m - REACH_M and t - seen.age_s < other.came_t + SURE_S

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -69,21 +70,15 @@ def lagged_products(values: Array) -> Array:
     return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size, axis=0)[: len(values)]
 
 
-def turning_points(position: Array, hysteresis: float) -> list[int]:
-    """Highs and lows in turn, each at least `hysteresis` from the last. The final one may yet be passed."""
-    if len(position) < 2:
-        return []
-    rising = position[1:] > position[:-1]
-    places = [0, *(np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist(), len(position) - 1]
-    values = position[places].tolist()
-    points: list[int] = []
-    low = high = direction = 0
-    for n, value in enumerate(values):
-        low, high = n if value < values[low] else low, n if value > values[high] else high
-        if direction <= 0 and value - values[low] > hysteresis:
-            points.append(places[low])
-            direction, high = 1, n
-        elif direction >= 0 and values[high] - value > hysteresis:
-            points.append(places[high])
-            direction, low = -1, n
-    return [*points, places[high if direction > 0 else low]] if points else []
+def smoothed(values: Array, width: float) -> Array:
+    """By a Gaussian of that many samples. SciPy's filter takes ten times as long."""
+    bell = _bell(width)
+    reach = len(bell) // 2
+    return np.correlate(values.take(np.arange(-reach, len(values) + reach), mode="clip"), bell)
+
+
+@lru_cache(maxsize=128)
+def _bell(width: float) -> Array:
+    reach = round(3 * width)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return np.asarray(bell / bell.sum())

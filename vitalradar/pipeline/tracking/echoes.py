@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, linalg, ndimage
@@ -38,6 +38,7 @@ class Echo:
     at_m: float
     carrier_hz: float | None
     part_weights: Array  # a column for each slice of its depth
+    offset: complex = 0j  # joins its signal to that of the echo before
 
     def parts(self, frames: Array) -> Array:
         return np.asarray(np.einsum("sb,bp->sp", frames[:, self.bins], self.part_weights.conj()))
@@ -91,6 +92,19 @@ class EchoMap:
         parts = linalg.block_diag(*(_strongest_mix(part)[:, None] for part in slices))
         middle = bins.start + float(np.abs(weights) ** 2 @ np.arange(len(weights)))
         return Echo(bins, weights, self._place_m(middle), self._stream.carrier_hz or self._carrier_hz(weights), parts)
+
+    def recentre(self, echo: Echo, frames: Array) -> Echo:
+        """The same weights, moved by whole bins to where the motion of those frames is. Its signal has no seam."""
+        power = np.sum(np.abs(self._changes.last(2)[:, echo.bins]) ** 2, axis=0)
+        middle = float(power @ np.arange(len(power)) / (power.sum() + TINY))
+        shift = round(middle - float(np.abs(echo.weights) ** 2 @ np.arange(len(power))))
+        bins = slice(echo.bins.start + shift, echo.bins.stop + shift)
+        if not shift or bins.start < 0 or bins.stop > frames.shape[1]:
+            return echo
+        moved = replace(echo, bins=bins, at_m=echo.at_m + shift * self._spacing_m)
+        old, new = echo.signal(frames), moved.signal(frames)
+        turn = np.exp(1j * np.angle(np.vdot(new - new.mean(), old - old.mean())))
+        return replace(moved, weights=echo.weights / turn, offset=complex(echo.offset + old[-1] - turn * new[-1]))
 
     def caught(self, echo: Echo) -> float:
         """The power of the motion that those weights see."""

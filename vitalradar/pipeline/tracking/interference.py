@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 from vitalradar.pipeline.chest.ellipse import Ellipse
-from vitalradar.pipeline.observations import NOT_SEPARABLE, STARTING, Observation, Reading
+from vitalradar.pipeline.observations import NOT_SEPARABLE, STARTING, Observation
 
 # One rigid chest keeps this close to its arc. A second mover of a tenth its echo does not.
 MAX_WOBBLE = 0.008
@@ -25,13 +25,8 @@ class InterferenceCheck:
         self._rivals.append(0.0 if rigid else rival)
         if rigid:
             return seen
-        countless = seen._replace(swing=seen.swing and seen.swing._replace(peaks=()))
         if max(self._rivals) > SECOND_BREATHER:
-            return countless._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
+            return seen._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
         if len(self._rivals) < SHOWS_WITHIN_S:
-            return countless._replace(heart=_not_yet(seen.heart), breath=_not_yet(seen.breath))
+            return seen._replace(heart=STARTING if seen.heart.tells else seen.heart, breath=STARTING)
         return seen
-
-
-def _not_yet(reading: Reading) -> Reading:
-    return STARTING if reading.tells else reading

@@ -14,13 +14,15 @@ from vitalradar.pipeline.observations import HALF_ECHO_M, REACH_M, SEARCH_S, Obs
 from vitalradar.pipeline.tracking.crosstalk import Crosstalk
 from vitalradar.pipeline.tracking.echoes import EchoMap
 from vitalradar.pipeline.tracking.track import Track
-from vitalradar.samples import Array, Gap, Stream
+from vitalradar.samples import Array, Gap, Stream, mm_per_rad
 from vitalradar.settings import Settings, Subjects
 
 SAME_PLACE_M = 1.5 * HALF_ECHO_M
 # The weights stay, and so the signal has no seam, while they catch this share of what the best would.
 # A new aim starts the analysis anew, which costs little only in its first seconds.
 GOOD_ENOUGH, GOOD_AT_FIRST, AT_FIRST_S = 0.25, 0.7, 6
+TRAVEL_MM = 20.0  # more than any breath, and less than an echo is deep
+LOWEST_CARRIER_HZ = 4e9  # of the impulse radars on sale. Where none is known, it makes the track look early
 
 
 class Room:
@@ -58,8 +60,17 @@ class Room:
         searched = self.echoes.ready
         self.echoes.push(rows)
         observations = self._crosstalk.screen(seen)
+        for track in self.tracks:
+            self._glide(track, rows)
         self._follow(seen)
         return observations if searched else None
+
+    def _glide(self, track: Track, rows: Array) -> None:
+        """Only a chest's own travel moves its track, so that nothing draws it away from one that has stopped."""
+        assert track.echo
+        carrier_hz = track.echo.carrier_hz or LOWEST_CARRIER_HZ
+        if track.locked and abs(track.travel_rad) * mm_per_rad(carrier_hz) > TRAVEL_MM:
+            track.follow(self.echoes.recentre(track.echo, rows))
 
     def _follow(self, seen: dict[Track, Observation]) -> None:
         subjects = self._settings.subjects
@@ -69,13 +80,13 @@ class Room:
         peaks_m = [place_m for place_m in self.echoes.peaks_m if near_m <= place_m <= far_m][:most]
         for track, observation in seen.items():
             # A chest that has stopped must not be left for anything, nor a signal that works.
-            if not (observation.moving or track.vacancy.occupied):
+            if not (observation.moving or track.locked):
                 self._aim(track, _free(peaks_m, [other for other in self.tracks if other is not track]))
         self.tracks = [track for track in self.tracks if _is_held(track) or _is_on_peak(track, peaks_m)]
-        turning = [t for t in self.tracks if t.has_lived and not t.vacancy.occupied and t.still_s < SEARCH_S]
+        turning = [t for t in self.tracks if t.has_lived and not t.locked and t.still_s < SEARCH_S]
         for place_m in _free(_free(peaks_m, self.tracks), turning, REACH_M):
             if len(self.tracks) >= most:
-                idle = [t for t in self.tracks if not (_is_on_peak(t, peaks_m) or t.vacancy.occupied or t in turning)]
+                idle = [t for t in self.tracks if not (_is_on_peak(t, peaks_m) or t.locked or t in turning)]
                 if not idle:
                     return
                 self.tracks.remove(idle[-1])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,25 +11,36 @@ from vitalradar.pipeline.acquisition.faults import Faults
 from vitalradar.pipeline.chest.ellipse import Ellipse
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion, as_iq
 from vitalradar.pipeline.chest.traces import Traces
-from vitalradar.pipeline.detection.breath.breathing import Breathing
+from vitalradar.pipeline.detection.breath.chest import Chest
+from vitalradar.pipeline.detection.breath.cycles import CycleFinder
+from vitalradar.pipeline.detection.breath.rhythm import RhythmDetector
+from vitalradar.pipeline.detection.breath.spectrum import LineFollower
 from vitalradar.pipeline.detection.heart.variability import Variability
 from vitalradar.pipeline.detection.movement import Movement, MovementDetector
 from vitalradar.pipeline.detection.readings import Frames, Setup
 from vitalradar.pipeline.detection.vacancy import Vacancy
-from vitalradar.pipeline.observations import Observation
+from vitalradar.pipeline.observations import HEARTBEAT_AS_LIFE_S, Observation
 from vitalradar.pipeline.tracking.echoes import Echo
 from vitalradar.pipeline.tracking.heart import HeartReader
 from vitalradar.pipeline.tracking.interference import InterferenceCheck
 from vitalradar.samples import Array, Gap, Stream
 from vitalradar.settings import Settings
 
+# Nobody gets into a bed without moving. Only in case it is not vacant after all, a heart is listened for now and then.
+LISTENED_S, LISTENING_EVERY_S = 40, 180
 
-class Posture(NamedTuple):
+
+class Posture:
     """The estimators that hold from one turn or aim to the next."""
 
-    heart: HeartReader
-    breathing: Breathing
-    interference: InterferenceCheck
+    def __init__(self, setup: Setup, start_s: float) -> None:
+        self.heart = HeartReader(setup, start_s)
+        self.chest = Chest(setup.rate_hz)
+        self.cycles = CycleFinder(self.chest, setup.stream.mm_per_unit)
+        self.lines = LineFollower(self.chest)
+        self.interference = InterferenceCheck()
+        self.heartbeat_s = 0
+        self.rhythm = RhythmDetector()
 
 
 class Track:
@@ -44,11 +54,12 @@ class Track:
         self.vacancy = Vacancy(self._front.rate_hz)
         self._motion: list[Motion] = []
         self._breathes = False
-        self._breath_s: float | None = None  # these two are the last ones, and outlast a turn
-        self._heart_rate: float | None = None
+        self._heart_rate: float | None = None  # the last one, which outlasts a turn
         self._body_bins = slice(None)
+        self._quiet_s = 0  # vacant, and with no movement or heartbeat
         self.age_s = 0
-        self.has_lived = False  # a living body has been seen here
+        self.locked = False  # on a living body, since the last turn
+        self.has_lived = False  # it has been locked at some time
         self.beats_s: Array = np.empty(0)  # the last ones, while there is a heart rate
 
     @property
@@ -66,8 +77,13 @@ class Track:
         self._setup = Setup(self._front.rate_hz, stream, self._settings)
         self._movement = MovementDetector(self._front.rate_hz, stream)
         self._posture: Posture | None = None
-        self._same = False
+        self._same = self._travelled = False
         self.still_s = 0  # since the last turn or aim
+        self.travel_rad = 0.0  # how far the chest has gone one way since the echo was placed
+
+    def follow(self, echo: Echo) -> None:
+        """Takes an echo whose signal goes on from the present one's, so all estimators go on too."""
+        self._travelled, self.echo, self.travel_rad = echo is not self.echo, echo, 0.0
 
     def take(self, block: Array | Gap, traced_t: float | None) -> list[Waveform]:
         """With `traced_t`, the time of the block's end, it gives the traces for display."""
@@ -76,7 +92,7 @@ class Track:
             return []
         parts = None
         if self.echo:
-            parts, iq = self.echo.parts(block), self.echo.signal(block)
+            parts, iq = self.echo.parts(block), self.echo.signal(block) + self.echo.offset
             block = np.column_stack([iq.real, iq.imag])
         mm_per_step = self._front.mm_per_step  # before these rows bring a new fit
         self._motion.append(motion := self._front.process(block, parts))
@@ -91,10 +107,15 @@ class Track:
         """`rows` are those of this second, and they end at `end_s`."""
         motion, self._motion = Motion.join(self._motion), []
         self.age_s += 1
-        seen, self._same = Observation(self.place_m, self.age_s, self._same), True
-        learn = self._breathes or not self.vacancy.occupied
-        movement = self._movement.update(motion, learn=learn, vacant=self.vacancy.vacant)
-        if self.echo and (movement is not Movement.NONE or self.vacancy.occupied):
+        seen = Observation(self.place_m, self.age_s, self._same, self._travelled)
+        self._same, self._travelled = True, False
+        movement = self._movement.update(
+            motion,
+            learn=self._breathes or not self.locked,
+            vacant=self.vacancy.vacant,
+            had_body=self.has_lived and not self.vacancy.vacant,
+        )
+        if self.echo and (movement is not Movement.NONE or self.locked):
             self._body_bins = self.echo.bins
         echoes = self._body_echo(rows)
         if not self.vacancy.searching and self.vacancy.echo.has_gone(echoes):
@@ -104,8 +125,9 @@ class Track:
         else:
             seen = seen._replace(moving=True, turned=movement is Movement.TURN)
             self.vacancy.move(echoes, turned=seen.turned)
+            self._quiet_s = 0
             if seen.turned:
-                self._posture, self.still_s = None, 0
+                self._posture, self.still_s, self.locked = None, 0, False
             self._hide(motion)
         irregular, spread = self._variability.read(t, seen.heart)
         return seen._replace(irregular=irregular, spread=spread)
@@ -114,40 +136,54 @@ class Track:
         self, seen: Observation, motion: Motion, rows: Array, echoes: Array | None, end_s: float, faults: Faults
     ) -> Observation:
         self.still_s += 1
-        self._posture = posture = self._posture or Posture(
-            HeartReader(self._setup, end_s - len(motion.step) / self._setup.rate_hz),
-            Breathing(self._setup, self._breath_s, self._heart_rate),
-            InterferenceCheck(),
-        )
+        self.travel_rad += float(motion.step.sum()) / self.ellipse.radius if self.ellipse else 0
+        posture = self._posture = self._posture or Posture(self._setup, end_s - len(motion.step) / self._setup.rate_hz)
         frames, sceptical = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected
-        heart = (
-            posture.heart.doze(motion)
-            if self.vacancy.dozes
-            else posture.heart.read(motion, frames, faults, self._heart_rate, sceptical=sceptical)
-        )
-        breath = posture.breathing.read(motion, end_s, heart.per_minute, self.vacancy.echo.left, sceptical=sceptical)
-        self.beats_s, self._breathes = heart.beats_s, breath.rate.per_minute is not None
-        self._breath_s = posture.breathing.breath_s if breath.proven else self._breath_s
-        vacant = self.vacancy.rest(motion, breath.trace, echoes, heart.beating, breath.proven)
-        self._heart_rate = None if vacant else heart.per_minute or self._heart_rate
-        self.has_lived |= self.vacancy.occupied
+        if self._quiet_s > LISTENING_EVERY_S and self._quiet_s % LISTENING_EVERY_S > LISTENED_S:
+            heart = posture.heart.doze(motion)
+        else:
+            heart = posture.heart.read(motion, frames, faults, self._heart_rate, sceptical=sceptical)
+        self.beats_s = heart.beats_s
+        posture.chest.push(motion)
+        cycles, line = posture.cycles.find(end_s), posture.lines.read(end_s, sceptical=sceptical)
+        rhythm = posture.rhythm.update(end_s, cycles, posture.lines.line, sceptical=sceptical)
+        self._breathes = rhythm or (posture.rhythm.bodily and not sceptical)
+
+        posture.heartbeat_s += heart.beating
+        self.locked |= self._breathes or posture.heartbeat_s >= (1 if self.vacancy.after_turn else HEARTBEAT_AS_LIFE_S)
+        self.has_lived |= self.locked
+        self.vacancy.rest(echoes, posture.cycles.ripple, locked=self.locked)
+        stirs = heart.beating or posture.rhythm.bodily
+        vacant = not self.locked and self.vacancy.search(motion, posture.cycles.ripple, stirs=stirs)
+        self._quiet_s = self._quiet_s + 1 if vacant else 0
+        self._heart_rate = heart.per_minute or self._heart_rate
+        if vacant:
+            self._heart_rate, posture.heartbeat_s = None, 0
+
         seen = seen._replace(
-            swing=breath.swing,
+            cycles=cycles,
+            stir=posture.cycles.stir,
+            ripple=posture.cycles.ripple,
+            line=line,
+            rhythm=rhythm,
+            bodily=self._breathes,
             heart=heart.reading,
-            breath=heart.breath or breath.rate,
+            breath=heart.breath,
             heartbeat=heart.beating,
-            breathing=breath.proven,
+            last_heart_rate=self._heart_rate,
             vacant=vacant,
         )
         if self._settings.subjects.max > 1:
-            return posture.interference.screen(seen, breath.rival, self._front.ellipse)
+            return posture.interference.screen(
+                seen, posture.lines.line.rival if posture.lines.line else 0, self.ellipse
+            )
         return seen
 
     def _hide(self, motion: Motion, *, lost: bool = False) -> None:
         self.beats_s = np.empty(0)
         if self._posture:
             self._posture.heart.hide(motion, lost=lost)
-            self._posture.breathing.hide(motion)
+            self._posture.chest.push(motion, hidden=True)
 
     def _body_echo(self, rows: Array) -> Array | None:
         """I and Q, or the bins in which the body last moved. A displacement has lost its echo."""

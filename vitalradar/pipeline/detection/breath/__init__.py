@@ -1,1 +1,1 @@
-"""Breaths, their rate and the pauses between them. `breathing.py` joins the parts."""
+"""The chest's position, its cycles, and the spectrum of a rhythm that is too faint for them."""

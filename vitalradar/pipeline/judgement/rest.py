@@ -1,0 +1,73 @@
+"""Times the chest's rest since the last breath, and publishes it if it is a pause."""
+
+from __future__ import annotations
+
+from msgspec import Struct
+
+from vitalradar.events import Pause
+from vitalradar.pipeline.observations import BREATH_S, NEVER, Cycle
+
+PAUSE_S = 10.0
+ORDINARY_S = 6.0  # a shorter rest is a part of breathing
+
+
+class Rest(Struct):
+    """Each second, call `wait` or `miss`."""
+
+    start_t: float  # the end of the last breath, or of what may have hidden it
+    still_s: float = 0.0  # how much of the time since then counts
+    stirring: bool = False  # the chest is on its way, so a breath may be about to finish
+    seen_t: float = NEVER  # the last second in which the rest was seen to go on
+    break_t: float = NEVER  # the last one of a turn or an outage
+    paused_t: float = NEVER  # the last one of a pause
+    told: bool = False  # it has been published
+
+    def exceeds(self, limit_s: float) -> bool:
+        return self.still_s >= limit_s + (BREATH_S if self.stirring else 0)
+
+    def miss(self, t: float, *, broken: bool) -> None:
+        """A hidden second counts for half. A turn or an outage does not count, but a pause goes on after it."""
+        if not broken:
+            self.still_s += 0.5
+            return
+        self.break_t = t
+        if self.still_s < ORDINARY_S and not self.told:
+            self.start_t, self.still_s = t, 0.0
+
+    def wait(self, t: float, *, stirring: bool) -> None:
+        """A second in which the chest stirs counts for half too."""
+        self.stirring = stirring and t > self.start_t + ORDINARY_S / 2  # or it is the end of the last breath
+        self.still_s += 0.5 if self.stirring else 1
+        if t > self.break_t + ORDINARY_S:  # or the break may have ended the rest
+            self.seen_t = t
+        if self.still_s >= PAUSE_S + 2:
+            self.paused_t = t
+
+    def give_back(self, t: float, cycle: Cycle) -> None:
+        """The seconds of a cycle that may have hidden a breath do not count. Of a lone one in plain view, half do."""
+        lone = cycle.alike == 1 and not (cycle.hidden or cycle.guessed)
+        self.still_s = max(0.0, self.still_s - (cycle.length_s / 2 if lone else cycle.length_s))
+        if cycle.hidden and self.still_s < ORDINARY_S and not self.told:
+            self.start_t = t - self.still_s
+
+    def announce(self, t: float) -> list[Pause]:
+        if self.told or not self.exceeds(PAUSE_S + 2) or self.seen_t < self.start_t + PAUSE_S:
+            return []
+        self.told = True
+        return [self.pause(t)]
+
+    def is_seen_to_end(self, breath: Cycle) -> bool:
+        return breath.start_s > self.break_t + ORDINARY_S
+
+    def end(self, t: float, breath: Cycle) -> list[Pause]:
+        """The next rest begins where that breath ends."""
+        if seen := self.is_seen_to_end(breath):
+            self.seen_t = max(breath.start_s, self.start_t + PAUSE_S) if self.told else breath.start_s
+        was_pause = self.told or min(self.seen_t - self.start_t, self.still_s) >= PAUSE_S
+        events = [self.pause(t, end_seen=seen)] if was_pause else []
+        self.start_t, self.still_s, self.stirring, self.told = breath.end_s, t - breath.end_s, False, False
+        return events
+
+    def pause(self, t: float, end_seen: bool | None = None) -> Pause:
+        seconds = round(max(0.0, self.seen_t - self.start_t), 1)
+        return Pause(t=t, start=round(self.start_t, 1), seconds=seconds, ended=end_seen is not None, end_seen=end_seen)

@@ -1,0 +1,182 @@
+"""Whether a cycle is a breath of this person. docs/alerts.md has the same table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import StrEnum
+from typing import NamedTuple
+
+from vitalradar.pipeline.judgement.baseline import BREATH_SHARE, EVEN_JITTER, Baseline
+from vitalradar.pipeline.observations import AS_A_HEART, BREATH_S, MIN_BREATH_MM, Cycle
+
+REGULAR, LASTING = 3, 14  # cycles in a row that are alike
+# Shares of the usual depth.
+LARGE_SHARE, SHALLOW_SHARE, DOUBTFUL_SHARE = 0.45, 0.2, 0.06
+LONE_SHARE = 0.67  # after a stop, one cycle that is smaller may be a sway
+# Shares of the calm depth. Breathing grows shallower in sleep, but not down to the second.
+AS_EARLIER, FAINTEST = 0.5, 0.1
+SWAY_MM = 1.0  # a sleeper's body seldom sways by more
+ADULT_LENGTH_S = 3.0  # slower breathing has longer rests, but hardly longer breaths
+BRIEF, SLOW = 0.4, 1.5  # as shares of this person's lengths and intervals
+NEAR_HEART = 0.8  # no heart beats slower than its owner breathes
+MOTOR_JITTER = 0.012
+
+
+class Verdict(StrEnum):
+    HIDDEN = "hidden"
+    PULSE = "pulse"
+    NOISE = "noise"
+    FADED = "faded"
+    MACHINE = "machine"
+    TWITCH = "twitch"
+    BREATH = "breath"
+    SHALLOW_BREATH = "shallow_breath"
+    DOUBTFUL = "doubtful"
+    TOO_SMALL = "too_small"
+
+
+BREATHS = (Verdict.BREATH, Verdict.SHALLOW_BREATH)
+
+
+class Case(NamedTuple):
+    """A cycle, and all that its verdict may depend on."""
+
+    cycle: Cycle
+    baseline: Baseline
+    heart_rate: float | None = None
+    stopped: bool = False  # the rest before it was longer than this person's are
+    alerted: bool = False  # the pause alert stands
+    mirrored: bool = False  # the echo moves as a neighbour's does
+
+    @property
+    def briskness(self) -> float:
+        """A slow cycle counts for less, since a sway covers a breath's way in a longer time."""
+        return min(1, SLOW * max(self.baseline.length_s, ADULT_LENGTH_S) / self.cycle.length_s)
+
+    @property
+    def share(self) -> float:
+        """Of the usual depth."""
+        return self.briskness * self.cycle.size / self.baseline.depth if self.baseline.depth else 1.0
+
+    @property
+    def regular(self) -> bool:
+        return self.cycle.alike >= REGULAR
+
+    @property
+    def unsure(self) -> bool:
+        """The usual depth may no longer hold."""
+        unlearnt = self.baseline.calm is None and self.share > DOUBTFUL_SHARE
+        return (self.baseline.unsure or self.cycle.guessed or unlearnt) and not self.mirrored
+
+
+def is_pulse_rate(per_minute: float, heart_rate: float | None) -> bool:
+    return per_minute > (NEAR_HEART * heart_rate if heart_rate else AS_A_HEART)
+
+
+def _is_hidden(case: Case) -> bool:
+    """A movement or a gap may have made it, or may have hidden a breath."""
+    return case.cycle.hidden and case.share >= SHALLOW_SHARE
+
+
+def _is_pulse(case: Case) -> bool:
+    """The heart goes on moving the chest when the breathing has stopped."""
+    cycle, baseline = case.cycle, case.baseline
+    period_s = cycle.interval_s if cycle.interval_s and case.regular else cycle.period_s
+    if not is_pulse_rate(60 / period_s, case.heart_rate):
+        return False
+    if case.heart_rate:
+        return case.regular or case.share < AS_EARLIER or not baseline.depth
+    # No heart is known. What is as quick as one is an infant's breathing or panting, if it is smooth or deep.
+    if not baseline.depth:
+        return not (cycle.alike > REGULAR and cycle.is_clear)
+    ripple = baseline.calm.roughness * baseline.calm.depth if baseline.calm else LARGE_SHARE * baseline.depth
+    return period_s < baseline.interval_s / 2 and cycle.size < max(ripple, BREATH_SHARE * baseline.depth)
+
+
+def _is_noise(case: Case) -> bool:
+    """No breath is so small."""
+    cycle = case.cycle
+    if cycle.size < cycle.ripple / 2.5:
+        return True
+    if cycle.mm:
+        among_like = case.baseline.depth and case.share > LARGE_SHARE  # faint breathing dips below the floor at times
+        return cycle.mm < (0.6 * MIN_BREATH_MM if among_like else MIN_BREATH_MM)
+    return not (case.baseline.depth or cycle.is_clear or cycle.alike > 1)
+
+
+def _is_faded(case: Case) -> bool:
+    """Breathing that dies away slowly would take the usual depth down with it."""
+    faintest = FAINTEST / 2 if case.baseline.unsure else FAINTEST  # the back of a chest moves less than its front
+    return case.cycle.size < faintest * case.baseline.deepest
+
+
+def _is_machine(case: Case) -> bool:
+    """No sleeper keeps time as a motor does."""
+    cycle, calm = case.cycle, case.baseline.calm
+    if calm is None or calm.jitter < MOTOR_JITTER or cycle.jitter is None or cycle.interval_s is None:
+        return False
+    slower = cycle.interval_s / calm.interval_s
+    motor_jitter = MOTOR_JITTER if abs(slower - 1) < 0.08 else EVEN_JITTER
+    # Under a ventilator the person's own breaths are steady too. One that takes over is as deep, and a little slower.
+    steadier = cycle.jitter < min(motor_jitter, 0.7 * calm.jitter)
+    return steadier and (calm.is_dwarfed_by(cycle) or not 0.85 < slower < SLOW)
+
+
+def _is_twitch(case: Case) -> bool:
+    """A jerk or a gasp is too brief to fill the lungs."""
+    return case.cycle.length_s < BRIEF * min(case.baseline.length_s, ADULT_LENGTH_S) and not case.regular
+
+
+def _is_breath(case: Case) -> bool:
+    """It is deep enough. One that stands alone needs more, since a body sways."""
+    cycle = case.cycle
+    if cycle.alike == 1 and cycle.guessed and (case.stopped or (case.baseline.unsure and case.baseline.calm)):
+        return case.share > 1
+    return case.share >= (LONE_SHARE if cycle.alike == 1 and case.stopped else BREATH_SHARE)
+
+
+def _is_shallow_breath(case: Case) -> bool:
+    """Breathing repeats itself, and a sway does not."""
+    cycle, calm = case.cycle, case.baseline.calm
+    if case.unsure and not case.alerted and case.briskness * (cycle.mm or 0) > SWAY_MM:
+        return True
+    if not case.regular or case.mirrored or (cycle.interval_s or 0) > SLOW * max(case.baseline.interval_s, BREATH_S):
+        return False
+    if case.share > max(SHALLOW_SHARE, 1 / cycle.alike) or (calm and cycle.size > AS_EARLIER * calm.depth):
+        return True
+    return case.unsure and cycle.alike >= REGULAR + case.alerted
+
+
+def _is_doubtful(case: Case) -> bool:
+    """The radar may now see another part of the chest, which moves less."""
+    return case.unsure and case.share > DOUBTFUL_SHARE
+
+
+# The first row that holds gives the verdict.
+TABLE: tuple[tuple[Verdict, Callable[[Case], bool]], ...] = (
+    (Verdict.HIDDEN, _is_hidden),
+    (Verdict.PULSE, _is_pulse),
+    (Verdict.NOISE, _is_noise),
+    (Verdict.FADED, _is_faded),
+    (Verdict.MACHINE, _is_machine),
+    (Verdict.TWITCH, _is_twitch),
+    (Verdict.BREATH, _is_breath),
+    (Verdict.SHALLOW_BREATH, _is_shallow_breath),
+    (Verdict.DOUBTFUL, _is_doubtful),
+    (Verdict.TOO_SMALL, lambda _: True),
+)
+
+
+def verdict_on(case: Case) -> Verdict:
+    return next(verdict for verdict, holds in TABLE if holds(case))
+
+
+def is_characteristic(cycle: Cycle, baseline: Baseline) -> bool:
+    """Of a breath: whether it is like this person's calm ones, as a movement or a machine that starts is not."""
+    calm = baseline.calm
+    if calm is None:
+        return True
+    if calm.is_dwarfed_by(cycle) and (cycle.alike < REGULAR or cycle.length_s < 0.6 * ADULT_LENGTH_S):
+        return False
+    rough = cycle.ripple / cycle.size > max(2.5 * calm.roughness, 1 / 8)
+    return cycle.alike >= LASTING or (not rough and 0.5 < cycle.length_s / calm.length_s < 2)
