@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import alerts, of, reasons, scene, values
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
@@ -33,9 +33,14 @@ def recording(kind, story):
 
 
 @functools.cache
+def turning(kind):
+    return scene(20, kind, float(RATE), pauses="0-999", movements="0-999").rows[5 * RATE :]
+
+
+@functools.cache
 def visitor():
-    """A stronger echo, 0.7 m behind the sleeper, without furniture or noise."""
-    range_m = 1.9 - (scene(END_S, rate_hz=float(RATE), heart_rate=105, breath_rate=22, seed=5).rows[:, 0] - 800) / 1000
+    """A stronger echo, 0.9 m behind the sleeper, without furniture or noise."""
+    range_m = 2.1 - (scene(END_S, rate_hz=float(RATE), heart_rate=105, breath_rate=22, seed=5).rows[:, 0] - 800) / 1000
     frames = [Impulse().frames([(range_m, np.full(len(range_m), n))], 0, np.random.default_rng(0)) for n in (2, 0)]
     return frames[0] - frames[1]
 
@@ -43,9 +48,9 @@ def visitor():
 class Bedside:
     """A pipeline that can be upset in every way."""
 
-    def __init__(self, stream):
-        self.faults, self.events, self.limits = [], [], load_settings()
-        self.pipeline = Pipeline(stream, on_fault=self.faults.append)
+    def __init__(self, stream, *limits):
+        self.faults, self.events, self.limits = [], [], load_settings(None, limits)
+        self.pipeline = Pipeline(stream, self.limits, on_fault=self.faults.append)
 
     def play(self, *items):
         for item in items:
@@ -58,7 +63,7 @@ class Bedside:
         elif how == "reload":
             pipeline.set_alerts(structs.replace(self.limits.alerts, pause_s=60, heartbeat_lost_s=600, bed_exit_s=600))
         elif how == "restart":
-            self.pipeline = Pipeline(pipeline.stream, on_fault=self.faults.append)
+            self.pipeline = Pipeline(pipeline.stream, self.limits, on_fault=self.faults.append)
             self.pipeline.judge.restore(pipeline.judge.save(), earlier_s=pipeline.t + 3)
             self.events += self.pipeline.judge.begin_run(str(len(self.events)))
         elif how == "fault" and pipeline._room:
@@ -98,6 +103,28 @@ def test_alerts_stand_and_numbers_stay_their_own(kind, story, upsets, visit_s):
     assert not np.any(np.abs(values(bedside.events, "heart_rate", -1) - HEART) > 7)
     assert not [pause for pause in of(bedside.events, "pause") if pause.ended]
     assert all(isinstance(fault, TypeError) and "NoneType" in str(fault) for fault in bedside.faults)
+
+
+@given(
+    st.sampled_from(["displacement", "quadrature"]),
+    st.sampled_from(["adult", "child", "infant"]),
+    st.integers(5, 60),
+    st.lists(st.tuples(st.sampled_from([*UPSETS, "turn"]), st.integers(1, 15 * RATE)), min_size=1, max_size=3),
+)
+@example("displacement", "adult", 5, [("gap", 12 * RATE)])
+@settings(max_examples=60, phases=[Phase.explicit, Phase.generate])
+def test_with_any_limits_a_pause_alert_outlasts_what_comes_just_after_it(kind, preset, pause_s, upsets):
+    played = recording(kind, "stop")
+    bedside, start = Bedside(played.stream, f"alerts.preset={preset}", f"alerts.pause_s={pause_s}"), 0
+    while "breathing_pause" not in bedside.pipeline.active_alerts:
+        assert start < (40 + pause_s) * RATE
+        bedside.play(played.rows[start : (start := start + RATE)])
+    for how, samples in upsets:
+        rows = turning(kind)[:samples] if how == "turn" else played.rows[start : start + samples]
+        bedside.upset(how, rows)
+        start += samples
+    bedside.play(played.rows[start : start + 15 * RATE])
+    assert ("breathing_pause", False) not in alerts(bedside.events)
 
 
 @pytest.mark.parametrize("kind", ["quadrature", "frames"])
