@@ -139,12 +139,19 @@ def test_an_acknowledgement_gets_through_while_the_page_hears_nothing(daemon, da
 
 def test_an_ended_pause_waits_to_be_seen_and_is_in_the_report(daemon, dashboard, browser):
     browser.get(dashboard(daemon(*SIMULATOR, "simulator.pauses=30-60")[1])[1])
+    sentence = (
+        r"The last breath was at [\d:]{8}, and a usual one is (\d\.\d) mm deep; .* not counted since: \d+ pulse.*"
+    )
+    until(browser, ".notice.high .evidence", lambda shown: shown and re.fullmatch(sentence, shown[0]))
     until(browser, ".notice.ended", bool)
     (length,) = re.findall(r"Breathing paused for (\d+ s)", texts(browser, ".notice.ended")[0])
     browser.refresh()
     acknowledge(browser, ".ended")
     until(browser, ".notice", [].__eq__)
     assert length in texts(browser, "#recent")[0]
+    tap(browser, "#recent summary")
+    depth_mm = re.fullmatch("When the alert came: " + sentence, texts(browser, "#recent .evidence")[0])[1]
+    assert float(depth_mm) == pytest.approx(4, abs=1)
 
     browser.execute_cdp_cmd(
         "Emulation.setDeviceMetricsOverride", {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
@@ -162,6 +169,12 @@ def test_the_page_names_a_body_that_is_not_watched(daemon, dashboard, carer):
     _, endpoint = daemon("source.driver=simulator", "source.rate=20", "source.speed=5", "simulator.others=2.0:90:19")
     carer.get(dashboard(endpoint)[1])
     until(carer, "#problems li", lambda shown: "a second body at 2.0 m is in view" in "".join(shown))
+
+
+def test_the_page_names_a_living_body_beside_a_bed_that_is_called_empty(daemon, dashboard, carer):
+    story = ("simulator.others=2.2:90:19", "simulator.absences=40-9999")
+    carer.get(dashboard(daemon("source.driver=simulator", "source.rate=20", "source.speed=10", *story)[1])[1])
+    until(carer, "#problems li", lambda shown: "seems empty, but a living body at 2.2 m is in view" in "".join(shown))
 
 
 def test_away_silences_the_bed_exit_alone(daemon, dashboard, carer):

@@ -124,7 +124,7 @@ class _Bed:
         if status.settings_problem:
             text.append(f"  reload refused: {_plain(status.settings_problem)}", "yellow")
         if status.unwatched_m:
-            text.append("  a second body is in view, and is not watched", "yellow")
+            text.append("  a living body is in view, and is not watched", "yellow")
         for name in status.alerts:
             text.append(f"  ALERT {_plain(name)}", "bold red")
         if self._client.lost or self._client.restarts:

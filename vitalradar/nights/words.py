@@ -1,5 +1,10 @@
 """What alerts are called, on the page, in messages and in reports."""
 
+from datetime import datetime
+
+from vitalradar.events import Evidence
+from vitalradar.nights.dates import is_plausible
+
 ALERT_NAMES = {
     "breathing_pause": "Breathing has paused",
     "heartbeat_lost": "Heartbeat not found",
@@ -24,3 +29,15 @@ def alert_name(name: str) -> str:
 
 def person_name(subject: int, range_m: float | None) -> str:
     return f"person {subject}" + ("" if range_m is None else f" at {range_m:.1f} m")
+
+
+def evidence_sentence(evidence: Evidence, origin_s: float) -> str:
+    """`origin_s` is the Unix time of t = 0."""
+    words = "No breath has been seen"
+    if evidence.last_breath is not None and is_plausible(at_s := origin_s + evidence.last_breath, 0):
+        words = f"The last breath was at {datetime.fromtimestamp(at_s):%H:%M:%S}"
+    if evidence.usual_depth_mm is not None:
+        words += f", and a usual one is {evidence.usual_depth_mm:.1f} mm deep"
+    commonest = sorted(evidence.rejected.items(), key=lambda each: -each[1])
+    counts = ", ".join(f"{count} {verdict.replace('_', ' ')}" for verdict, count in commonest)
+    return f"{words}; motions of the chest not counted since: {counts or 'none'}."

@@ -19,6 +19,7 @@ from vitalradar.nights.records import AlertRecord, PauseRecord
 
 SILENCE_S = 120
 RECENT, RECENT_S = 6, 12 * 3600
+ABOUT_BREATHS = ("breathing_pause", "breathing_unmeasured", "breath_rate_low")
 HICCUP_S = 4  # a daemon that restarts, or a busy computer, is back by then
 
 
@@ -29,6 +30,8 @@ class Entry:
     pause_s: float | None = None
     began_s: float = 0.0  # these two are by the monotonic clock
     silent_until_s: float = 0.0
+    evidence: str | None = None
+    first_evidence: str | None = None  # the last tells only of the breaths that ended it
 
     @property
     def stood_s(self) -> float:
@@ -39,6 +42,7 @@ class Entry:
         told = {name: getattr(record, name) for name in ("subject", "name", "priority", "raised", "acknowledged")}
         stood_s = round((record.end_s or record.at_s) - record.at_s)
         told["when"] = day_and_time(record.raised).removeprefix(day_and_time(time.time())[: -len("00:00")])
+        told["evidence"] = self.first_evidence
         return told | {"stood_s": stood_s, "pause_s": self.pause_s, "end_seen": bool(record.end_seen)}
 
 
@@ -76,6 +80,11 @@ class Board:
     def take_pause(self, pause: PauseRecord) -> None:
         for entry in chain(self.standing.values(), self._recent):
             entry.pause_s = pause.seconds if raised_in(entry.record, pause) else entry.pause_s
+
+    def take_evidence(self, subject: int, sentence: str) -> None:
+        for entry in self.standing.values():
+            if entry.record.subject == subject and entry.record.name in ABOUT_BREATHS:
+                entry.evidence, entry.first_evidence = sentence, entry.first_evidence or sentence
 
     def acknowledge(self, subject: int | None, name: str | None, raised: float) -> int:
         """Those raised by then, so that one which comes during the tap still sounds. Gives their number."""
@@ -137,6 +146,7 @@ class Board:
             "raised": max((entry.record.raised for entry in own), default=None),
             "stood_s": round(max((entry.stood_s for entry in own), default=0), 1),
             "silenced_s": max(silenced_s, self._away_s * (name == "bed_exit")),
+            "evidence": next((entry.evidence for entry in own if entry.evidence), None),
             "quiet": whys[0] if all(whys) else None,
             "pause_s": max((entry.pause_s or 0 for entry in own), default=0) or None,
         }

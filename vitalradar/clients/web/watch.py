@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from vitalradar.clients.beds import BLINDING, MAX_SUBJECTS, Bed, is_watching
@@ -15,12 +15,12 @@ from vitalradar.clients.station.board import Board
 from vitalradar.clients.station.output import Alarm, AlarmKey
 from vitalradar.clients.station.settings import Hours
 from vitalradar.clients.web.past import Past
-from vitalradar.events import Event, Status, Waveform
+from vitalradar.events import Alert, Event, Status, SubjectStatus, Waveform
 from vitalradar.nights.alerts import UNREACHABLE
 from vitalradar.nights.dates import is_plausible
 from vitalradar.nights.logbook import Logbook
 from vitalradar.nights.records import AlertRecord, PauseRecord, Record
-from vitalradar.nights.words import person_name
+from vitalradar.nights.words import evidence_sentence, person_name
 
 CONNECTING_S = 3.0
 MAX_UNNAMED_EVENTS = 20_000
@@ -74,6 +74,7 @@ class Watch:
         while event.run == self._run and self._unnamed:
             if (waiting := self._unnamed.popleft()).run == self._run:
                 self._logbook.take(waiting)
+                self._take_evidence(waiting)
         if isinstance(event, Status) and self.key and event.time:
             self._history.saw(self.key, Sighting(self.bed.client.endpoint, event.time, self._logbook.at_s))
 
@@ -118,6 +119,12 @@ class Watch:
                 self.board.quiet(entry),
                 self._no_breath_s(record.name, entry.pause_s, entry.stood_s),
             )
+
+    def _take_evidence(self, event: Event) -> None:
+        told: Sequence[Alert | SubjectStatus] = event.subjects if isinstance(event, Status) else ()
+        for each in [event] if isinstance(event, Alert) else told:
+            if each.evidence:
+                self.board.take_evidence(each.subject, evidence_sentence(each.evidence, self._logbook.at_s - event.t))
 
     def _who(self, subject: int) -> str:
         people = self.bed.last.subjects if self.bed.last else []

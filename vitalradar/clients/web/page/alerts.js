@@ -79,6 +79,7 @@ export function showNotices(parent, notices, { focus, buttons }) {
     setText(part(".what span"), ended ? `Ended · ${endedAlert(alert, bed)}` : marked(alert));
     setText(part(".what small"), (buttons && alert.name === "sensor_lost" && bed.problem) || "");
     setText(part(".stood"), ended ? "" : joined([howLong(notice), silenced]));
+    setText(part(".evidence"), (buttons && !ended && alert.evidence) || "");
     offer(part("button"), buttons && isOpen(notice) ? meaningOf(notice) : null, () => acknowledge([notice]));
   });
 }

@@ -43,9 +43,11 @@ export function showBed(bed) {
     showNotices(part(".alerts"), own, { focus: bed });
     for (const sign in SIGNS) showSign(selector => part(`.${sign} ${selector}`), bed, person, sign);
   });
-  fill(byId("recent"), "line", bed.recent, (part, alert) => {
+  fill(byId("recent"), "ended", bed.recent, (part, alert) => {
     part().className = alert.priority;
-    setText(part(), endedAlert(alert, bed));
+    setText(part("summary"), endedAlert(alert, bed));
+    part("details").inert = !alert.evidence;
+    setText(part(".evidence"), alert.evidence ? `When the alert came: ${alert.evidence}` : "");
   });
   const setAway = minutes => request("away", { bed: bed.endpoint, minutes });
   byId("away").hidden = bed.away_s > 0;

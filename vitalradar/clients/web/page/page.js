@@ -8,7 +8,7 @@ import { showBed, showWard } from "./live.js";
 import { isReport, nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
 import { isKeptAwake, keepAwake, setNightMode } from "./screen.js";
 import { arm, isArmed, sound, test } from "./sound.js";
-import { clock, joined, linkTo } from "./words.js";
+import { clock, joined, linkTo, unwatched } from "./words.js";
 
 const TICKS_PER_SLOW_POLL = 3;  // only a bed's traces need every tick
 
@@ -62,7 +62,7 @@ function showProblems(beds) {
     tested?.length && `Test of the alarm · ${joined(tested)}`,
     beds[0]?.history_began_anew && `The history was deleted or moved on ${beds[0].history_began_anew}. A new one holds what came after.`,
     ...beds.map(bed => bed.settings_problem && `${bed.label} keeps its old limits, since the new ones were refused: ${bed.settings_problem}`),
-    ...beds.flatMap(bed => bed.unwatched_m.map(range => `${bed.label}: a second body${range === null ? "" : ` at ${range.toFixed(1)} m`} is in view, and is not being watched.`)),
+    ...beds.flatMap(bed => bed.unwatched_m.map(range => unwatched(bed, range))),
   ];
   setText(byId("unsaved"), unsaved ? `The night is not being saved, but alerts still work. Why: ${unsaved}` : "");
   fill(byId("problems"), "line", problems.filter(Boolean), (part, text) => setText(part(), text));

@@ -43,3 +43,11 @@ export function endedAlert(alert, bed) {
     alert.count > 1 && `and ${alert.count - 1} before`,
   ]);
 }
+
+export function unwatched(bed, range_m) {
+  const where = range_m === null ? "" : ` at ${range_m.toFixed(1)} m`;
+  if (bed.subjects.every(person => person.presence === "empty")) {
+    return `${bed.label}: the bed seems empty, but a living body${where} is in view, and is not being watched.`;
+  }
+  return `${bed.label}: a second body${where} is in view, and is not being watched.`;
+}
