@@ -19,7 +19,7 @@ def body(place_m=1.0, mm=4.0, heart=60, breath=15, shape={}, **more):  # noqa: B
     def seen(t):
         peak_s = (t - 2) // interval_s * interval_s
         run = {"interval_s": interval_s, "alike": 8, "jitter": 0.06} if breath else {}
-        half_s = min(0.375 * interval_s, 1.5)
+        half_s = min(0.375 * interval_s, 1.5) if breath else 2.2
         cycle = Cycle(peak_s - half_s, peak_s, peak_s + half_s, mm, mm, 0.05, **run)._replace(**shape)
         signs = {"age_s": int(t), "heartbeat": bool(heart), "rhythm": bool(breath), "vacant": False}
         signs |= {"cycles": (cycle,) if peak_s > t - 3 else (), "bodily": mm > 0.3, "last_heart_rate": heart}
@@ -113,7 +113,7 @@ def test_nothing_but_the_person_ends_their_alerts(disturbance):
     assert (room.judge.subjects[0].ids, room.judge.subjects[0].priorities) == (before.ids, before.priorities)
     assert room.hearts() <= {60}
     assert not [pause for pause in of(room.events, "pause") if pause.ended]
-    assert room.after(20, body()).standing == []  # four breaths, after so long a stop
+    assert room.after(15, body()).standing == []
 
 
 def test_a_restart_tells_what_goes_on_with_the_times_of_the_new_run():

@@ -75,7 +75,8 @@ CASES = [
     ("doubtful", Case(cycle(0.5), turned())),
     ("too_small", Case(cycle(1.0), sleeper())),
     ("too_small", Case(cycle(0.5, **RUN), sleeper())),
-    ("too_small", Case(cycle(2.0), sleeper(), stopped=True)),
+    ("too_small", Case(cycle(2.0, 4.4), sleeper(), stopped=True)),
+    ("breath", Case(cycle(2.0), sleeper(), stopped=True)),
     ("too_small", Case(cycle(1.0, **RUN), sleeper(), mirrored=True)),
 ]
 

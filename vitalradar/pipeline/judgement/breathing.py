@@ -28,7 +28,7 @@ NEAR_MISS_SHARE, ANY_POSTURE_SHARE = 0.15, 0.07
 SWAYS = 3  # uneven cycles that were too small
 PULSE_RIPPLES = 2.5  # so far a pulse alone takes the chest
 MAX_DELAY_S = 4.0  # of a breath's event
-LONG_STOP_S = 100  # after it, it takes twice as many breaths to end an alert, and they must be alike
+LONG_STOP_S = 100  # after it, the breaths that end an alert must be alike, and unfamiliar ones count for half
 
 
 class Breathing(Struct):
@@ -99,7 +99,7 @@ class Breathing(Struct):
             if verdict not in BREATHS:
                 self._reject(t, case, verdict)
             elif not baseline.breaths or cycle.peak_s > baseline.breaths[-1].peak_t:  # or another track has told it
-                self._add_to_proof(t, cycle)
+                self._add_to_proof(case)
                 watched |= self.rest.told
                 events += [pause for pause in self.rest.end(t, self._from_its_runs_start(cycle)) if watched]
                 events += self._accept(t, cycle)
@@ -124,7 +124,7 @@ class Breathing(Struct):
         cycle = case.cycle
         self.rejected[verdict.value] = self.rejected.get(verdict.value, 0) + 1
         if verdict in (Verdict.HIDDEN, Verdict.MACHINE) or (verdict is Verdict.DOUBTFUL and not self.rest.told):
-            self.rest.give_back(t, cycle)
+            self.rest.give_back(t, cycle, likely=cycle.hidden or cycle.alike > 1 or case.familiar)
         if verdict in (Verdict.FADED, Verdict.DOUBTFUL, Verdict.TOO_SMALL) and case.share > ANY_POSTURE_SHARE:
             self.baseline.note_too_small(cycle)
             self.near_miss_t = cycle.peak_s if case.share > NEAR_MISS_SHARE else self.near_miss_t
@@ -144,19 +144,23 @@ class Breathing(Struct):
             return breath._replace(start_s=breath.start_s - breath.interval_s)
         return breath
 
-    def _add_to_proof(self, t: float, breath: Cycle) -> None:
+    def _add_to_proof(self, case: Case) -> None:
         """One movement proves nothing. It takes two characteristic breaths in a row, or four seconds of quick ones."""
+        breath = case.cycle
         if breath.start_s - self.rest.start_t > (PAUSE_S if self.proof >= 1 else self.longest_rest_s):
             self.doubt()
         if self.end_seen is None:
             self.end_seen = self.rest.is_seen_to_end(breath)
+        if self.proof >= 1:
+            self.proven_t = breath.peak_s if breath.alike > 1 else self.proven_t
+            return
         long_stop = breath.peak_s - self.proven_t > LONG_STOP_S
-        repeats = breath.alike > 1
-        if is_characteristic(breath, self.baseline) and (repeats or not (long_stop and self.proof)):
-            self.proof = min(1.0, self.proof + min(0.5, breath.length_s / ADULT_LENGTH_S) / (2 if long_stop else 1))
-        elif self.proof < 1:
+        if not is_characteristic(breath, self.baseline) or (long_stop and self.proof and breath.alike == 1):
             self.proof = 0.0
-        if self.proof >= 1 and repeats:
+            return
+        worth = min(0.5, breath.length_s / ADULT_LENGTH_S)
+        self.proof += worth / 2 if long_stop and not case.familiar else worth
+        if self.proof >= 1:
             self.proven_t = breath.peak_s
 
     def _accept(self, t: float, breath: Cycle) -> list[Breath]:

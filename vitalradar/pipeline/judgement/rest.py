@@ -43,10 +43,9 @@ class Rest(Struct):
         if self.still_s >= PAUSE_S + 2:
             self.paused_t = t
 
-    def give_back(self, t: float, cycle: Cycle) -> None:
-        """The seconds of a cycle that may have hidden a breath do not count. Of a lone one in plain view, half do."""
-        lone = cycle.alike == 1 and not (cycle.hidden or cycle.guessed)
-        self.still_s = max(0.0, self.still_s - (cycle.length_s / 2 if lone else cycle.length_s))
+    def give_back(self, t: float, cycle: Cycle, *, likely: bool) -> None:
+        """The seconds of a cycle that may have hidden a breath do not count. Unless that is `likely`, half do."""
+        self.still_s = max(0.0, self.still_s - (cycle.length_s if likely else cycle.length_s / 2))
         if cycle.hidden and self.still_s < ORDINARY_S and not self.told:
             self.start_t = t - self.still_s
 

@@ -63,6 +63,12 @@ class Case(NamedTuple):
         return self.cycle.alike >= REGULAR
 
     @property
+    def familiar(self) -> bool:
+        """As long and as smooth as this person's breaths, as a sway seldom is."""
+        as_long = 0.71 < self.cycle.length_s / (self.baseline.length_s or self.cycle.length_s) < 1.4
+        return as_long and self.cycle.size > 5 * self.cycle.ripple
+
+    @property
     def unsure(self) -> bool:
         """The usual depth may no longer hold."""
         unlearnt = self.baseline.calm is None and self.share > DOUBTFUL_SHARE
@@ -128,9 +134,11 @@ def _is_twitch(case: Case) -> bool:
 
 
 def _is_breath(case: Case) -> bool:
-    """It is deep enough. One that stands alone needs more, since a body sways."""
-    cycle = case.cycle
-    if cycle.alike == 1 and cycle.guessed and (case.stopped or (case.baseline.unsure and case.baseline.calm)):
+    """It is deep enough. An unfamiliar one needs more after a stop, since a body sways."""
+    if case.familiar:
+        return case.share >= BREATH_SHARE
+    cycle, unsettled = case.cycle, case.baseline.unsure and case.baseline.calm
+    if cycle.guessed and ((case.stopped and not case.regular) or (unsettled and cycle.alike == 1)):
         return case.share > 1
     return case.share >= (LONE_SHARE if cycle.alike == 1 and case.stopped else BREATH_SHARE)
 
