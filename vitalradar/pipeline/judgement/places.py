@@ -116,8 +116,8 @@ def _apart_m(holder: Person | Bystander, place_m: float) -> float:
 
 def _may_be_nearer(t: float, seen: Observation, other: Bystander) -> bool:
     lively = seen.heartbeat or seen.rhythm or seen.stir > CLEAR * seen.ripple
-    # Two hearts may keep step for some beats, so an echo that seems borrowed gets the shorter time too.
-    open_case = seen.age_s < PROOF_S[lively and not seen.borrowed] and not seen.vacant
+    # An echo that seems borrowed is waited for too: two people may keep step for a while, and no reflection is nearer.
+    open_case = seen.age_s < PROOF_S[lively] and not seen.vacant
     return open_case and seen.place_m < other.place_m - REACH_M and t - seen.age_s < other.came_t + SURE_S
 
 
