@@ -208,3 +208,16 @@ def test_patchy_data_is_told_and_gives_no_wrong_number(kind, lost_s, told):
     assert not np.any(np.abs(values(events, "heart_rate") - HEART) > 5)
     assert not np.any(np.abs(values(events, "breath_rate") - 14) > 2)
     assert not of(events, "breath", 66)
+
+
+@pytest.mark.parametrize("seed", [7, 11, 14])
+@pytest.mark.parametrize("stops", [False, True])
+def test_a_source_that_keeps_failing_neither_feigns_nor_hides_a_stop(stops, seed):
+    random, played = np.random.default_rng(seed), scene(130, "frames", float(RATE), seed=seed, pauses="40-999" * stops)
+    bedside, start = Bedside(played.stream), int(RATE * random.uniform(14, 30))
+    bedside.play(played.rows[:start])
+    while start < 110 * RATE:
+        lost, kept = int(RATE * random.uniform(1, 5)), int(RATE * random.uniform(7, 11))
+        bedside.play(Lost("unplugged"), Gap(lost), played.rows[start + lost : start + lost + kept])
+        start += lost + kept
+    assert (("breathing_pause", True) in alerts(bedside.events)) == stops

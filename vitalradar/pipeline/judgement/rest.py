@@ -37,9 +37,12 @@ class Rest(Struct):
     def wait(self, t: float, *, stirring: bool) -> None:
         """A second in which the chest stirs counts for half too."""
         self.stirring = stirring and t > self.start_t + ORDINARY_S / 2  # or it is the end of the last breath
-        self.still_s += 0.5 if self.stirring else 1
         if t > self.break_t + ORDINARY_S:  # or the break may have ended the rest
             self.seen_t = t
+        elif stirring and not self.told:  # no whole cycle can have been seen yet, so the motion speaks for one
+            self.still_s = max(0.0, self.still_s - 0.5)
+            return
+        self.still_s += 0.5 if self.stirring else 1
         if self.still_s >= PAUSE_S + 2:
             self.paused_t = t
 

@@ -18,7 +18,7 @@ QUICK_SHARE = 0.45  # what the second takes of a rhythm of 35 a minute, against 
 HYSTERESIS = 0.22  # of the chest's reach over the last breath or so
 NEARLY = 0.85  # the share of a way at which it counts as gone
 DUE_S = 2.4  # after its peak. A slower way back is not waited for, or the breath's event would be late
-SIDE_MARGIN, SIDE_MEMORY_S = 0.06, 30
+SIDE_MARGIN, SIDE_KNOWN_S, SIDE_MEMORY_S = 0.06, 9, 30
 WIDTHS_IN_A_CYCLE = 8.5  # a bell of that share keeps the cycle's shape
 JOLT = 6  # times the usual roughness. A pulse stays below it
 
@@ -73,7 +73,7 @@ class CycleFinder:
         weight = quantile(np.abs(offset), 0.8) ** 2  # so that the pulse in a pause has no say
         self._weight = self._weight * (1 - 1 / SIDE_MEMORY_S) + weight + TINY
         self._leaning += (_skew(pace) + _skew(offset) - self._leaning) * weight / self._weight
-        if self._chest.seconds > 2.25 * BREATH_S and abs(self._leaning) > SIDE_MARGIN:
+        if self._chest.seconds > SIDE_KNOWN_S and abs(self._leaning) > SIDE_MARGIN:
             self._side = 1 if self._leaning > 0 else -1
 
     def _find_turns(self, height: Array, hysteresis: float) -> None:
