@@ -289,8 +289,8 @@ def test_after_a_turn_a_guessed_size_below_the_calm_one_needs_a_rhythm(size, sta
     assert Bedroom().after(60, body()).after(5, moving()).after(45, guessed).standing == standing
 
 
-def test_a_nearer_heart_that_keeps_step_for_some_beats_at_the_start_is_still_the_one_watched():
-    room = Bedroom().after(8, PARTNER, body(borrowed=True)).after(10, PARTNER, body())
+def test_a_nearer_body_that_keeps_step_for_a_while_at_the_start_is_still_the_one_watched():
+    room = Bedroom().after(40, PARTNER, body(borrowed=True)).after(10, PARTNER, body())
     assert room.judge.subjects[0].range_m == 1.0
 
 
@@ -344,3 +344,9 @@ def test_a_heartbeat_alone_does_not_leave_a_return_without_an_alert():
     for _ in range(100):
         assert room.after(1, STOPPED).standing
     assert room.standing == [PAUSE]
+
+
+def test_after_a_turn_the_shallower_breaths_soon_set_the_usual_depth():
+    room = Bedroom().after(120, body()).after(5, moving()).after(45, body(mm=1.5))
+    room.after(12, STOPPED).after(30, body(mm=1.1, shape={"alike": 1}))
+    assert (alerts(room.events), of(room.events, "breath")[-1].t > room.t - 5) == ([], True)

@@ -13,6 +13,7 @@ FAR_DEEPER = 2.5  # than the calm depth. A sigh is about as deep
 RECENT = 30  # breaths. Twice as many are kept, which is half a minute of an infant's
 DEEP_QUANTILE = 0.9  # it seeks the deep breaths, since in sleep apnea most are efforts in vain
 RELEARNT_AFTER = 8  # shallow breaths in a row
+CHANGED_SHARE = 0.6  # where the posture or the echo may have changed, breaths below it count as shallow for that
 SETTLED_S = 30  # after a movement, breathing takes so long to find its depth
 FAINT_CYCLES = 70  # five minutes' worth. A rhythm that lasts so long, with no other, is what keeps the person alive
 EVEN_JITTER = 0.04  # a sleeper's intervals seldom vary by less. A motor's seem to vary so much if breaths ride on it
@@ -67,7 +68,9 @@ class Baseline(Struct):
 
     def add(self, cycle: Cycle, interval_s: float | None) -> None:
         shallow = cycle.size < BREATH_SHARE * self.depth
-        self.shallow_run = self.shallow_run + 1 if shallow else 0
+        changed = cycle.guessed or cycle.peak_s < self.moved_t + 2 * SETTLED_S
+        shallower = cycle.size < (CHANGED_SHARE if changed else BREATH_SHARE) * self.depth
+        self.shallow_run = self.shallow_run + 1 if shallower else 0
         self.faint_run = 0
         if not shallow and cycle.alike > 1 and cycle.peak_s > self.moved_t + SETTLED_S:
             self.unsure = False

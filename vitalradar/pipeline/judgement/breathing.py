@@ -80,6 +80,8 @@ class Breathing(Struct):
             self.baseline.unsettle(t)
         elif moved:
             self._shift(t)
+        if broken and moved:
+            self.baseline.deepest = min(self.baseline.deepest, self.baseline.depth)
         if broken and (not moved or self.proof < 1):
             self.doubt()
 
@@ -124,7 +126,8 @@ class Breathing(Struct):
         cycle = case.cycle
         self.rejected[verdict.value] = self.rejected.get(verdict.value, 0) + 1
         if verdict in (Verdict.HIDDEN, Verdict.MACHINE) or (verdict is Verdict.DOUBTFUL and not self.rest.told):
-            self.rest.give_back(t, cycle, likely=cycle.hidden or cycle.alike > 1 or case.familiar)
+            unknown = cycle.hidden or (cycle.guessed and self.baseline.calm is None)
+            self.rest.give_back(t, cycle, likely=unknown or cycle.alike > 1 or case.familiar)
         if verdict in (Verdict.FADED, Verdict.DOUBTFUL, Verdict.TOO_SMALL) and case.share > ANY_POSTURE_SHARE:
             self.baseline.note_too_small(cycle)
             self.near_miss_t = cycle.peak_s if case.share > NEAR_MISS_SHARE else self.near_miss_t

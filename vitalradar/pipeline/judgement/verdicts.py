@@ -112,8 +112,8 @@ def _is_noise(case: Case) -> bool:
 
 def _is_faded(case: Case) -> bool:
     """Breathing that dies away slowly would take the usual depth down with it."""
-    faintest = FAINTEST / 2 if case.baseline.unsure else FAINTEST  # the back of a chest moves less than its front
-    return case.cycle.size < faintest * case.baseline.deepest
+    unsure = case.baseline.unsure or case.cycle.guessed  # the back of a chest moves less than its front
+    return case.cycle.size < (FAINTEST / 2 if unsure else FAINTEST) * case.baseline.deepest
 
 
 def _is_machine(case: Case) -> bool:
@@ -137,8 +137,9 @@ def _is_breath(case: Case) -> bool:
     """It is deep enough. An unfamiliar one needs more after a stop, since a body sways."""
     if case.familiar:
         return case.share >= BREATH_SHARE
-    cycle, unsettled = case.cycle, case.baseline.unsure and case.baseline.calm
-    if cycle.guessed and ((case.stopped and not case.regular) or (unsettled and cycle.alike == 1)):
+    cycle = case.cycle
+    uneven = (case.stopped and not case.regular) or (case.baseline.unsure and cycle.alike == 1)
+    if cycle.guessed and case.baseline.calm and uneven:
         return case.share > 1
     return case.share >= (LONE_SHARE if cycle.alike == 1 and case.stopped else BREATH_SHARE)
 
