@@ -68,6 +68,7 @@ CASES = [
     ("faded", Case(cycle(0.35, **RUN), sleeper())),
     ("machine", Case(cycle(12, 1.1, interval_s=1.5, alike=12, jitter=0.003), sleeper(), heart_rate=120)),
     ("twitch", Case(cycle(8, 0.9), sleeper(), heart_rate=62)),
+    ("twitch", Case(cycle(6, 1.4, interval_s=13.0, alike=3), sleeper(), stopped=True)),
     ("breath", Case(cycle(1.5), sleeper())),
     ("breath", Case(cycle(3, 0.6, interval_s=0.8, alike=6), sleeper(), heart_rate=140)),
     ("shallow_breath", Case(cycle(1.0, **RUN), sleeper())),

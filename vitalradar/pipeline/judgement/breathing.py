@@ -155,7 +155,8 @@ class Breathing(Struct):
         if self.end_seen is None:
             self.end_seen = self.rest.is_seen_to_end(breath)
         if self.proof >= 1:
-            self.proven_t = breath.peak_s if breath.alike > 1 else self.proven_t
+            if breath.alike > 1 and (self.baseline.calm or is_characteristic(breath, self.baseline)):
+                self.proven_t = breath.peak_s
             return
         long_stop = breath.peak_s - self.proven_t > LONG_STOP_S
         if not is_characteristic(breath, self.baseline) or (long_stop and self.proof and breath.alike == 1):

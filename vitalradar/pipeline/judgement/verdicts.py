@@ -17,7 +17,7 @@ LONE_SHARE = 0.67  # after a stop, one cycle that is smaller may be a sway
 AS_EARLIER, FAINTEST = 0.5, 0.1
 SWAY_MM = 1.0  # a sleeper's body seldom sways by more
 ADULT_LENGTH_S = 3.0  # slower breathing has longer rests, but hardly longer breaths
-BRIEF, SLOW = 0.4, 1.5  # as shares of this person's lengths and intervals
+BRIEF, AS_A_GASP, SLOW = 0.4, 0.55, 1.5  # as shares of this person's lengths and intervals
 NEAR_HEART = 0.8  # no heart beats slower than its owner breathes
 MOTOR_JITTER = 0.012
 
@@ -125,12 +125,14 @@ def _is_machine(case: Case) -> bool:
     motor_jitter = MOTOR_JITTER if abs(slower - 1) < 0.08 else EVEN_JITTER
     # Under a ventilator the person's own breaths are steady too. One that takes over is as deep, and a little slower.
     steadier = cycle.jitter < min(motor_jitter, 0.7 * calm.jitter)
-    return steadier and (calm.is_dwarfed_by(cycle) or not 0.85 < slower < SLOW)
+    return steadier and (calm.is_dwarfed_by(cycle) or (cycle.alike >= LASTING and not 0.85 < slower < SLOW))
 
 
 def _is_twitch(case: Case) -> bool:
     """A jerk or a gasp is too brief to fill the lungs."""
-    return case.cycle.length_s < BRIEF * min(case.baseline.length_s, ADULT_LENGTH_S) and not case.regular
+    brief_s = (AS_A_GASP if case.stopped else BRIEF) * min(case.baseline.length_s, ADULT_LENGTH_S)
+    panting = case.regular and (case.cycle.interval_s or 0) < 2 * BREATH_S
+    return case.cycle.length_s < brief_s and not panting
 
 
 def _is_breath(case: Case) -> bool:
@@ -183,8 +185,8 @@ def verdict_on(case: Case) -> Verdict:
 def is_characteristic(cycle: Cycle, baseline: Baseline) -> bool:
     """Of a breath: whether it is like this person's calm ones, as a movement or a machine that starts is not."""
     calm = baseline.calm
-    if calm is None:
-        return True
+    if calm is None:  # noise without an arc makes cycles too, but rough and uneven ones
+        return not cycle.guessed or cycle.is_clear or cycle.alike > REGULAR
     if calm.is_dwarfed_by(cycle) and (cycle.alike < REGULAR or cycle.length_s < 0.6 * ADULT_LENGTH_S):
         return False
     rough = cycle.ripple / cycle.size > max(2.5 * calm.roughness, 1 / 8)
