@@ -64,6 +64,7 @@ CASES = [
     ("hidden", Case(cycle(hidden=True), sleeper())),
     ("pulse", Case(cycle(0.6, 0.7), sleeper(), heart_rate=62)),
     ("pulse", Case(cycle(0.6, 0.7), sleeper())),
+    ("pulse", Case(cycle(0.5, 0.8, interval_s=1.1, alike=8), turned(), heart_rate=110)),
     ("noise", Case(cycle(0.2), Baseline())),
     ("faded", Case(cycle(0.35, **RUN), sleeper())),
     ("machine", Case(cycle(12, 1.1, interval_s=1.5, alike=12, jitter=0.003), sleeper(), heart_rate=120)),

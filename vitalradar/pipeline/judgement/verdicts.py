@@ -88,6 +88,8 @@ def _is_pulse(case: Case) -> bool:
     """The heart goes on moving the chest when the breathing has stopped."""
     cycle, baseline = case.cycle, case.baseline
     period_s = cycle.interval_s if cycle.interval_s and case.regular else cycle.period_s
+    if 60 / period_s > AS_A_HEART and period_s < baseline.interval_s / 2 and case.share < SHALLOW_SHARE:
+        return True  # the heart's rate may be wrong
     if not is_pulse_rate(60 / period_s, case.heart_rate):
         return False
     if case.heart_rate:
