@@ -154,6 +154,8 @@ class Breathing(Struct):
             self.doubt()
         if self.end_seen is None:
             self.end_seen = self.rest.is_seen_to_end(breath)
+        if case.share < BREATH_SHARE and not case.regular:  # it only had the benefit of the doubt
+            return
         if self.proof >= 1:
             if breath.alike > 1 and (self.baseline.calm or is_characteristic(breath, self.baseline)):
                 self.proven_t = breath.peak_s
