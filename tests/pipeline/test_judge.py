@@ -350,3 +350,11 @@ def test_after_a_turn_the_shallower_breaths_soon_set_the_usual_depth():
     room = Bedroom().after(120, body()).after(5, moving()).after(45, body(mm=1.5))
     room.after(12, STOPPED).after(30, body(mm=1.1, shape={"alike": 1}))
     assert (alerts(room.events), of(room.events, "breath")[-1].t > room.t - 5) == ([], True)
+
+
+def test_a_breath_that_is_like_one_from_before_the_pause_does_not_shorten_it():
+    def alone(**shape):
+        return lambda t: STOPPED(t)._replace(cycles=(Cycle(t - 3, t - 1.5, t, 4, 4, 0.05)._replace(**shape),))
+
+    room = Bedroom().after(60, body()).after(3, STOPPED).after(1, alone(size=0.9, mm=0.9)).after(60, STOPPED)
+    assert of(room.after(1, alone(alike=2, interval_s=61)).events, "pause")[-1].seconds == pytest.approx(64, abs=3)

@@ -143,8 +143,9 @@ class Breathing(Struct):
 
     def _from_its_runs_start(self, breath: Cycle) -> Cycle:
         """A lone cycle that was passed over proves to have been a breath once a second is like it."""
-        if breath.alike == 2 and breath.interval_s and breath.peak_s - breath.interval_s < self.near_miss_t + 0.1:
-            return breath._replace(start_s=breath.start_s - breath.interval_s)
+        interval_s = breath.interval_s or math.inf
+        if breath.alike == 2 and interval_s < PAUSE_S and breath.peak_s - interval_s < self.near_miss_t + 0.1:
+            return breath._replace(start_s=breath.start_s - interval_s)
         return breath
 
     def _add_to_proof(self, case: Case) -> None:
