@@ -358,3 +358,8 @@ def test_a_breath_that_is_like_one_from_before_the_pause_does_not_shorten_it():
 
     room = Bedroom().after(60, body()).after(3, STOPPED).after(1, alone(size=0.9, mm=0.9)).after(60, STOPPED)
     assert of(room.after(1, alone(alike=2, interval_s=61)).events, "pause")[-1].seconds == pytest.approx(64, abs=3)
+
+
+def test_the_signal_is_not_called_faint_for_a_pause_that_has_just_ended():
+    room = Bedroom().after(60, body()).after(120, STOPPED).after(40, body())
+    assert {rate.reason for rate in of(room.events, "breath_rate", 175)} == {"breathing_pause", "starting", None}

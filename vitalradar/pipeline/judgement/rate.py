@@ -22,6 +22,12 @@ YOUNG = 10  # breaths. So few were judged with little to go by
 
 
 def breath_rate(t: float, breathing: Breathing, seen: Observation) -> Reading:
+    """After a pause the breaths are too few for a rate, however well they are seen."""
+    reading = _read(t, breathing, seen)
+    return STARTING if reading == WEAK and t - breathing.rest.paused_t < WINDOW_S else reading
+
+
+def _read(t: float, breathing: Breathing, seen: Observation) -> Reading:
     """The count of the breaths where they are plain, and else the line of the spectrum."""
     line, breaths, rest = seen.line, breathing.baseline.breaths, breathing.rest
     if Verdict.MACHINE in breathing.rejected:
