@@ -11,6 +11,7 @@ from helpers import alerts, claims, of, play, scene, values
 from vitalradar import Gap, Pipeline, Stream, load_settings
 from vitalradar.drivers import links, mr60
 from vitalradar.drivers.phases import Phases
+from vitalradar.drivers.wire import mr60 as wire
 from vitalradar.simulation.emulators import mr60 as emulated
 from vitalradar.simulation.emulators.ports import Terminal
 
@@ -123,6 +124,16 @@ def test_a_module_that_sees_somebody_and_sends_no_phase_gives_no_samples(listen)
 def test_a_lost_phase_is_a_gap(listen):
     items, _ = listen(20, alter=lambda now_s, packet: b"" if 10 < now_s < 10 + 1 / emulated.RATE_HZ else packet)
     assert [item.samples for item in items if isinstance(item, Gap)] in ([1], [2])
+
+
+def test_a_frame_number_that_wraps_at_7fff_is_no_loss(listen):
+    def renumbered(_, packet):
+        frames = filter(None, wire.FrameDecoder().feed(packet))
+        return b"".join(wire.encode(frame._replace(number=frame.number % 0x8000)) for frame in frames)
+
+    items, _ = listen(30, alter=renumbered)
+    assert sum(len(item) for item in items if isinstance(item, np.ndarray)) > 100
+    assert not [item for item in items if isinstance(item, Gap)]
 
 
 def test_a_slow_module(listen):

@@ -81,7 +81,7 @@ class Mr60Driver(Device):
                 self.damaged += frame is None and number is None  # later, only the numbers tell damage from text
                 if frame is None or frame.number == number:
                     continue
-                if number is not None and frame.number != (number + 1) % 0x10000:
+                if number is not None and not wire.follows(frame.number, number):
                     lost, self.damaged = True, self.damaged + 1
                 number = frame.number
                 if frame.kind == wire.PRESENCE_KIND and frame.data:

@@ -26,6 +26,11 @@ def _checked(part: bytes) -> bytes:
     return part + bytes([reduce(xor, part, 0xFF)]) if part else b""
 
 
+def follows(number: int, last: int) -> bool:
+    """Frame numbers have 16 bits, but a firmware may keep the top one for itself, and wrap at 7FFF."""
+    return (number - last) % 0x8000 == 1
+
+
 def encode(frame: Frame) -> bytes:
     return _checked(HEADER.pack(1, frame.number, len(frame.data), frame.kind)) + _checked(frame.data)
 
