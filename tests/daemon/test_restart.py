@@ -121,7 +121,6 @@ SPOILT = {
     "nested": (lambda text: '{"a":' * 100_000, "damaged"),
     "newer": (rewritten(version=2), "newer format"),
     "another bed": (rewritten(bed="bed2"), "another bed"),
-    "another source": (rewritten(source="mr60 /dev/ttyUSB0"), "another bed or source"),
     "old": (rewritten(monotonic=-1000), "last 10 minutes"),
     "of an earlier boot": (rewritten(boot="other", time=1.7e9), "last 10 minutes"),
 }
@@ -135,6 +134,15 @@ def test_a_file_that_will_not_do_is_a_warning(tmp_path, how):
     assert SPOILT[how][1] in warnings(logs)
     assert not [event for event in events if event.type == "alert"]
     assert [event.value for event in events if event.type == "heart_rate"][-1] == pytest.approx(68, abs=3)
+
+
+def test_two_daemons_with_one_bed_name_keep_their_own_states(tmp_path):
+    ill, well = "source.port=/dev/ttyUSB0", "source.port=/dev/ttyUSB1"
+    run(tmp_path, 0, 5, well)
+    run(tmp_path, 0, 60, ill)
+    assert run(tmp_path, 0, 25, well)[0][-1].alerts == []
+    assert run(tmp_path, 60, 62, ill)[0][-1].alerts == ["breathing_pause"]
+    assert len(list(tmp_path.glob("bed1*.state.json"))) == 2
 
 
 def test_a_wall_clock_that_was_set_does_not_age_the_state(tmp_path):

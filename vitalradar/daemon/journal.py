@@ -81,7 +81,7 @@ class Journal:
             return
         if (saved := msgspec.json.decode(data, type=Saved)).version > VERSION:
             raise ValueError
-        for episode in saved.episodes if saved.source == self._source else ():
+        for episode in saved.episodes:
             closed = episode if episode.ended else replace(episode, ended=saved.time, why="end_not_seen")
             self._episodes[episode.id] = _shifted(closed, time.monotonic() - time.time())
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import os
 import threading
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
+import msgspec
 import structlog
 
 from vitalradar.daemon.archive import file_name
@@ -23,12 +26,18 @@ def source_name(settings: Settings) -> str:
     return name.encode(errors="replace").decode()
 
 
+class Owned(msgspec.Struct):
+    source: str
+
+
 class SavedFile:
-    """A failure to write is a warning in the words of `consequence`."""
+    """It holds JSON with a `source`. A failure to write is a warning in the words of `consequence`."""
 
     def __init__(self, settings: Settings, suffix: str, consequence: str) -> None:
         folder = settings.state.folder or os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or state_folder()
-        self.path, self._consequence = Path(folder) / f"{file_name(settings.bed)}.{suffix}", consequence
+        self._source, self._consequence = source_name(settings), consequence
+        self.path = Path(folder) / f"{file_name(settings.bed)}.{suffix}"
+        self._apart = Path(folder) / f"{file_name(settings.bed)}.{zlib.crc32(self._source.encode()):08x}.{suffix}"
         self._waiting: bytes | None = None
         self._failing = self._closing = False
         self._wake = threading.Event()
@@ -37,10 +46,8 @@ class SavedFile:
 
     def read(self) -> bytes | None:
         """Raises `OSError`."""
-        if not self.path.is_file():
-            return None
-        with self.path.open("rb") as file:
-            return file.read(MAX_BYTES)
+        self._step_aside()
+        return _contents(self.path)
 
     def write(self, data: bytes) -> None:
         self._waiting = data
@@ -59,10 +66,19 @@ class SavedFile:
             if (data := self._waiting) is not None and data is not written:
                 self._replace(written := data)
 
+    def _step_aside(self) -> None:
+        """Where another radar's daemon has the same bed name, and has saved under it."""
+        if self._apart.exists():
+            self.path = self._apart
+        with suppress(msgspec.DecodeError, ValueError, RecursionError):  # a damaged file is nobody's
+            if msgspec.json.decode(_contents(self.path) or b"", type=Owned).source != self._source:
+                self.path = self._apart
+
     def _replace(self, data: bytes) -> None:
         """Without fsync, which can take seconds on a memory card."""
-        part = self.path.with_name(self.path.name + ".part")
+        part = self._apart.with_suffix(".part")
         try:
+            self._step_aside()
             self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
             with os.fdopen(os.open(part, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
                 file.write(data)
@@ -73,3 +89,10 @@ class SavedFile:
                 why = f"{getattr(error, 'strerror', error)}. Correct state.folder, or set state.keep = false."
                 log.warning(self._consequence, file=str(self.path), why=why)
             self._failing = True
+
+
+def _contents(path: Path) -> bytes | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return file.read(MAX_BYTES)

@@ -72,8 +72,8 @@ class StateFile:
         saved = msgspec.json.decode(data, type=Saved)
         if zlib.crc32(memory := bytes(saved.judge)) != saved.crc32:
             raise ValueError
-        if (saved.bed, saved.source) != (self._bed, self._source):
-            return "it is of another bed or source"
+        if saved.bed != self._bed:
+            return "it is of another bed"
         age_s = time.monotonic() - saved.monotonic if saved.boot == self._boot != "" else time.time() - saved.time
         if abs(age_s) > MAX_AGE_S:  # a computer without a clock battery wakes a little early
             return f"it is not from the last {MAX_AGE_S // 60} minutes"
