@@ -121,8 +121,6 @@ SPOILT = {
     "nested": (lambda text: '{"a":' * 100_000, "damaged"),
     "newer": (rewritten(version=2), "newer format"),
     "another bed": (rewritten(bed="bed2"), "another bed"),
-    "old": (rewritten(monotonic=-1000), "last 10 minutes"),
-    "of an earlier boot": (rewritten(boot="other", time=1.7e9), "last 10 minutes"),
 }
 
 
@@ -134,6 +132,19 @@ def test_a_file_that_will_not_do_is_a_warning(tmp_path, how):
     assert SPOILT[how][1] in warnings(logs)
     assert not [event for event in events if event.type == "alert"]
     assert [event.value for event in events if event.type == "heart_rate"][-1] == pytest.approx(68, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("clock_s", "counted_s"), [(20 * 60, 20 * 60), (400 * 86_400, 0), (-3600, 0), (-400 * 86_400, 0)]
+)
+def test_an_alert_goes_on_after_a_reboot_whatever_the_clock_says(tmp_path, clock_s, counted_s):
+    (raised,) = (event for event in run(tmp_path, 0, 60)[0] if event.type == "alert")
+    (path := tmp_path / "bed1.state.json").write_text(
+        rewritten(boot="an earlier one", time=time.time() - clock_s)(path.read_text())
+    )
+    events, logs, _ = run(tmp_path, 60, 100)
+    assert (events[-1].subjects[0].ids, warnings(logs)) == ({"breathing_pause": raised.id}, "")
+    assert next(e.start for e in events if e.type == "pause") == pytest.approx(-30 - counted_s, abs=5)
 
 
 def test_two_daemons_with_one_bed_name_keep_their_own_states(tmp_path):

@@ -151,6 +151,13 @@ def test_the_place_is_kept_through_an_exit_for_a_long_time():
     assert (room.endings(), room.hearts(), room.judge.unwatched_m) == ([(EXIT, "end_not_seen")], {60, 100}, [])
 
 
+def test_a_place_without_life_is_kept_as_long_and_its_pause_is_never_seen_to_end():
+    room = in_arrest().restart(3600).after(ABANDONED_S - 120, PARTNER)
+    assert (room.standing, room.hearts()) == ([PAUSE, LOST], set())
+    room.after(120, PARTNER)
+    assert ((PAUSE, "end_not_seen") in room.endings(), room.standing, room.hearts()) == (True, [], {100})
+
+
 def test_a_stated_bed_takes_a_newcomer_anywhere_in_it_but_not_the_partner():
     room = left_beside_a_partner("subjects.far_m=3").after(60, PARTNER)
     assert room.standing == [EXIT]

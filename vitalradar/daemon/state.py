@@ -16,7 +16,8 @@ from vitalradar.settings import Settings
 
 VERSION = 1
 SAVE_EVERY_S = 5.0
-MAX_AGE_S = 600  # by then, anybody may lie in the bed
+# A longer break, or one below zero, may be a wrong clock. It counts as none, so that no clock gives a place away.
+LONGEST_BREAK_S = 6 * 3600
 
 log = structlog.get_logger()
 
@@ -75,9 +76,7 @@ class StateFile:
         if saved.bed != self._bed:
             return "it is of another bed"
         age_s = time.monotonic() - saved.monotonic if saved.boot == self._boot != "" else time.time() - saved.time
-        if abs(age_s) > MAX_AGE_S:  # a computer without a clock battery wakes a little early
-            return f"it is not from the last {MAX_AGE_S // 60} minutes"
-        judge.restore(memory, earlier_s=saved.t + max(age_s, 0))
+        judge.restore(memory, earlier_s=saved.t + (age_s if 0 < age_s < LONGEST_BREAK_S else 0))
         return None
 
 

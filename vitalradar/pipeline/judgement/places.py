@@ -88,7 +88,7 @@ class Places(Struct):
         """Whoever was there before is somebody else. So each of those nearby must be seen to lie where they did."""
         earlier = [each for each in self.bystanders if each.came_t < since_t and each.alive_s >= SURE_S]
         nearby = (self._own(each, observations) for each in earlier if _apart_m(each, other.place_m) < BED_M)
-        return other.came_t >= since_t and all(seen and seen.alive for seen in nearby)
+        return other.came_t >= since_t and all(map(_shows_life, nearby))
 
     def _number_for(
         self, t: float, other: Bystander, observations: tuple[Observation, ...], settings: Subjects
@@ -107,11 +107,18 @@ class Places(Struct):
             if person.left and t - person.turn_ended_t > ABANDONED_S:
                 person.replaced = True
                 return person
+            if person.breathing.rest.still_s > ABANDONED_S and not _shows_life(self._own(person, observations)):
+                person.breathing.miss(t, broken=True)  # the radar has been moved, so nobody sees that pause end
+                return person
         return None
 
 
 def _apart_m(holder: Person | Bystander, place_m: float) -> float:
     return math.inf if holder.place_m is None else abs(holder.place_m - place_m)
+
+
+def _shows_life(seen: Observation | None) -> bool:
+    return seen is not None and seen.alive
 
 
 def _may_be_nearer(t: float, seen: Observation, other: Bystander) -> bool:
