@@ -46,6 +46,13 @@ def needs(program):
     return shutil.which(program, path=folders) or missing(f"{program} is not installed")
 
 
+def wrong_clock(shift):
+    """The options of `launch` for a process whose wall clock is off by so much, such as "-1h"."""
+    library = subprocess.check_output([needs("faketime"), "-m", "now", "printenv", "LD_PRELOAD"], text=True).strip()
+    fake = {"LD_PRELOAD": library, "FAKETIME": shift, "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
+    return {"fresh": True, "env": os.environ | fake | {"FAKETIME_FORCE_MONOTONIC_FIX": "0"}}
+
+
 def eventually(look, seconds=60):
     """The first answer that is true."""
     deadline = time.monotonic() + seconds

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 import pytest
 from browsing import answer, ask
-from helpers import ROOT, cli, free_port
+from helpers import ROOT, cli, free_port, wrong_clock
 
 from vitalradar.clients.history.database import BedKey
 from vitalradar.clients.history.reader import Reader
@@ -97,17 +97,32 @@ def test_a_full_disk_stops_neither_the_view_nor_the_log_and_is_made_good(daemon,
     assert (night["not_watched_s"], len(night["pauses"])) == (0, 1)
 
 
-def test_old_nights_are_removed_but_not_for_want_of_the_flag(tmp_path):
+def nights_left(path, days_ago, keep_days):
     bed, now = BedKey("bed1", "live"), int(time.time())
-    with Writer(tmp_path / "history", 90) as writer:
-        time.sleep(0.2)
-        for at_s in (now - 86_400 * days for days in (0, 2, 9, 200)):
+    with Writer(path) as writer:
+        for at_s in (now - 86_400 * days for days in days_ago):
             writer.keep(bed, Sample(0, at_s, Channel.PRESENCE, 3))
             writer.keep(bed, AlertRecord(0, "bed_exit", at_s, at_s + 1, None, "medium", at_s, at_s + 1))
-    for keep_days, left in ((365, 4), (None, 4), (90, 3), (5, 2)):
-        with Writer(tmp_path / "history", keep_days):
-            reader = Reader(tmp_path / "history")
-        assert len(list(reader.dates(bed))) == len(reader.alerts(None, 0, now + 1, 99)) == left
+    with Writer(path, keep_days):
+        reader = Reader(path)
+    assert len(list(reader.dates(bed))) == len(alerts := reader.alerts(None, 0, math.inf, 999))
+    return len(alerts)
+
+
+def test_old_nights_are_removed_but_not_for_want_of_the_flag(tmp_path):
+    assert nights_left(tmp_path / "history", range(0, 240, 2), 365) == 120
+    assert [nights_left(tmp_path / "history", [], keep_days) for keep_days in (None, 90, 5)] == [120, 92, 7]
+
+
+@pytest.mark.parametrize("shift", ["+400d", "-400d"])
+def test_a_start_with_a_wrong_clock_deletes_no_night(daemon, dashboard, tmp_path, shift):
+    assert nights_left(path := tmp_path / "history", range(11), 10) == 11
+    wrong = wrong_clock(shift)
+    server, address = dashboard("--history", path, daemon(*SIMULATOR, **wrong)[1], **wrong)
+    answer(address, REPORT)
+    server.terminate()
+    server.wait()
+    assert nights_left(path, [], None) == 11
 
 
 @pytest.mark.parametrize(

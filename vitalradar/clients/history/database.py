@@ -40,7 +40,7 @@ FORMAT_2 = (
     "CREATE TABLE places (bed INT, subject INT, number INT, range_m REAL, PRIMARY KEY (bed, number, subject))",
     "CREATE TABLE settings (keep_days INT)",
     # Format 1 did not say for how long it was kept, so all that it holds is taken as wanted.
-    f"INSERT INTO settings SELECT max({KEEP_DAYS}, ifnull((strftime('%s') - {BLOCK_S} * min(number)) / 86400 + 2, 0))"
+    f"INSERT INTO settings SELECT max({KEEP_DAYS}, ifnull({BLOCK_S} * (max(number) - min(number)) / 86400 + 2, 0))"
     " FROM blocks",
 )
 FORMATS = (FORMAT_1, FORMAT_2)  # each makes its format from the one before

@@ -14,7 +14,6 @@ import structlog
 from vitalradar.clients.history import statements
 from vitalradar.clients.history.database import Away, BedKey, HeldFile, Sighting, Unavailable
 from vitalradar.errors import InputError
-from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import AlertRecord, Record, Redating, Sample
 
 EVERY_S, PRUNE_EVERY_S = 0.8, 3600
@@ -132,9 +131,8 @@ class Writer:
             self._sightings = {bed: seen for bed, seen in self._sightings.items() if sightings.get(bed) is not seen}
 
     def _prune(self, database: sqlite3.Connection) -> None:
-        """Whole nights go, so that none looks shorter than it was."""
         if time.monotonic() < self._prune_due_s:
             return
         self._prune_due_s = time.monotonic() + PRUNE_EVERY_S
         self._keep_days = statements.keep_days(database, self._keep_days)
-        statements.prune(database, bounds(night_of(max(time.time() - 86_400 * self._keep_days, 86_400)))[0])
+        statements.prune(database, self._keep_days, time.time())
