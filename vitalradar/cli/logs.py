@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import time
+from contextlib import suppress
 
 import structlog
 from structlog.typing import EventDict, Processor
@@ -34,6 +35,16 @@ class RepeatLimit:
         return line
 
 
+class StderrLogger:
+    """A log that cannot be written, as on a full disk, must not end the thread that has something to say."""
+
+    def write(self, line: str) -> None:
+        with suppress(OSError):
+            os.write(sys.stderr.fileno(), f"{line}\n".encode(errors="backslashreplace"))
+
+    debug = info = warning = error = critical = write
+
+
 def _for_journal(_logger: object, level: str, line: EventDict) -> str:
     """The journal adds the time, and reads the priority from a prefix."""
     event = line.pop("event")
@@ -53,5 +64,5 @@ def configure_logs() -> None:
     ]
     structlog.configure(
         processors=[RepeatLimit(), *([_for_journal] if _goes_to_journal() else for_terminal)],
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+        logger_factory=lambda *_: StderrLogger(),
     )
