@@ -17,7 +17,6 @@ from vitalradar.daemon.aiming import Aiming
 from vitalradar.daemon.clock import WallClock
 from vitalradar.daemon.journal import Journal
 from vitalradar.daemon.metrics import Metrics
-from vitalradar.daemon.notify import Notifier
 from vitalradar.daemon.publisher import Publisher
 from vitalradar.daemon.reader import Reader
 from vitalradar.daemon.recorder import Entry, Recorder
@@ -29,6 +28,7 @@ from vitalradar.pipeline.judgement.episodes import Episodes, Moment
 from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.samples import Gap, Item, Lost
 from vitalradar.settings import Settings
+from vitalradar.systemd import Supervisor
 
 TURN_S = 0.05
 STATUS_EVERY_S = 1.0
@@ -57,7 +57,7 @@ class Daemon:
         self._state = StateFile(settings) if settings.state.keep and self._driver.live else None
         self._journal = Journal(settings, live=self._driver.live)
         self._own_alerts = Episodes()
-        self._notifier, self._clock = Notifier(), WallClock()
+        self._supervisor, self._clock = Supervisor(), WallClock()
         self._source = "starting"
         self._problem: str | None = None
         self._heard_s = 0.0
@@ -74,7 +74,7 @@ class Daemon:
             "started", endpoint=self.endpoint, kind=stream.kind, rate_hz=stream.rate_hz, simulated=stream.simulated
         )
         self._resume()
-        self._notifier.send("READY=1")
+        self._supervisor.send("READY=1")
         reader = Reader(self._driver)
         status_due = self._heard_s = time.monotonic()
         try:
@@ -82,12 +82,12 @@ class Daemon:
                 self._take_new_limits()
                 self._turn(reader)
                 self._publisher.serve()
-                self._notifier.alive()
+                self._supervisor.alive()
                 if (now := time.monotonic()) >= status_due:
                     status_due += STATUS_EVERY_S * (1 + (now - status_due) // STATUS_EVERY_S)
                     self._report(reader)
         finally:
-            self._notifier.send("STOPPING=1")
+            self._supervisor.send("STOPPING=1")
             reader.stop()
             self._source = "ended" if reader.ended else "stopped"
             self._report(reader)
@@ -116,13 +116,13 @@ class Daemon:
         except InputError as error:
             self._settings_problem = " ".join(str(error).split())
             log.error("reload refused, so the old limits hold", why=self._settings_problem)
-            self._notifier.send(f"STATUS=Reload refused: {self._settings_problem}")
+            self._supervisor.send(f"STATUS=Reload refused: {self._settings_problem}")
             return
         if wanted.alerts != self._settings.alerts:
             self._settings = self._unrecorded = replace(self._settings, alerts=wanted.alerts)
             self._pipeline.set_alerts(wanted.alerts)
         log.info("reloaded the alert limits")
-        self._notifier.send("STATUS=Reloaded the alert limits")
+        self._supervisor.send("STATUS=Reloaded the alert limits")
         if others := [key for key in wanted.__struct_fields__ if getattr(wanted, key) != getattr(self._settings, key)]:
             log.warning("other changes need a restart", sections=", ".join(others))
 
@@ -140,12 +140,12 @@ class Daemon:
         if isinstance(item, Lost):
             self._source, self._problem = "lost", item.why
             log.warning("source lost", why=item.why)
-            self._notifier.send(f"STATUS=Source lost: {' '.join(item.why.split())}")
+            self._supervisor.send(f"STATUS=Source lost: {' '.join(item.why.split())}")
             self._report(reader)
         elif isinstance(item, np.ndarray) and self._source != "running":
             self._source, self._problem = "running", None
             log.info("source running")
-            self._notifier.send("STATUS=Running")
+            self._supervisor.send("STATUS=Running")
 
     def _process(self, item: Item) -> None:
         entry, began_s = self._entry(item), time.monotonic()

@@ -1,4 +1,4 @@
-"""Tells systemd that the daemon is ready, and still working."""
+"""Tells systemd that a service is ready, and still working."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 
 
-class Notifier:
+class Supervisor:
     """Does nothing where there is no `$NOTIFY_SOCKET`."""
 
     def __init__(self) -> None:
