@@ -152,8 +152,8 @@ class Client:
         last = self._seqs.get(event.type)
         if last is not None and event.seq <= last:
             return None  # a copy, sent for a newcomer
-        # A newcomer is sent the latest of each alert, which skips numbers, before its first status.
-        if last is not None and (event.type != "alert" or (Status, 0) in self._latest):
+        # A newcomer is sent the latest of each alert and pause, which skips numbers, before its first status.
+        if last is not None and (event.type not in ("alert", "pause") or (Status, 0) in self._latest):
             self.lost += event.seq - last - 1
             self._missed |= isinstance(event, Status | Alert) and event.seq > last + 1
         self._seqs[event.type] = event.seq

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from vitalradar.daemon.access import Guard
 from vitalradar.daemon.floods import FloodWatch
 from vitalradar.errors import InputError, excerpt
-from vitalradar.events import EPISODES_TOPIC, Alert, Episode, Event, Presence, Rate, Status, encode, topic
+from vitalradar.events import EPISODES_TOPIC, Alert, Episode, Event, Pause, Presence, Rate, Status, encode, topic
 from vitalradar.network import is_loopback
 from vitalradar.settings import Publish
 
@@ -70,7 +70,7 @@ class Publisher:
             self._send(replace(event, episodes=episodes()))
         else:
             self._send(event)
-        if isinstance(event, Rate | Presence | Alert | Status):
+        if isinstance(event, Rate | Presence | Alert | Pause | Status):
             key = (event.type, getattr(event, "subject", None), getattr(event, "name", None))
             self._latest.pop(key, None)  # keeps the dictionary in the order of sending
             self._latest[key] = (time.monotonic(), event)
@@ -101,7 +101,7 @@ class Publisher:
     def _greet(self, prefixes: tuple[bytes, ...]) -> None:
         """Earlier subscribers get these copies too, and know them by `run` and `seq`."""
         for sent_at, event in self._latest.values():
-            lasting = isinstance(event, Presence | Alert)
+            lasting = isinstance(event, Presence | Alert) or (isinstance(event, Pause) and not event.ended)
             if (lasting or time.monotonic() - sent_at < FRESH_S) and topic(event).startswith(prefixes):
                 self._send(event)
 
