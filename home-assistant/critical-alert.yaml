@@ -2,7 +2,8 @@ blueprint:
   name: vitalradar, wake a phone
   description: >-
     Sends a critical notification, which sounds through silent mode, while a bed has a high alert.
-    It also tells a medium alert and a bridge that has gone. vitalradar is not a medical device.
+    It sends one for a medium alert and for a bridge that has gone, and a plain one for a bed exit.
+    vitalradar is not a medical device.
   domain: automation
   input:
     priority:
@@ -38,8 +39,11 @@ actions:
   - repeat:
       sequence:
         - variables:
-            high: "{{ is_state(priority, 'high') }}"
+            # Everybody gets up each morning. But an exit that follows a high alert may be a stop.
+            critical: "{{ not is_state(alerts, 'bed_exit') or trigger.from_state.state == 'high' }}"
         - action: !input phone
+          # Or else one message that fails would end the repeats.
+          continue_on_error: true
           data:
             title: "{{ device_attr(priority, 'name') }}"
             message: >-
@@ -48,8 +52,8 @@ actions:
               tag: "{{ priority }}"
               ttl: 0
               priority: high
-              channel: "{{ 'alarm_stream' if high else 'vitalradar' }}"
+              channel: "{{ 'alarm_stream' if critical else 'vitalradar' }}"
               push:
-                sound: { name: default, critical: "{{ 1 if high else 0 }}", volume: 1.0 }
+                sound: { name: default, critical: "{{ 1 if critical else 0 }}", volume: 1.0 }
         - delay: { seconds: 30 }
       until: "{{ not is_state(priority, 'high') }}"
