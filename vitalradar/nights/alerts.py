@@ -8,64 +8,96 @@ from typing import Any, TypeAlias
 from vitalradar.events import EPISODES_S, PRIORITIES, Alert, Episode, Status
 from vitalradar.nights.records import AlertRecord
 
-UNREACHABLE = "daemon_lost"  # no daemon says this of itself
+# No daemon says these. The station does.
+UNREACHABLE, NOBODY, UNDELIVERED = STATIONS_OWN = "daemon_lost", "nobody_seen", "alarm_undelivered"
 SAME_TIME_S = 2.0
 
 Key: TypeAlias = tuple[int, str]
+Moment: TypeAlias = tuple[float, float]  # a time, and its `at_s`
+
+
+def is_about_person(record: AlertRecord) -> bool:
+    """And audible."""
+    return record.priority != "low" and record.name.startswith(("breath", "heart", "bed_exit"))
 
 
 class AlertLog:
-    """`keep` is given every change. `standing` is by subject and name."""
+    """`keep` is given every change. `standing` is by subject and name.
 
-    def __init__(self, keep: Callable[[AlertRecord], None]) -> None:
-        self._keep = keep
+    If it `remembers`, an alert about a person that a new run does not know of goes on as `forgotten`.
+    """
+
+    def __init__(self, keep: Callable[[AlertRecord], None], *, remembers: bool = False) -> None:
+        self._keep, self._remembers = keep, remembers
         self._doubted: set[Key] = set()
-        self._left_over: dict[Key, tuple[float, float]] = {}  # from the run before, and when that ended
+        self._left_over: dict[Key, Moment] = {}  # from the run before, and when that ended
         self._ended: dict[object, AlertRecord] = {}  # of the last day
         self.standing: dict[Key, AlertRecord] = {}
+        self.forgotten: dict[Key, Moment] = {}  # and until when each is known to have stood
 
-    def restore(self, record: AlertRecord, seen: tuple[float, float]) -> None:
-        """One from the history. The daemon was last `seen` at that time and that `at_s`."""
+    def restore(self, record: AlertRecord, seen: Moment) -> None:
+        """One from the history. The daemon was last `seen` then."""
         if record.cleared is not None:
             self._ended[record.id or record[:3]] = record
             return
         self.clear(key := record[:2], record.raised, record.at_s, seen=False)
         self.standing[key], self._left_over[key] = record, seen
-        if record.name == UNREACHABLE:
-            self.clear(key, *seen, seen=False)
 
     def take(self, event: Alert, origin_s: float) -> None:
         key, at_s = (event.subject, event.name), origin_s + event.t
         time, known = at_s if event.time is None else event.time, self.standing.get(key)
         same = known is not None and (event.id == known.id if event.id and known.id else time <= known.raised)
+        if key in self.forgotten and event.priority == "low":
+            return
+        earlier_end = self._left_over.pop(key, None) or self.forgotten.pop(key, None)
         if event.active and same:
-            self._left_over.pop(key, None)
             return  # the copy that a newcomer is sent, or it goes on through a restart
-        if key in self._left_over and not same:
-            self.clear(key, *self._left_over[key], seen=False)
+        if earlier_end and not same:
+            self.clear(key, *earlier_end, seen=False)
         self.clear(key, time, at_s, seen=not event.active and event.why != "end_not_seen")
         if event.active:
             earlier_s = event.t - event.raised if event.raised is not None and event.raised < 0 else 0
             self.begin(key, event.priority, round(time - earlier_s, 3), at_s - earlier_s, event.id)
 
+    def say(self, name: str, now: Moment, *, active: bool, seen: bool = True) -> None:
+        """For the station's own alerts, as often as it likes."""
+        earlier_end = self._left_over.pop(key := (0, name), None)
+        if not active:
+            self.clear(key, *(earlier_end or now), seen=seen and not earlier_end)
+        elif key not in self.standing:
+            self.begin(key, "medium", *now)
+
     def end_run(self, time: float, at_s: float) -> None:
         """What stands may go on in the next run. Call `settle` once that has had its say."""
-        self._left_over = {key: (time, at_s) for key in self.standing if key[1] != UNREACHABLE} | self._left_over
+        daemons = (key for key in self.standing if key[1] not in STATIONS_OWN)
+        self._left_over = dict.fromkeys(daemons, (time, at_s)) | self._left_over | self.forgotten
+        self.forgotten = {}
 
     def settle(self, status: Status | None = None) -> None:
         """Nothing more is known of the alerts that the new run has not taken over."""
         listed = _listed(status) if status else {}
-        for key, end in [*self._left_over.items()]:
-            if key not in listed or listed[key][1] != self.standing[key].id:
+        known = {key for key in listed if key in self.standing and listed[key][1] == self.standing[key].id}
+        self.forgotten = {key: end for key, end in self.forgotten.items() if key not in known}
+        for key in [key for key in self._left_over if key[1] not in STATIONS_OWN]:
+            end = self._left_over.pop(key)
+            if key in known:
+                continue
+            if self._remembers and is_about_person(self.standing[key]):
+                self.forgotten[key] = end
+            else:
                 self.clear(key, *end, seen=False)
-        self._left_over = {}
+
+    def give_up(self, key: Key) -> None:
+        """Ends a forgotten one."""
+        self.clear(key, *self.forgotten[key], seen=False)
 
     def check(self, status: Status, origin_s: float) -> None:
         """Makes up for lost events, once two statuses in a row show that they are not just late."""
         for episode in status.episodes or ():
             self._catch_up(episode)
         listed = _listed(status)
-        differing = {key for key in listed.keys() ^ self.standing.keys() if key[1] != UNREACHABLE}
+        differing = {key for key in listed.keys() ^ self.standing.keys() if key[1] not in STATIONS_OWN}
+        differing -= self.forgotten.keys()
         at_s = origin_s + status.t
         for key in differing & self._doubted:
             if key in listed:
@@ -81,6 +113,7 @@ class AlertLog:
 
     def clear(self, key: Key, time: float, at_s: float, *, seen: bool = True) -> None:
         self._left_over.pop(key, None)
+        self.forgotten.pop(key, None)
         if record := self.standing.pop(key, None):
             self._end(record, time, at_s, seen=seen)
 
@@ -99,9 +132,13 @@ class AlertLog:
             return
         new = AlertRecord(*key, episode.raised, None, None, episode.priority, episode.raised, None, episode.id)
         standing = key in self.standing and self.standing[key].id == episode.id
-        record = self.standing.pop(key) if standing else self._ended.get(episode.id) or self._without_id(new) or new
-        if record.cleared is None or (seen and not record.end_seen):
-            self._end(record, episode.ended, record.at_s + episode.ended - record.raised, seen=seen)
+        record = self.standing[key] if standing else self._ended.get(episode.id) or self._without_id(new) or new
+        end = episode.ended, record.at_s + episode.ended - record.raised
+        if standing:
+            if seen or key not in self.forgotten:
+                self.clear(key, *end, seen=seen)
+        elif record.cleared is None or (seen and not record.end_seen):
+            self._end(record, *end, seen=seen)
 
     def _without_id(self, new: AlertRecord) -> AlertRecord | None:
         """A history of format 1 has no ids."""

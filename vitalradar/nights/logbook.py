@@ -16,11 +16,11 @@ LONGEST_SEARCH_S = 120  # from an exit to the verdict
 
 
 class Logbook:
-    """`played` says that a simulator or a file is behind the events."""
+    """`played` says that a simulator or a file is behind the events. `remembers` is for the `AlertLog`."""
 
-    def __init__(self, keep: Callable[[Record], None], *, played: bool) -> None:
+    def __init__(self, keep: Callable[[Record], None], *, played: bool, remembers: bool = False) -> None:
         self._keep, self.played = keep, played
-        self.alerts = AlertLog(keep)
+        self.alerts = AlertLog(keep, remembers=remembers)
         self._last: Event | None = None
         self._origin_s = self._began_s = 0
         self._clock_step_s: float | None = None

@@ -20,6 +20,8 @@ ALERT_NAMES = {
     "samples_lost": "Radar data keeps being lost",
     "processing_failed": "The monitor has met a fault",
     "daemon_lost": "Bedside unit not reachable",
+    "nobody_seen": "Nobody seen in bed",
+    "alarm_undelivered": "The alarm does not get through",
 }
 
 
