@@ -18,7 +18,7 @@ from vitalradar.folders import state_folder
 from vitalradar.nights.records import BLOCK_S, empty_block
 
 APPLICATION_ID = int.from_bytes(b"vrad")
-KEEP_DAYS = 90
+KEEP_DAYS, MAX_KEEP_DAYS = 90, 36_500
 FORMAT_1 = (
     "CREATE TABLE beds (id INTEGER PRIMARY KEY, name TEXT, kind TEXT, endpoint TEXT, seen REAL, seen_at_s REAL,"
     " UNIQUE (name, kind))",
@@ -43,7 +43,15 @@ FORMAT_2 = (
     f"INSERT INTO settings SELECT max({KEEP_DAYS}, ifnull({BLOCK_S} * (max(number) - min(number)) / 86400 + 2, 0))"
     " FROM blocks",
 )
-FORMATS = (FORMAT_1, FORMAT_2)  # each makes its format from the one before
+FORMAT_3 = (
+    "ALTER TABLE alerts ADD owed INT DEFAULT 0",
+    "ALTER TABLE alerts ADD insists INT DEFAULT 0",
+    "ALTER TABLE alerts ADD vacated INT DEFAULT 0",
+    "ALTER TABLE beds ADD away_empty INT DEFAULT 0",
+    "ALTER TABLE beds ADD wake_s REAL DEFAULT 0",
+    "UPDATE beds SET away_from = seen WHERE seen BETWEEN away_from AND away_until",
+)
+FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3)  # each makes its format from the one before
 VERSION = len(FORMATS)
 KINDS = ("live", "replayed", "simulated")
 
@@ -55,11 +63,13 @@ class BedKey(NamedTuple):
     kind: Literal["live", "replayed", "simulated"]
 
 
-class Away(NamedTuple):
-    """In Unix seconds."""
+class Choices(NamedTuple):
+    """What a carer has set for a bed."""
 
-    since: float = 0.0
-    until: float = 0.0
+    away_from: float = 0.0  # these two are in Unix seconds, and the first is renewed while Away lasts
+    away_until: float = 0.0
+    away_empty: bool = False  # the bed has been seen empty during it
+    wake_s: float = 0.0  # how long a pause must last to be heard; zero where nobody has chosen
 
 
 class Sighting(NamedTuple):
@@ -155,12 +165,11 @@ def _prepare(database: sqlite3.Connection, path: Path) -> None:
             path.chmod(0o600)  # SQLite gives the files beside it the same mode
         for number, statements in enumerate(FORMATS, 1):
             if not tables or number > version:
-                for step in (
-                    *statements,
-                    f"PRAGMA application_id = {APPLICATION_ID}",
-                    f"PRAGMA user_version = {number}",
-                ):
-                    database.execute(step)
+                for statement in statements:
+                    database.execute(statement)
+        # Written at each start, which also shows whether the disk takes anything.
+        database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        database.execute(f"PRAGMA user_version = {VERSION}")
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = ON", "journal_size_limit = 8000000"):
         database.execute(f"PRAGMA {pragma}")
 

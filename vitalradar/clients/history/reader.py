@@ -4,20 +4,28 @@ from __future__ import annotations
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from datetime import date
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args
 
-from vitalradar.clients.history.database import Away, BedKey, Sighting, open_for_reading, unpack
-from vitalradar.nights.dates import bounds, night_of
+import msgspec
+
+from vitalradar.clients.history.database import BedKey, Choices, Sighting, open_for_reading, unpack
+from vitalradar.events import Priority
+from vitalradar.nights.dates import bounds, is_plausible, night_of
 from vitalradar.nights.night import Night, assemble
 from vitalradar.nights.pauses import ALERT_LAG_S
 from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord, Place
 
 BED = "(SELECT id FROM beds WHERE name = ? AND kind = ?)"
-ALERT = "subject, alerts.name, raised, cleared, acknowledged, priority, alerts.at_s, end_s, alerts.id, end_seen, unseen"
+ALERT = (
+    "subject, alerts.name, raised, cleared, acknowledged, priority, alerts.at_s, end_s, alerts.id, end_seen, unseen,"
+    " owed, insists, vacated"
+)
+T = TypeVar("T")
 
 
 class Reader:
@@ -29,11 +37,14 @@ class Reader:
         rows = self._ask("SELECT name, kind, (SELECT max(number) FROM blocks WHERE bed = id) FROM beds ORDER BY name")
         return {BedKey(name, kind): night_of(number * BLOCK_S) for name, kind, number in rows if number is not None}
 
-    def last_seen(self) -> dict[BedKey, tuple[Sighting, Away]]:
+    def last_seen(self) -> dict[BedKey, tuple[Sighting, Choices]]:
         """The latest last."""
-        question = "SELECT name, kind, endpoint, ifnull(seen, 0), ifnull(seen_at_s, 0), away_from, away_until FROM beds"
-        rows = self._ask(f"{question} ORDER BY seen")
-        return {BedKey(*row[:2]): (Sighting(*row[2:5]), Away(*row[5:])) for row in rows}
+        rows = self._ask(
+            "SELECT name, kind, ifnull(endpoint, ''), ifnull(seen, 0), ifnull(seen_at_s, 0),"
+            " away_from, away_until, away_empty, wake_s FROM beds ORDER BY seen"
+        )
+        beds = _sound(((row[:2], row[2:5], row[5:]) for row in rows), tuple[BedKey, Sighting, Choices])
+        return {bed: (seen, choices) for bed, seen, choices in beds}
 
     def dates(self, bed: BedKey, before: date | None = None) -> Iterator[date]:
         """The newest first."""
@@ -79,18 +90,35 @@ class Reader:
         )
         return [(BedKey(*row[:2]), AlertRecord(*row[2:])) for row in rows]
 
-    def alerts_to_show(self, since: float) -> list[tuple[BedKey, AlertRecord, float | None]]:
-        """Those that stand, ended since then, or ended unseen; with the length of their pause."""
+    def alerts_to_show(self, within_s: float) -> list[tuple[BedKey, AlertRecord, float | None]]:
+        """Those that stand, are not done with, or ended so shortly before their bed was last seen.
+
+        Each comes with the length of its pause.
+        """
         rows = self._ask(
             f"SELECT beds.name, kind, {ALERT}, (SELECT iif(alerts.at_s <= p.at_s + seconds + ?, seconds, NULL)"
             " FROM pauses p WHERE alerts.name = 'breathing_pause' AND p.bed = alerts.bed"
             " AND +p.subject = alerts.subject AND p.at_s <= alerts.at_s ORDER BY p.at_s DESC LIMIT 1)"
             " FROM alerts JOIN beds ON beds.id = bed"
-            " WHERE ifnull(cleared > ?, 1) OR unseen ORDER BY raised",
-            *(ALERT_LAG_S, since),
+            " WHERE ifnull(max(cleared, end_s) > seen - ?, 1) OR unseen OR owed ORDER BY raised",
+            *(ALERT_LAG_S, within_s),
         )
-        return [(BedKey(*row[:2]), AlertRecord(*row[2:-1]), row[-1]) for row in rows]
+        found = _sound(((row[:2], row[2:-1], row[-1]) for row in rows), tuple[BedKey, AlertRecord, float | None])
+        return [each for each in found if each[1].priority in get_args(Priority) and is_plausible(each[1].raised, 0)]
+
+    def pauses_by_night(self, bed: BedKey, nights: int) -> dict[date, list[float]]:
+        """The lengths of all pauses in the last recorded nights, the newest night first."""
+        question = f"SELECT seconds FROM pauses WHERE bed = {BED} AND at_s >= ? AND at_s < ?"
+        dates = islice(self.dates(bed), nights)
+        return {night: [seconds for (seconds,) in self._ask(question, *bed, *bounds(night))] for night in dates}
 
     def _ask(self, question: str, *values: object) -> list[Any]:
         with closing(open_for_reading(self._path)) as database:
             return database.execute(question, values).fetchall()
+
+
+def _sound(rows: Iterable[object], kind: type[T]) -> Iterator[T]:
+    """Without those that are damaged. What the alarm starts from must not be able to stop it."""
+    for row in rows:
+        with suppress(msgspec.ValidationError):
+            yield msgspec.convert(row, kind, strict=False)

@@ -10,11 +10,11 @@ from datetime import date
 from itertools import zip_longest
 from typing import TypeAlias
 
-from vitalradar.clients.history.database import Away, BedKey, Sighting, pack, unpack
+from vitalradar.clients.history.database import MAX_KEEP_DAYS, BedKey, Choices, Sighting, pack, unpack
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Place, Redating, Sample, empty_block
 
-Change: TypeAlias = PauseRecord | AlertRecord | Away | Redating | Place
+Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Place
 
 
 def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
@@ -52,8 +52,9 @@ def redate(database: sqlite3.Connection, bed: int, move: Redating) -> None:
 
 
 def write_event(database: sqlite3.Connection, bed: int, record: Change) -> None:
-    if isinstance(record, Away):
-        database.execute("UPDATE beds SET away_from = ?, away_until = ? WHERE id = ?", (*record, bed))
+    if isinstance(record, Choices):
+        columns = "away_from = ?, away_until = ?, away_empty = ?, wake_s = ?"
+        database.execute(f"UPDATE beds SET {columns} WHERE id = ?", (*record, bed))
     elif isinstance(record, Redating):
         database.execute(
             "UPDATE pauses SET at_s = ? + start WHERE bed = ? AND run = ?", (record.origin_s, bed, record.run)
@@ -69,8 +70,9 @@ def write_event(database: sqlite3.Connection, bed: int, record: Change) -> None:
         database.execute("INSERT OR REPLACE INTO pauses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (bed, *record))
     else:
         database.execute(
-            "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
+            "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
             " cleared = excluded.cleared, at_s = excluded.at_s, end_s = excluded.end_s, end_seen = excluded.end_seen,"
+            " owed = excluded.owed, insists = excluded.insists, vacated = excluded.vacated,"
             " unseen = excluded.unseen, acknowledged = ifnull(acknowledged, excluded.acknowledged)",
             (bed, *record),
         )
@@ -79,7 +81,9 @@ def write_event(database: sqlite3.Connection, bed: int, record: Change) -> None:
 def keep_days(database: sqlite3.Connection, stated: int | None) -> int:
     if stated:
         database.execute("UPDATE settings SET keep_days = ?", (stated,))
-    return int(database.execute("SELECT keep_days FROM settings").fetchone()[0])
+    (kept,) = database.execute("SELECT max(keep_days) FROM settings").fetchone()
+    is_sound = isinstance(kept, int) and kept > 0
+    return stated or (kept if is_sound else MAX_KEEP_DAYS)
 
 
 def prune(database: sqlite3.Connection, keep_days: int, now_s: float) -> None:

@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 import structlog
 
 from vitalradar.clients.history import statements
-from vitalradar.clients.history.database import Away, BedKey, HeldFile, Sighting, Unavailable
+from vitalradar.clients.history.database import BedKey, Choices, HeldFile, Sighting, Unavailable
 from vitalradar.errors import InputError
 from vitalradar.nights.records import AlertRecord, Record, Redating, Sample
 
@@ -42,10 +42,7 @@ class Writer:
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
 
     def __enter__(self) -> Self:
-        try:
-            self._open()
-        except (Unavailable, InputError, sqlite3.Error) as error:
-            self._note(str(error))
+        self.turn()
         self._thread.start()
         return self
 
@@ -53,7 +50,23 @@ class Writer:
         self._stop.set()
         self._thread.join(5)
 
-    def keep(self, bed: BedKey, record: Record | Away) -> None:
+    def turn(self) -> None:
+        """Writes what waits."""
+        try:
+            self._prune(database := self._open())  # first, since it makes room
+            self._flush(database)
+            self._note(None)
+        except (Unavailable, InputError, sqlite3.Error) as error:
+            self._note(str(error))
+        except Exception as error:  # a damaged file can hold any value in any place
+            self._note(f"{self.path} is damaged ({type(error).__name__}). Move it away")
+
+    def close(self) -> None:
+        self.turn()
+        if self._file:
+            self._file.close()
+
+    def keep(self, bed: BedKey, record: Record | Choices) -> None:
         with self._lock:
             if isinstance(record, Sample | Redating):
                 self._samples.append((bed, record))
@@ -61,7 +74,7 @@ class Writer:
                     del self._samples[: MAX_WAITING_SAMPLES // 10]
                     self._dropped += MAX_WAITING_SAMPLES // 10
             if not isinstance(record, Sample):
-                self._events[bed, () if isinstance(record, Away) else record[:3]] = record
+                self._events[bed, () if isinstance(record, Choices) else record[:3]] = record
                 for key in list(islice(self._events, max(0, len(self._events) - MAX_WAITING_EVENTS))):
                     del self._events[key]
 
@@ -82,19 +95,9 @@ class Writer:
         return self._file.database
 
     def _run(self) -> None:
-        while True:
-            last = self._stop.is_set()
-            try:
-                self._prune(database := self._open())  # first, since it makes room
-                self._flush(database)
-                self._note(None)
-            except (Unavailable, InputError, sqlite3.Error) as error:
-                self._note(str(error))
-            if last:
-                break
-            self._stop.wait(EVERY_S * (3 if self.problem else 1))
-        if self._file:
-            self._file.close()
+        while not self._stop.wait(EVERY_S * (3 if self.problem else 1)):
+            self.turn()
+        self.close()
 
     def _note(self, problem: str | None) -> None:
         if problem and not self.problem:

@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Any
 
 from vitalradar.clients.beds import RANKS
-from vitalradar.clients.history.database import Away, BedKey
+from vitalradar.clients.history.database import Choices, BedKey
 from vitalradar.clients.station.settings import Hours
 from vitalradar.nights.alerts import UNREACHABLE
 from vitalradar.nights.dates import day_and_time
@@ -49,13 +49,13 @@ class Entry:
 class Board:
     """`store` is given every change of a known bed. Outside the `exit_hours`, getting up is no alarm."""
 
-    def __init__(self, store: Callable[[BedKey, AlertRecord | Away], None], exit_hours: Hours | None) -> None:
+    def __init__(self, store: Callable[[BedKey, AlertRecord | Choices], None], exit_hours: Hours | None) -> None:
         self._store, self._exit_hours = store, exit_hours
         self.standing: dict[object, Entry] = {}
         # High alerts that ended while they were sounding, by subject and name, and then by their time.
         self._unseen: defaultdict[tuple[int, str], dict[float, Entry]] = defaultdict(dict)
         self._recent: deque[Entry] = deque(maxlen=RECENT)
-        self.away = Away()
+        self.away = Choices()
 
     def restore(self, bed: BedKey, record: AlertRecord, pause_s: float | None) -> None:
         if record.cleared is None:
@@ -74,7 +74,7 @@ class Board:
             self.standing[record[:3]] = entry
         elif entry.bed:
             self._end(entry)
-        if record.name == "bed_exit" and record.end_seen and self.away.since < (record.cleared or 0) < self.away.until:
+        if record.name == "bed_exit" and record.end_seen and self.away.away_from < (record.cleared or 0) < self.away.away_until:
             self.set_away(bed, 0)  # they are back in bed
 
     def take_pause(self, pause: PauseRecord) -> None:
@@ -102,7 +102,7 @@ class Board:
         return len(chosen)
 
     def set_away(self, bed: BedKey | None, seconds: float) -> None:
-        self.away = Away(time.time(), time.time() + seconds)
+        self.away = Choices(time.time(), time.time() + seconds)
         if bed:
             self._store(bed, self.away)
 
@@ -136,7 +136,7 @@ class Board:
 
     @property
     def _away_s(self) -> float:
-        return round(max(0.0, min(self.away.until - time.time(), self.away.until - self.away.since)), 1)
+        return round(max(0.0, min(self.away.away_until - time.time(), self.away.away_until - self.away.away_from)), 1)
 
     def _of_standing(self, name: str, subject: int | None) -> dict[str, Any]:
         own = [e for e in self.standing.values() if e.record.name == name and subject in (None, e.record.subject)]

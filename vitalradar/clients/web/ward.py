@@ -11,7 +11,7 @@ from typing import Any
 
 from vitalradar.clients.beds import follow, is_watching
 from vitalradar.clients.client import Client
-from vitalradar.clients.history.database import Away, BedKey, Sighting
+from vitalradar.clients.history.database import Choices, BedKey, Sighting
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.output import Situation
@@ -29,7 +29,7 @@ class Ward:
         self._watches = {client: Watch(client, history, self._claim, exit_hours) for client in clients}
         self._lock, self._reader, self.outputs = threading.Lock(), Reader(history.path), outputs
         self._earlier: defaultdict[BedKey, list[tuple[AlertRecord, float | None]]] = defaultdict(list)
-        self._last_seen: dict[BedKey, tuple[Sighting, Away]] = {}
+        self._last_seen: dict[BedKey, tuple[Sighting, Choices]] = {}
         self._history = history
 
     def remember(self) -> None:
@@ -37,7 +37,7 @@ class Ward:
         if self._history.problem:
             return
         with suppress(sqlite3.Error):
-            for bed, record, pause_s in self._reader.alerts_to_show(time.time() - EPISODES_S - 3600):
+            for bed, record, pause_s in self._reader.alerts_to_show(EPISODES_S + 3600):
                 self._earlier[bed].append((record, pause_s))
             self._last_seen = self._reader.last_seen()
         last_beds = {seen.endpoint: key for key, (seen, _) in self._last_seen.items()}

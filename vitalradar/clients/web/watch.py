@@ -9,7 +9,7 @@ from typing import Any
 
 from vitalradar.clients.beds import BLINDING, MAX_SUBJECTS, Bed, is_watching
 from vitalradar.clients.client import Client
-from vitalradar.clients.history.database import Away, BedKey, Sighting
+from vitalradar.clients.history.database import Choices, BedKey, Sighting
 from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.board import Board
 from vitalradar.clients.station.output import Alarm, AlarmKey
@@ -48,7 +48,7 @@ class Watch:
     def name(self) -> str:
         return self.key.name if self.key and not self.bed.last else self.bed.name
 
-    def restore(self, key: BedKey, alerts: list[tuple[AlertRecord, float | None]], seen: Sighting, away: Away) -> None:
+    def restore(self, key: BedKey, alerts: list[tuple[AlertRecord, float | None]], seen: Sighting, away: Choices) -> None:
         self.key, self.board.away = key, away
         for record, pause_s in alerts:
             self.board.restore(key, record, pause_s)
