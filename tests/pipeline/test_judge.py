@@ -3,44 +3,14 @@
 import pytest
 from helpers import alerts, of
 from msgspec.structs import replace
+from observing import ARRESTED, GONE, PARTNER, STOPPED, body, moving, rated
 
 from vitalradar import load_settings
 from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.pipeline.judgement.places import ABANDONED_S
-from vitalradar.pipeline.observations import WEAK, Cycle, FoundBeat, Observation, Reading, Second
+from vitalradar.pipeline.observations import WEAK, Cycle, FoundBeat, Reading, Second
 
 PAUSE, LOST, EXIT = "breathing_pause", "heartbeat_lost", "bed_exit"
-
-
-def body(place_m=1.0, mm=4.0, heart=60, breath=15, shape={}, **more):  # noqa: B006
-    """What a track at that place sees, as a function of the time. Without a rate, the chest only sways."""
-    interval_s = 60 / (breath or 12)
-
-    def seen(t):
-        peak_s = (t - 2) // interval_s * interval_s
-        run = {"interval_s": interval_s, "alike": 8, "jitter": 0.06} if breath else {}
-        half_s = min(0.375 * interval_s, 1.5) if breath else 2.2
-        cycle = Cycle(peak_s - half_s, peak_s, peak_s + half_s, mm, mm, 0.05, **run)._replace(**shape)
-        signs = {"age_s": int(t), "heartbeat": bool(heart), "rhythm": bool(breath), "vacant": False}
-        signs |= {"cycles": (cycle,) if peak_s > t - 3 else (), "bodily": mm > 0.3, "last_heart_rate": heart}
-        signs |= {"stir": mm, "ripple": 0.05}
-        return Observation(place_m, heart=Reading(heart, 1) if heart else WEAK, **signs | more)
-
-    return seen
-
-
-def rated(heart=60, breath=15):
-    """As a published method gives it, the rate comes at once."""
-    return lambda t: body(heart=heart)(t)._replace(breath=Reading(breath, 1) if breath else WEAK)
-
-
-def moving(place_m=1.0):
-    return lambda t: Observation(place_m, int(t), moving=True, turned=True)
-
-
-STOPPED, ARRESTED = body(mm=0.05, breath=None), body(mm=0.01, heart=None, breath=None)
-GONE = body(mm=0.001, heart=None, breath=None, vacant=True)
-PARTNER = body(1.7, 9.0, 100, 22)
 
 
 class Bedroom:
