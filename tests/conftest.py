@@ -3,6 +3,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import re
+import socket
 from pathlib import Path
 from unittest import mock
 
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from helpers import launch, missing
 from hypothesis import HealthCheck, settings
+from serving import Service
 
 from vitalradar import Gap, Pipeline
 from vitalradar.drivers.recording.reader import Recording
@@ -100,6 +102,12 @@ def dashboard(start):
 
 
 @pytest.fixture
+def service():
+    with Service() as server:
+        yield server
+
+
+@pytest.fixture
 def read(tmp_path):
     def read(content, name="file.csv", **source):
         path = tmp_path / name
@@ -112,3 +120,12 @@ def read(tmp_path):
         return recording.stream, np.concatenate(filled)
 
     return read
+
+
+@pytest.fixture
+def notify_socket():
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        name = f"vitalradar-test-{os.getpid()}"
+        listener.bind("\0" + name)
+        listener.settimeout(30)
+        yield listener, {"NOTIFY_SOCKET": "@" + name, "WATCHDOG_USEC": "400000"}

@@ -6,11 +6,9 @@ import re
 import signal
 import socket
 import subprocess
-import threading
 import time
 from array import array
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -46,35 +44,15 @@ def ntfy(tmp_path):
         server.process.wait()
 
 
-@pytest.fixture
-def pings():
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            server.times.append(time.monotonic())
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.times, server.url = [], f"http://127.0.0.1:{server.server_port}/secret-check"
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
-
-
-def test_a_pause_repeats_escalates_and_is_acknowledged_and_a_dead_daemon_is_told(
-    daemon, dashboard, ntfy, pings, tmp_path
-):
+def test_a_pause_repeats_escalates_and_is_acknowledged_and_a_dead_daemon_is_told(daemon, dashboard, ntfy, tmp_path):
     ntfy.start()
     (tmp_path / "token").write_text(TOKEN)
     with socket.create_server(("127.0.0.1", 0)) as mute:  # it takes connections, and never answers
         (tmp_path / "alarm.toml").write_text(
+            'link = "http://bed.example"\n'
             f'[[notify]]\nurl = "ntfy://127.0.0.1:{mute.getsockname()[1]}/secret-topic"\nname = "mute"\n'
             f'[[notify]]\nurl = "ntfy://{ntfy.place}/first"\nrepeat_s = 1\n'
             f'[[notify]]\nurl = "ntfy://{ntfy.place}/second"\npriority = "high"\ndelay_s = 4\n'
-            f'[ping]\nurl = "{pings.url}"\nevery_s = 1\n'
         )
         bed, endpoint = daemon(*SIMULATOR, "simulator.pauses=30-9999", "bed=Oma")
         server, address = dashboard(endpoint, "--config", tmp_path / "alarm.toml", "--token-file", tmp_path / "token")
@@ -98,13 +76,12 @@ def test_a_pause_repeats_escalates_and_is_acknowledged_and_a_dead_daemon_is_told
         time.sleep(1)
         told = len(ntfy.messages("first"))
         time.sleep(2.5)
-        assert (len(ntfy.messages("first")), len(pings.times) > 4) == (told, True)
+        assert not [message for message in ntfy.messages("first")[told:] if "paused" in message["message"]]
         eventually(lambda: state()["outputs"][0]["problem"])
 
     bed.kill()
-    (lost,) = eventually(lambda: [m for m in ntfy.messages("first")[told:] if "not reachable" in m["title"]])
+    (lost,) = eventually(lambda: [m for m in ntfy.messages("first")[told:] if "not reachable" in m["message"]])
     assert (lost["priority"], len(ntfy.messages("second"))) == (4, 1)
-    assert time.monotonic() - pings.times[-1] > 3
     server.terminate()
     logged = server.communicate(30)[1]
     assert ("output=mute" in logged, "secret" in logged) == (True, False)
@@ -142,7 +119,7 @@ def sound_card(tmp_path):
 
 def test_the_speaker_sounds_until_a_page_acknowledges(daemon, dashboard, sound_card, tmp_path):
     def played():
-        return sorted(tmp_path.glob("sound*"))
+        return sorted(path for path in tmp_path.glob("sound*") if path.stat().st_size)
 
     _, address = dashboard(daemon(*SIMULATOR, "simulator.pauses=20-9999")[1], "--speaker", env=sound_card)
     answer(address, wanted=lambda beds: any(alert["priority"] == "high" for alert in beds[0]["alerts"]))
@@ -156,9 +133,14 @@ def test_the_speaker_sounds_until_a_page_acknowledges(daemon, dashboard, sound_c
     assert len(played()) == count
 
 
-def test_one_command_and_one_button_test_every_output(dashboard, ntfy, pings, sound_card, tmp_path):
+def test_one_command_and_one_button_test_every_output(dashboard, ntfy, service, sound_card, tmp_path):
     ntfy.start()
-    outputs = [f"--notify=ntfy://{ntfy.place}/t", "--speaker", "--on-alarm=exit 3", f"--ping={pings.url}"]
+    outputs = [
+        f"--notify=ntfy://{ntfy.place}/t",
+        "--speaker",
+        "--on-alarm=exit 3",
+        f"--ping=http://{service.place}/ping",
+    ]
     done = cli("test-alarm", *outputs, env=sound_card)
     assert (done.returncode, re.findall("sent|FAILED", done.stdout)) == (1, ["sent", "sent", "FAILED", "sent"])
     _, address = dashboard(f"ipc://{tmp_path}/absent", *outputs, env=sound_card)
@@ -166,7 +148,8 @@ def test_one_command_and_one_button_test_every_output(dashboard, ntfy, pings, so
     wanted = ["passed", "passed", "failed", "passed"]
     answer(address, wanted=lambda beds: [output["test"] for output in beds[0]["outputs"]] == wanted)
     assert [m["priority"] for m in ntfy.messages("t") if m["title"] == "Test of the alarm"] == [5, 5]
-    assert len(pings.times) == 2  # and none for the bed, which is not being watched
+    assert all("--host 0.0.0.0" in m["message"] and "127.0.0.1" not in json.dumps(m) for m in ntfy.messages("t")[:1])
+    assert len(service.times_s("/ping")) == 2  # and none for the bed, which is not being watched
 
 
 def test_health_can_ask_for_the_radar_too(daemon, start):
@@ -187,6 +170,7 @@ def test_health_can_ask_for_the_radar_too(daemon, start):
         ('[[notify]]\nurl = "ntfy://secret/t"\npriority = "top"', "docs/alarm.md"),
         ('notify = "ntfy://secret/t"', "[[notify]]"),
         ('exit_hours = "at night"', "22:00-07:00"),
+        ('expected_hours = "25-26"', "expected_hours cannot"),
         ("version = 2", "docs/alarm.md"),
     ],
 )

@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import socket
 import subprocess
 import sys
 import threading
@@ -25,15 +24,6 @@ from vitalradar.pipeline.pipeline import Pipeline
 from vitalradar.settings import Publish
 
 SIMULATOR = ("source.driver=simulator", "source.speed=5")
-
-
-@pytest.fixture
-def notify_socket():
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
-        name = f"vitalradar-test-{os.getpid()}"
-        listener.bind("\0" + name)
-        listener.settimeout(30)
-        yield listener, {"NOTIFY_SOCKET": "@" + name, "WATCHDOG_USEC": "400000"}
 
 
 def hears(client, seconds):

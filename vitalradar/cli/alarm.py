@@ -23,16 +23,17 @@ def with_alarm(command: Command) -> Command:
     @click.option("--notify", multiple=True, metavar="URL", help="A phone or a chat, as Apprise names it.")
     @click.option("--speaker", is_flag=True, help="Sound the alerts on this computer.")
     @click.option("--on-alarm", multiple=True, metavar="COMMAND", help="Run it with each alert as JSON on its input.")
-    @click.option("--ping", multiple=True, metavar="URL", help="Fetch it every 30 s while every bed is watched.")
+    @click.option("--ping", multiple=True, metavar="URL", help="Fetch it every 30 s while an alarm would be heard.")
     @click.option("--link", metavar="URL", help="The page's address as a phone reaches it, for the messages.")
     @click.option("--exit-hours", metavar="22:00-07:00", help="Getting out of bed sounds only within these.")
+    @click.option("--expected-hours", metavar="00:00-06:00", help="An hour without anybody in these sounds. Or none.")
     @click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help="The same and more, as TOML.")
     @wraps(command)
     def wrapper(config: Path | None, **options: Any) -> None:
         from vitalradar.clients.station.settings import alarm_settings
         from vitalradar.config import read_toml
 
-        flags = {name: options.pop(name) for name in ("link", "exit_hours")}
+        flags = {name: options.pop(name) for name in ("link", "exit_hours", "expected_hours")}
         flags |= {name: [{"url": url} for url in options.pop(name)] for name in ("notify", "ping")}
         flags["on_alarm"] = [{"command": line} for line in options.pop("on_alarm")]
         flags["speaker"] = [{}] * options.pop("speaker")
@@ -45,6 +46,7 @@ def with_alarm(command: Command) -> Command:
 @with_alarm
 def test_alarm(alarm: AlarmSettings) -> None:
     """Send a test through every output of the alarm. Exit with 1 if one fails."""
+    from vitalradar.clients.station.messages import NO_LINK
     from vitalradar.clients.station.outputs import Outputs
 
     if not (outputs := Outputs(alarm).all):
@@ -53,4 +55,6 @@ def test_alarm(alarm: AlarmSettings) -> None:
         passed = list(pool.map(lambda output: output.attempt(output.test), outputs))
     for output in outputs:
         click.echo(f"{output.name}: {f'FAILED, {output.problem}' if output.problem else 'sent'}.")
+    if alarm.notify and not alarm.link:
+        click.echo(NO_LINK)
     sys.exit(not all(passed))

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from vitalradar.clients.client import Client
+from vitalradar.clients.client import Client, E
 from vitalradar.events import PRIORITIES, REASONS, BreathRate, Event, HeartRate, Rate, Status, SubjectStatus
 
 TURN_S = 0.05
@@ -35,24 +35,28 @@ def is_watching(status: Status | None) -> bool:
 class Bed:
     """Feed it the client's events. Once the daemon falls silent, only its name and last alerts are kept."""
 
-    def __init__(self, client: Client) -> None:
-        self.client = client
+    def __init__(self, client: Client | None) -> None:
+        """Without a client, it is a bed that has no address any more."""
+        self.client, self.endpoint = client, client.endpoint if client else ""
         self.last: Status | None = None
+
+    def latest(self, kind: type[E], subject: int = 0) -> E | None:
+        return self.client.latest(kind, subject) if self.client else None
 
     @property
     def name(self) -> str:
-        return self.last.bed if self.last else self.client.endpoint
+        return self.last.bed if self.last else self.endpoint
 
     @property
     def online(self) -> bool:
-        return (live := self.client.latest(Status)) is not None and live.source not in ("ended", "stopped")
+        return (live := self.latest(Status)) is not None and live.source not in ("ended", "stopped")
 
     def take(self, event: Event) -> None:
         if isinstance(event, Status):
             self.last = event
 
     def state(self) -> dict[str, Any]:
-        live, last = self.client.latest(Status), self.last
+        live, last = self.latest(Status), self.last
         people = (last.subjects[:MAX_SUBJECTS] if last else []) or [SubjectStatus(0, "starting", [], None)]
         online = self.online
         problem: str | None = "the daemon has stopped" if live else "no word from the daemon"
@@ -78,8 +82,8 @@ class Bed:
             "range_m": None if problem else person.range_m,
             "presence": "unknown" if problem else person.presence,
             "alerts": _alerts(person.alerts, [person]),
-            "heart": _reading(self.client.latest(HeartRate, person.subject), why),
-            "breath": _reading(self.client.latest(BreathRate, person.subject), why),
+            "heart": _reading(self.latest(HeartRate, person.subject), why),
+            "breath": _reading(self.latest(BreathRate, person.subject), why),
         }
 
 

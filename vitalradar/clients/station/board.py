@@ -1,94 +1,106 @@
-"""One bed's alerts as every page and output sees them: how long they have stood, and who has silenced them."""
+"""One bed's alerts as every page and output sees them: which are to be heard, and who has silenced the others."""
 
 from __future__ import annotations
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Container
 from itertools import chain
 from typing import Any
 
-from vitalradar.clients.beds import RANKS
-from vitalradar.clients.history.database import Choices, BedKey
+from vitalradar.clients.history.database import BedKey
+from vitalradar.clients.station.entries import Entry
+from vitalradar.clients.station.excuses import Excuses
+from vitalradar.clients.station.rests import Rest
 from vitalradar.clients.station.settings import Hours
-from vitalradar.nights.alerts import UNREACHABLE
-from vitalradar.nights.dates import day_and_time
+from vitalradar.events import EPISODES_S, Breath, Event, Rate, Status
+from vitalradar.nights.alerts import SAME_TIME_S, UNREACHABLE, Key, is_about_person
 from vitalradar.nights.pauses import raised_in
 from vitalradar.nights.records import AlertRecord, PauseRecord
 
+PAUSE, EXIT = "breathing_pause", "bed_exit"
+ABOUT_BREATHS = (PAUSE, "breathing_unmeasured", "breath_rate_low")
 SILENCE_S = 120
-RECENT, RECENT_S = 6, 12 * 3600
-ABOUT_BREATHS = ("breathing_pause", "breathing_unmeasured", "breath_rate_low")
 HICCUP_S = 4  # a daemon that restarts, or a busy computer, is back by then
-
-
-@dataclass(eq=False)
-class Entry:
-    bed: BedKey | None  # None while no daemon has said its name
-    record: AlertRecord
-    pause_s: float | None = None
-    began_s: float = 0.0  # these two are by the monotonic clock
-    silent_until_s: float = 0.0
-    evidence: str | None = None
-    first_evidence: str | None = None  # the last tells only of the breaths that ended it
-
-    @property
-    def stood_s(self) -> float:
-        return time.monotonic() - self.began_s
-
-    def ended(self) -> dict[str, Any]:
-        record = self.record
-        told = {name: getattr(record, name) for name in ("subject", "name", "priority", "raised", "acknowledged")}
-        stood_s = round((record.end_s or record.at_s) - record.at_s)
-        told["when"] = day_and_time(record.raised).removeprefix(day_and_time(time.time())[: -len("00:00")])
-        told["evidence"] = self.first_evidence
-        return told | {"stood_s": stood_s, "pause_s": self.pause_s, "end_seen": bool(record.end_seen)}
+EXIT_LEAD_S = 3600  # whoever got up longer before the exit hours has not gone to bed yet
+RECENT, MAX_ENDED, MAX_OWED = 6, 1000, 200
+STATIONS_FIELDS = ("acknowledged", "unseen", "owed", "insists", "vacated")
 
 
 class Board:
-    """`store` is given every change of a known bed. Outside the `exit_hours`, getting up is no alarm."""
+    """`store` is given every change of a known bed's alerts. Call `tick` often."""
 
-    def __init__(self, store: Callable[[BedKey, AlertRecord | Choices], None], exit_hours: Hours | None) -> None:
-        self._store, self._exit_hours = store, exit_hours
+    def __init__(self, store: Callable[[BedKey, AlertRecord], None], excuses: Excuses, exit_hours: Hours | None):
+        self._store, self.excuses, self._exit_hours = store, excuses, exit_hours
         self.standing: dict[object, Entry] = {}
+        self._ended: dict[object, Entry] = {}
+        self.recent: deque[Entry] = deque(maxlen=RECENT)
         # High alerts that ended while they were sounding, by subject and name, and then by their time.
-        self._unseen: defaultdict[tuple[int, str], dict[float, Entry]] = defaultdict(dict)
-        self._recent: deque[Entry] = deque(maxlen=RECENT)
-        self.away = Choices()
+        self.unseen: defaultdict[Key, dict[float, Entry]] = defaultdict(dict)
+        self.owed: dict[object, Entry] = {}
+        self._rests: defaultdict[int, Rest] = defaultdict(Rest)
+        self.pause_limit_s = 0.0  # the daemon's
 
-    def restore(self, bed: BedKey, record: AlertRecord, pause_s: float | None) -> None:
-        if record.cleared is None:
-            self.standing[record[:3]] = Entry(bed, record, pause_s, time.monotonic() - time.time() + record.raised)
-        else:
-            self._end(Entry(bed, record, pause_s))
-
-    def take(self, bed: BedKey | None, record: AlertRecord, age_s: float) -> None:
-        entry = self.standing.pop(record[:3], None) or self._reopen(record) or Entry(bed, record)
-        entry.began_s = entry.began_s or time.monotonic() - max(0, age_s)
-        unseen = record.cleared is not None and record.priority == "high" and not _left_s(entry.silent_until_s)
-        if record.cleared is not None and entry.record is not record and entry.record.cleared is not None:
-            unseen = entry.record.unseen  # only its times have been corrected
-        self._update(entry, record._replace(acknowledged=entry.record.acknowledged, unseen=unseen))
+    def restore(self, bed: BedKey, record: AlertRecord, pause_s: float | None, age_s: float) -> None:
+        entry = Entry(bed, record, time.monotonic() - age_s, pause_s)
         if record.cleared is None:
             self.standing[record[:3]] = entry
-        elif entry.bed:
-            self._end(entry)
-        if record.name == "bed_exit" and record.end_seen and self.away.away_from < (record.cleared or 0) < self.away.away_until:
-            self.set_away(bed, 0)  # they are back in bed
+            entry.sounding_since_s = None if record.acknowledged else entry.began_s  # no restart resets a delay
+        else:
+            entry.longest_s = 0 if record.acknowledged else entry.stood_s
+            self._file_as_ended(entry)
+
+    def age_by_clock(self, now: float) -> None:
+        """Adds the time for which this station was down. No clock makes an alert younger, or older by days."""
+        for entry in self.standing.values():
+            if 0 < (more_s := now - entry.record.raised - entry.stood_s) < EPISODES_S:
+                entry.began_s -= more_s
+
+    def take(self, bed: BedKey | None, record: AlertRecord, age_s: float) -> None:
+        new = Entry(bed, record, time.monotonic() - age_s)
+        entry = self.standing.pop(record[:3], None) or self._reopen(record) or new
+        stood = entry.record.cleared is None
+        entry.record = record._replace(**{name: getattr(entry.record, name) for name in STATIONS_FIELDS})
+        if record.cleared is None:
+            self.standing[record[:3]] = entry
+            self._change(entry, unseen=False, owed=False)
+            if entry is new:
+                self._pass_on(entry)
+            self._time(entry)
+        elif stood or entry is new:
+            self._end(entry, missed=entry is new)
+        else:  # only its times have been corrected
+            self._change(entry)
+            self._file_as_ended(entry)
+
+    def see(self, event: Event) -> None:
+        subject: int = getattr(event, "subject", 0)
+        self.excuses.take(event, is_out=any(entry.record.name == EXIT for entry in self._of(subject)))
+        self._rests[subject].take(event)
+        if isinstance(event, Status):
+            self.pause_limit_s = event.limits.get("pause_s", 0)
+        elif isinstance(event, Breath) or (isinstance(event, Rate) and event.value):
+            for entry in self._of(subject):
+                if entry.record.vacated:  # somebody is there after all
+                    self._change(entry, vacated=False)
+
+    def tick(self) -> None:
+        self.excuses.tick()
+        for entry in self.standing.values():
+            self._time(entry)
 
     def take_pause(self, pause: PauseRecord) -> None:
-        for entry in chain(self.standing.values(), self._recent):
+        for entry in chain(self.standing.values(), self.recent):
             entry.pause_s = pause.seconds if raised_in(entry.record, pause) else entry.pause_s
 
     def take_evidence(self, subject: int, sentence: str) -> None:
-        for entry in self.standing.values():
-            if entry.record.subject == subject and entry.record.name in ABOUT_BREATHS:
+        for entry in self._of(subject):
+            if entry.record.name in ABOUT_BREATHS:
                 entry.evidence, entry.first_evidence = sentence, entry.first_evidence or sentence
 
     def acknowledge(self, subject: int | None, name: str | None, raised: float) -> int:
         """Those raised by then, so that one which comes during the tap still sounds. Gives their number."""
-        unseen = (entry for group in self._unseen.values() for entry in group.values())
+        unseen = (entry for group in self.unseen.values() for entry in group.values())
         chosen = [
             entry
             for entry in chain(self.standing.values(), unseen)
@@ -96,78 +108,143 @@ class Board:
             if entry.record.raised <= raised
         ]
         for entry in chosen:
-            entry.silent_until_s, first = time.monotonic() + SILENCE_S, entry.record.acknowledged
-            self._unseen[entry.record[:2]].pop(entry.record.raised, None)
-            self._update(entry, entry.record._replace(acknowledged=first or round(time.time(), 3), unseen=False))
+            entry.silent_until_s = time.monotonic() + SILENCE_S
+            self.unseen[entry.record[:2]].pop(entry.record.raised, None)
+            self._change(entry, acknowledged=entry.record.acknowledged or round(time.time(), 3), unseen=False)
         return len(chosen)
 
-    def set_away(self, bed: BedKey | None, seconds: float) -> None:
-        self.away = Choices(time.time(), time.time() + seconds)
-        if bed:
-            self._store(bed, self.away)
+    def set_away(self, seconds: float) -> None:
+        self.excuses.set_away(seconds)
+        for entry in self.standing.values():
+            if seconds and entry.record.insists:
+                self._change(entry, insists=False)
+
+    def to_vacate(self, forgotten: Container[Key]) -> list[Entry]:
+        """Those that a word that the bed is empty would answer. To an exit that the radar sees, it is no answer."""
+        personal = (each for each in self.standing.values() if is_about_person(each.record) and not each.record.vacated)
+        return [each for each in personal if each.record.name != EXIT or each.record[:2] in forgotten]
+
+    def vacate(self, entry: Entry) -> None:
+        self._change(entry, vacated=True, acknowledged=entry.record.acknowledged or round(time.time(), 3))
+
+    def settle(self, entry: Entry) -> None:
+        """Every phone has been told of its end."""
+        del self.owed[entry.record[:3]]
+        self._change(entry, owed=False)
 
     def quiet(self, entry: Entry) -> str | None:
-        """Why a standing alert is not to be heard now, if it is not."""
+        """Why an alert is not to be heard now, if it is not."""
         record = entry.record
-        if record.name == "bed_exit" and self._away_s:
+        if record.vacated:
+            return "empty"
+        if record.name == EXIT and not record.insists and self.excuses.away_s:
             return "away"
-        if record.name == "bed_exit" and self._exit_hours and not self._exit_hours.hold(record.raised):
+        if record.name == EXIT and not record.insists and not self._is_in_hours(entry):
             return "hours"
-        if _left_s(entry.silent_until_s):
+        if record.name == PAUSE and self._is_short(entry):
+            return "short"
+        if entry.silenced_s:
             return "acknowledged"
-        return "waiting" if record.name == UNREACHABLE and entry.stood_s < HICCUP_S else None
+        return "waiting" if record.name == UNREACHABLE and time.monotonic() < entry.noted_s + HICCUP_S else None
 
-    def add_to(self, state: dict[str, Any]) -> None:
-        """A status may list an alert before its event has come, and an alert stands though no status comes."""
-        listed = {alert["name"] for alert in state["alerts"]}
-        own = {entry.record.name: entry.record.priority for entry in self.standing.values()}
-        state["alerts"] += [{"name": name, "priority": own[name]} for name in own if name not in listed]
-        state["alerts"].sort(key=lambda alert: RANKS.index(alert["priority"]))
-        for alert in state["alerts"]:
-            alert |= self._of_standing(alert["name"], None)
-        for person in state["subjects"]:
-            for alert in person["alerts"]:
-                alert |= self._of_standing(alert["name"], person["subject"])
-        groups = (group for group in self._unseen.values() if group)
-        state["ended"] = [group[max(group)].ended() | {"count": len(group)} for group in groups]
-        since = time.time() - RECENT_S
-        state["recent"] = [entry.ended() for entry in reversed(self._recent) if (entry.record.cleared or 0) > since]
-        state["away_s"] = self._away_s
+    def unanswered_s(self, entry: Entry) -> float:
+        """An alert may stand through several pauses, with single breaths between them. Each is timed by itself."""
+        if entry.sounding_since_s is None:
+            return 0.0
+        sounding_s = time.monotonic() - entry.sounding_since_s
+        if entry.record.name == PAUSE and (rest_s := self._rests[entry.record.subject].seconds) is not None:
+            return min(sounding_s, max(0.0, rest_s - self.pause_limit_s))
+        return sounding_s
 
-    @property
-    def _away_s(self) -> float:
-        return round(max(0.0, min(self.away.away_until - time.time(), self.away.away_until - self.away.away_from)), 1)
+    def no_breath_s(self, entry: Entry) -> float | None:
+        """None just after a breath."""
+        if entry.record.name != PAUSE:
+            return None
+        if (rest := self._rests[entry.record.subject]).seconds is None:
+            return self.pause_limit_s + entry.stood_s
+        return rest.seconds if rest.paused or rest.seconds >= self.pause_limit_s else None
 
-    def _of_standing(self, name: str, subject: int | None) -> dict[str, Any]:
-        own = [e for e in self.standing.values() if e.record.name == name and subject in (None, e.record.subject)]
-        silenced_s = _left_s(min((entry.silent_until_s for entry in own), default=0))
-        whys = [self.quiet(entry) for entry in own] or ["waiting" if name in (UNREACHABLE, "bed_exit") else None]
-        return {
-            "raised": max((entry.record.raised for entry in own), default=None),
-            "stood_s": round(max((entry.stood_s for entry in own), default=0), 1),
-            "silenced_s": max(silenced_s, self._away_s * (name == "bed_exit")),
-            "evidence": next((entry.evidence for entry in own if entry.evidence), None),
-            "quiet": whys[0] if all(whys) else None,
-            "pause_s": max((entry.pause_s or 0 for entry in own), default=0) or None,
-        }
+    def _is_short(self, entry: Entry) -> bool:
+        wake_s, subject = self.excuses.wake_s, entry.record.subject
+        if wake_s <= self.pause_limit_s:
+            return False
+        if entry.record.cleared is not None:
+            return self.pause_limit_s + entry.stood_s < wake_s
+        others = (each.record for each in self._of(subject))
+        pulseless = any(each.name == "heartbeat_lost" and each.priority == "high" for each in others)
+        return self._rests[subject].is_shorter_than(wake_s) and not pulseless
 
-    def _update(self, entry: Entry, record: AlertRecord) -> None:
-        entry.record = record
+    def _is_in_hours(self, entry: Entry) -> bool:
+        """By the daemon's clock or by this one, since either may be wrong. Once it is, it stays so."""
+        lead_s, raised = min(entry.stood_s, EXIT_LEAD_S), [entry.record.raised]
+        if entry.record.cleared is None:
+            raised.append(time.time() - entry.stood_s)
+        hours = self._exit_hours
+        entry.in_hours = entry.in_hours or not hours or any(hours.hold(at) or hours.hold(at + lead_s) for at in raised)
+        return entry.in_hours
+
+    def _time(self, entry: Entry) -> None:
+        if self.quiet(entry):
+            entry.sounding_since_s = None
+            return
+        if entry.sounding_since_s is None:
+            entry.sounding_since_s = time.monotonic()
+        entry.longest_s = max(entry.longest_s or 0, self.unanswered_s(entry))
+
+    def _end(self, entry: Entry, *, missed: bool) -> None:
+        """One that was `missed` came and went while this station was not listening."""
+        record, entry.noted_s = entry.record, time.monotonic() - HICCUP_S * missed
+        if missed and not self.quiet(entry):
+            entry.longest_s = entry.stood_s
+        sounded = entry.longest_s is not None
+        unseen = sounded and record.priority == "high" and not (entry.silenced_s or record.vacated)
+        self._change(entry, owed=sounded, unseen=unseen)
+        self._file_as_ended(entry)
+        self._pass_on(entry)
+        if record.name == EXIT and self.excuses.away_s and not record.vacated:
+            self.excuses.set_away(0)  # they are back, or may be
+
+    def _pass_on(self, changed: Entry) -> None:
+        """An alert that takes another's place is as loud as that was. Their events may come in either order."""
+        own = self._of(changed.record.subject)
+        if any(each.record.name == PAUSE and each.record.vacated for each in own) and is_about_person(changed.record):
+            self._change(changed, vacated=True)
+        for gone in (each for each in own if each.record.name == EXIT):
+            for other in self.recent if changed is gone else [changed]:
+                before = other.record
+                together = before.cleared is not None and abs(before.cleared - gone.record.raised) < SAME_TIME_S
+                theirs = before.subject == gone.record.subject and is_about_person(before)
+                if together and theirs and before.name != EXIT:
+                    self._change(gone, vacated=before.vacated, insists=not before.vacated)
+
+    def _of(self, subject: int) -> list[Entry]:
+        return [entry for entry in self.standing.values() if entry.record.subject == subject]
+
+    def _change(self, entry: Entry, **fields: Any) -> None:
+        entry.record = entry.record._replace(**fields)
         if entry.bed:
-            self._store(entry.bed, record)
+            self._store(entry.bed, entry.record)
 
-    def _end(self, entry: Entry) -> None:
-        self._recent = deque(sorted([*self._recent, entry], key=lambda each: each.record.cleared or 0), RECENT)
-        if entry.record.unseen:
-            self._unseen[entry.record[:2]][entry.record.raised] = entry
+    def _file_as_ended(self, entry: Entry) -> None:
+        record = entry.record
+        self._ended[record[:3]] = entry
+        if len(self._ended) > MAX_ENDED:
+            del self._ended[next(iter(self._ended))]
+        if record.owed:
+            self.owed[record[:3]] = entry
+        if len(self.owed) > MAX_OWED:  # a service may be dead for weeks
+            self.settle(next(iter(self.owed.values())))
+        if entry.bed:
+            self.recent = deque(sorted([*self.recent, entry], key=lambda each: each.record.cleared or 0), RECENT)
+        if record.unseen:
+            self.unseen[record[:2]][record.raised] = entry
 
     def _reopen(self, record: AlertRecord) -> Entry | None:
-        """One that had seemed to end."""
-        entry = self._unseen[record[:2]].pop(record.raised, None)
-        if recent := next((each for each in self._recent if each.record[:3] == record[:3]), None):
-            self._recent.remove(recent)
-        return entry or recent
-
-
-def _left_s(until_s: float) -> float:
-    return round(max(0.0, until_s - time.monotonic()), 1)
+        """One that had ended, or had seemed to."""
+        found = (
+            self._ended.pop(record[:3], None),
+            self.owed.pop(record[:3], None),
+            self.unseen[record[:2]].pop(record.raised, None),
+        )
+        self.recent = deque((each for each in self.recent if each.record[:3] != record[:3]), RECENT)
+        return next(filter(None, found), None)

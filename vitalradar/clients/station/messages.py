@@ -2,129 +2,116 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from datetime import datetime
+import math
+from collections import deque
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from vitalradar.clients.beds import RANKS
-from vitalradar.clients.station.output import Alarm, AlarmKey, Due, Situation
 from vitalradar.clients.station.settings import Notify
-from vitalradar.nights.dates import duration
+from vitalradar.clients.station.situation import Alarm, AlarmKey, End, Situation
 from vitalradar.nights.words import alert_name
 
-# An alert that comes again within the first is held until it outlasts the earlier ones by the second, or the third.
-SERIES_S, LONGER_S, MAX_HOLD_S = 15 * 60, 10, 45
-SUMMARY_EVERY_S = 30 * 60
-EAGER_REPEATS, THEN_SLOWER = 10, 4  # services limit the messages of a day
-MAX_LINES = 8
+EAGER_REPEATS, THEN_SLOWER, MEDIUM_SLOWER = 10, 4, 10
+MAX_LINES, MAX_REMEMBERED = 8, 2000
+DAY_S = 86_400
+# Shares of the day's messages. From the first on, ends and repeats are thinned. The last part is for first messages.
+THRIFTY_SHARE, RESERVE_SHARE = 1 / 6, 0.8
+THRIFTY_REPEAT_S, DOUBLES_AFTER, RAREST_S = 120, 5, 1800
+NO_LINK = (
+    "Messages have a link to acknowledge them only if a phone can reach the page."
+    " For that, start the dashboard with --host 0.0.0.0 and --token-file, or give --link."
+)
 
 
 class Message(NamedTuple):
     title: str
     body: str
-    priority: str | None  # None where nothing stands
-    keys: tuple[AlarmKey, ...] = ()  # the alerts that its link acknowledges
+    priority: str | None  # None where it need not wake anybody
+    keys: tuple[AlarmKey, ...] = ()  # the standing alerts that it tells, and that its link acknowledges
+    ends: tuple[AlarmKey, ...] = ()
 
 
 @dataclass
-class _Standing:
-    alarm: Alarm
-    hold_s: float
-    due: bool = True
-    told: int = 0
-    next_s: float = 0.0
-
-
-@dataclass
-class _Series:
-    """One alert of one person, while it keeps coming."""
-
-    last: Alarm
-    ended_s: float
-    longest_s: float = 0.0
-    untold_s: list[float] = field(default_factory=list)  # how long each stood
-    summary_s: float = 0.0
+class _Told:
+    count: int = 0
+    at_s: float = 0.0
+    anew: bool | None = None  # None unless it has been silent since
 
 
 class Messages:
     def __init__(self, settings: Notify) -> None:
-        self._due, self._repeat_s = Due(settings), settings.repeat_s
-        self._standing: dict[AlarmKey, _Standing] = {}
-        self._series: dict[object, _Series] = {}
-        self._notes: list[tuple[str, str]] = []  # ends and summaries that wait: their titles and lines
+        self._settings = settings
+        self._told: dict[AlarmKey, _Told] = {}
+        self._ends_told: set[AlarmKey] = set()
+        self._sent_s: deque[float] = deque()  # of the last day
 
-    def see(self, situation: Situation, now_s: float) -> None:
-        present = {alarm.key: alarm for alarm in situation.alarms}
-        due = {alarm.key for alarm in self._due.among(situation.alarms, now_s)}
-        for key in self._standing.keys() - present.keys():
-            self._end(self._standing.pop(key), now_s, seen=key not in situation.unseen_ends)
-        for key in due - self._standing.keys():
-            series = self._series.get(key[:3])
-            self._standing[key] = _Standing(present[key], min(MAX_HOLD_S, series.longest_s + LONGER_S) if series else 0)
-        for key, standing in self._standing.items():
-            standing.alarm, standing.due = present[key], key in due
-            standing.next_s *= standing.due  # once its silence is over, it is told at once
-        for name, series in [*self._series.items()]:
-            over = now_s - series.ended_s > SERIES_S and not any(key[:3] == name for key in self._standing)
-            if series.untold_s and (over or now_s > series.summary_s):
-                self._summarise(series, now_s)
-            if over:
-                del self._series[name]
+    def owes(self, end: End) -> bool:
+        key = end.alarm.key
+        return key not in self._ends_told and (key in self._told or end.alarm.is_due_at(self._settings))
 
-    def draft(self, now_s: float) -> tuple[Message, int] | None:
-        """All the news as one message, and the number of notes in it. Call `sent` with both once it has gone."""
-        alarms = [
-            each.alarm
-            for each in self._standing.values()
-            if each.due and each.alarm.stood_s >= each.hold_s and now_s >= each.next_s
-            if each.alarm.priority == "high" or not each.told
-        ]
-        alarms.sort(key=lambda alarm: RANKS.index(alarm.priority))
-        if not (news := [(_title(alarm), _line(alarm)) for alarm in alarms] + self._notes):
+    def draft(self, situation: Situation, now_s: float) -> Message | None:
+        """All the news as one message. Call `sent` once it has gone."""
+        while self._sent_s and self._sent_s[0] < now_s - DAY_S:
+            self._sent_s.popleft()
+        self._ends_told = self._ends_told & {end.alarm.key for end in situation.ends}
+        for alarm in situation.alarms:
+            if alarm.quiet and alarm.key in self._told:
+                self._told[alarm.key].anew = alarm.must_be_told_anew
+        alarms = [each for each in situation.alarms if each.is_due_at(self._settings) and self._is_news(each, now_s)]
+        owed = [end for end in situation.ends if self.owes(end)]
+        missed = [end for end in owed if end.alarm.key not in self._told and not end.acknowledged]
+        may_send_ends = not self._has_used(THRIFTY_SHARE) or now_s > self._sent_s[-1] + RAREST_S
+        if not (alarms or missed or (owed and may_send_ends)):
             return None
-        lines = [line for _, line in news[:MAX_LINES]] + [f"And {len(news) - MAX_LINES} more."] * (
-            len(news) > MAX_LINES
-        )
-        priority, keys = alarms[0].priority if alarms else None, tuple(alarm.key for alarm in alarms)
-        return Message(news[0][0], "\n".join(lines), priority, keys), len(self._notes)
+        ends = sorted(owed, key=lambda end: (end not in missed, end.alarm.priority != "high"))
+        news = [(title(alarm), line(alarm)) for alarm in alarms] + [_ending(end) for end in ends]
+        lines = [text for _, text in news[:MAX_LINES]]
+        if len(news) > MAX_LINES:
+            lines.append(f"And {len(news) - MAX_LINES} more.")
+        priority = "medium" if any(end.alarm.priority == "high" for end in missed) else None
+        keys, end_keys = tuple(alarm.key for alarm in alarms), tuple(end.alarm.key for end in ends)
+        return Message(news[0][0], "\n".join(lines), alarms[0].priority if alarms else priority, keys, end_keys)
 
-    def sent(self, message: Message, notes: int, now_s: float) -> None:
-        del self._notes[:notes]
-        for standing in (self._standing[key] for key in message.keys if key in self._standing):
-            standing.told += 1
-            standing.next_s = now_s + self._repeat_s * (1 if standing.told < EAGER_REPEATS else THEN_SLOWER)
+    def sent(self, message: Message, now_s: float) -> None:
+        self._sent_s.append(now_s)
+        self._ends_told = self._ends_told | set(message.ends)
+        for key in message.keys:
+            self._told[key] = _Told(self._told.pop(key, _Told()).count + 1, now_s)
+        for key in [*message.ends, *list(self._told)[:-MAX_REMEMBERED]]:
+            self._told.pop(key, None)
 
-    def _end(self, standing: _Standing, now_s: float, *, seen: bool) -> None:
-        alarm = standing.alarm
-        series = self._series.setdefault(alarm.key[:3], _Series(alarm, now_s, summary_s=now_s + SUMMARY_EVERY_S))
-        series.last, series.ended_s, series.longest_s = alarm, now_s, max(series.longest_s, alarm.stood_s)
-        if standing.told or alarm.stood_s >= standing.hold_s:  # also one that could not be delivered while it stood
-            how = "has ended" if seen else "is no longer reported, but nobody saw it end"
-            line = f"{_title(alarm)}. The alert of {_clock(alarm)} {how}. It stood for {duration(alarm.stood_s)}."
-            self._note(f"{'Ended' if seen else 'End not seen'}: {_title(alarm)}", line)
-        else:
-            series.untold_s.append(alarm.stood_s)
+    def _is_news(self, alarm: Alarm, now_s: float) -> bool:
+        if (told := self._told.get(alarm.key)) is None:
+            return True
+        if told.anew is not None:
+            return told.anew
+        return now_s >= told.at_s + self._repeat_s(alarm.priority, told.count)
 
-    def _summarise(self, series: _Series, now_s: float) -> None:
-        count, longest = len(series.untold_s), duration(max(series.untold_s))
-        line = f"{_title(series.last)}, {count} more time{'s' * (count > 1)} up to {_clock(series.last)}."
-        self._note(f"Again: {_title(series.last)}", f"{line} The longest alert stood for {longest}.")
-        series.untold_s, series.summary_s = [], now_s + SUMMARY_EVERY_S
+    def _repeat_s(self, priority: str, count: int) -> float:
+        slower = {"high": 1, "medium": MEDIUM_SLOWER, "low": math.inf}[priority]
+        repeat_s = self._settings.repeat_s * slower * (1 if count < EAGER_REPEATS else THEN_SLOWER)
+        if self._has_used(RESERVE_SHARE):
+            return max(repeat_s, RAREST_S)
+        if self._has_used(THRIFTY_SHARE):
+            return max(repeat_s, min(RAREST_S, THRIFTY_REPEAT_S * 2.0 ** min(count // DOUBLES_AFTER, 10)))
+        return repeat_s
 
-    def _note(self, title: str, line: str) -> None:
-        if len(self._notes) < 1000 * MAX_LINES:  # a service may be dead for weeks
-            self._notes.append((title, line))
-
-
-def _title(alarm: Alarm) -> str:
-    where = ", ".join(filter(None, [alarm.bed, alarm.person])) + f" ({alarm.kind})" * (alarm.kind != "live")
-    return f"{where}: {alert_name(alarm.key.name)}"
+    def _has_used(self, share: float) -> bool:
+        return len(self._sent_s) >= share * self._settings.daily_messages
 
 
-def _line(alarm: Alarm) -> str:
-    since = f"No breath for {duration(alarm.no_breath_s)}" if alarm.no_breath_s else f"Since {_clock(alarm)}"
-    return f"{_title(alarm)}. {since}."
+def bed_name(bed: str, kind: str) -> str:
+    return bed if kind == "live" else f"{bed} ({kind})"
 
 
-def _clock(alarm: Alarm) -> str:
-    return f"{datetime.fromtimestamp(alarm.key.raised):%H:%M}"
+def title(alarm: Alarm) -> str:
+    where = ", ".join(filter(None, [alarm.bed, alarm.person]))
+    return f"{bed_name(where, alarm.kind)}: {alert_name(alarm.key.name)}"
+
+
+def line(alarm: Alarm) -> str:
+    return f"{title(alarm)}. {alarm.detail}"
+
+
+def _ending(end: End) -> tuple[str, str]:
+    return f"{'Ended' if end.seen else 'End not seen'}: {title(end.alarm)}", line(end.alarm)

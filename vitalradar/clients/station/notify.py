@@ -5,18 +5,24 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from urllib.parse import quote, urlencode
 
 import apprise
 
-from vitalradar.clients.station.messages import Message, Messages
-from vitalradar.clients.station.output import AlarmKey, Job, Output, Situation, Undelivered
+from vitalradar.clients.station.messages import NO_LINK, Message, Messages
+from vitalradar.clients.station.output import Job, Output, Undelivered
+from vitalradar.clients.station.pushover import Emergencies
 from vitalradar.clients.station.settings import Notify
+from vitalradar.clients.station.situation import AlarmKey, End, Situation
 from vitalradar.errors import InputError
 
 HIGHEST = ("emergency", "max", "critical", "now", "urgent", "P1", "high")  # as Apprise's services name it
+BARK_LEVELS = {"high": "critical", "medium": "timeSensitive"}
+RECOVERED = Message("The alarm gets through again", "Messages could not be sent to you for a time.", None)
 TEST = Message("Test of the alarm", "This is how a pause in breathing would reach you. Nothing is wrong.", "high")
+TEST_RINGS_S = 60
 FOOTER = "vitalradar is not a medical device."
 # Without these, a phone would fetch a picture from Apprise's own site.
 ASSET = apprise.AppriseAsset(app_id="vitalradar", app_url="", image_url_mask="", image_url_logo="")
@@ -27,46 +33,56 @@ for name in ("apprise", "urllib3"):  # their lines quote addresses
 
 
 class Notifier(Output):
-    """`link` gives the address that acknowledges some alerts."""
+    """`link` gives the address that acknowledges some alerts, or nothing where no phone could open it."""
 
     def __init__(self, settings: Notify, number: int, link: Callable[[tuple[AlarmKey, ...]], str]) -> None:
         self._url, self._link, self._messages = settings.url.strip(), link, Messages(settings)
         if (service := apprise.Apprise.instantiate(self._url, ASSET)) is None:
             raise InputError(f"Apprise cannot use notify address {number}. Write it like ntfys://ntfy.sh/TOPIC.")
         self._arguments: dict[str, Any] = dict(service.template_args)
-        super().__init__(settings.name or f"{service.service_name} {number}")
+        super().__init__(settings.name or f"{service.service_name} {number}", settings)
+        self._emergencies = Emergencies(service, self.name) if service.service_name == "Pushover" else None
+
+    def owes(self, end: End) -> bool:
+        return self._messages.owes(end)
 
     def test(self) -> None:
-        self._send(TEST)
+        link = self._link(())
+        body = f"{TEST.body}\n" + (f"See that this link opens: {link}" if link else NO_LINK)
+        self._send(TEST._replace(body=body), **{"expire": TEST_RINGS_S} if self._emergencies else {})
 
-    def _see(self, situation: Situation, now_s: float) -> None:
-        self._messages.see(situation, now_s)
-
-    def _next(self, now_s: float) -> Job | None:
-        if (draft := self._messages.draft(now_s)) is None:
+    def _next(self, situation: Situation, now_s: float) -> Job | None:
+        emergencies = self._emergencies
+        if message := self._messages.draft(situation, now_s):
+            ends = (end.alarm for end in situation.ends if end.alarm.key in message.ends)  # perhaps an earlier run's
+            if emergencies and "high" in (message.priority, *(alarm.priority for alarm in ends)):
+                emergencies.may_ring = True
+        elif emergencies and emergencies.may_ring and all(alarm.priority != "high" for alarm in self.due):
+            return Job(emergencies.cancel, then=emergencies.note_cancelled)
+        elif self.problem:
+            message = RECOVERED
+        else:
             return None
+        return Job(partial(self._send, message), message.keys, lambda: self._messages.sent(message, time.monotonic()))
 
-        def job() -> None:
-            self._send(draft[0])
-            with self.lock:
-                self._messages.sent(*draft, time.monotonic())
-
-        return job
-
-    def _send(self, message: Message) -> None:
+    def _send(self, message: Message, **more: object) -> None:
         link = self._link(message.keys) if message.keys else ""
-        query = urlencode(self._options(message.priority, link), quote_via=quote)
-        service = apprise.Apprise(self._url + ("&" if "?" in self._url else "?") * bool(query) + query, ASSET)
+        query = urlencode(self._options(message.priority, link) | more, quote_via=quote)
+        service = apprise.Apprise.instantiate(self._url + ("&" if "?" in self._url else "?") + query, ASSET)
+        if self._emergencies:
+            self._emergencies.tag(service)
         body = "\n".join([_inert(message.body), *[f"Acknowledge: {link}"] * bool(link), FOOTER])
         kind = {"high": apprise.NotifyType.FAILURE, None: apprise.NotifyType.INFO}
         urgency = kind.get(message.priority, apprise.NotifyType.WARNING)
-        if not service.notify(body, _inert(message.title), urgency, apprise.NotifyFormat.TEXT):
-            raise Undelivered("the service cannot be reached, or refuses. Check the network and the address")
+        if not apprise.Apprise(service, ASSET).notify(body, _inert(message.title), urgency, apprise.NotifyFormat.TEXT):
+            raise Undelivered("the service cannot be reached, or refuses. Check the network, the address and the quota")
 
     def _options(self, priority: str | None, link: str) -> dict[str, object]:
         choices = self._arguments.get("priority", {}).get("values", ())
         levels = [*(choices.values() if isinstance(choices, dict) else choices)]
-        options: dict[str, object] = {}
+        options: dict[str, object] = {"redirect": "no"}  # a login page would pass for a delivery
+        if priority in BARK_LEVELS and "critical" in self._arguments.get("level", {}).get("values", ()):
+            options["level"] = BARK_LEVELS[priority]
         if priority == "high" and levels:
             options["priority"] = next((level for level in HIGHEST if level in levels), max(levels))
         elif priority == "medium" and "high" in levels and "priority=" not in self._url:

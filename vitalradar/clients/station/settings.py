@@ -23,18 +23,23 @@ class Hours(NamedTuple):
     end: int
 
     @classmethod
-    def parse(cls, text: str) -> Hours:
+    def parse(cls, text: str, setting: str) -> Hours:
         clock = r"\s*([01]?\d|2[0-4])(?:[:.]([0-5]\d))?\s*"
         numbers = (
             [int(part or 0) for part in found.groups()] if (found := re.fullmatch(f"{clock}[-–]{clock}", text)) else []
         )
         if not numbers or numbers[:2] == numbers[2:]:
-            raise InputError(f"The exit hours cannot be {excerpt(text)}. Write them like 22:00-07:00.")
+            raise InputError(f"{setting} cannot be {excerpt(text)}. Write them like 22:00-07:00.")
         return cls(60 * numbers[0] + numbers[1], 60 * numbers[2] + numbers[3])
 
     def hold(self, unix_s: float) -> bool:
         moment = datetime.fromtimestamp(unix_s)
         return (60 * moment.hour + moment.minute - self.start) % 1440 < ((self.end - self.start) % 1440 or 1440)
+
+
+class WardHours(NamedTuple):
+    exits: Hours | None  # in which getting up sounds; None is always
+    expected: Hours | None  # in which somebody should be in each bed; None is never
 
 
 class Outlet(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -46,6 +51,7 @@ class Outlet(Struct, kw_only=True, forbid_unknown_fields=True):
 class Notify(Outlet, kw_only=True):
     url: str
     repeat_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
+    daily_messages: Annotated[int, Meta(ge=1)] = 250  # what ntfy.sh takes from a free user
 
 
 class Speaker(Outlet, kw_only=True):
@@ -66,14 +72,19 @@ class AlarmSettings(Struct, kw_only=True, forbid_unknown_fields=True):
     version: Literal[1] = 1
     link: str = ""  # the page's address, as a phone reaches it
     exit_hours: str = ""
+    expected_hours: str = "00:00-06:00"
     notify: Annotated[list[Notify], Meta(max_length=MAX_OUTPUTS)] = []
     speaker: Annotated[list[Speaker], Meta(max_length=MAX_OUTPUTS)] = []
     on_alarm: Annotated[list[OnAlarm], Meta(max_length=MAX_OUTPUTS)] = []
     ping: Annotated[list[Ping], Meta(max_length=MAX_OUTPUTS)] = []
 
     @property
-    def hours(self) -> Hours | None:
-        return Hours.parse(self.exit_hours) if self.exit_hours else None
+    def hours(self) -> WardHours:
+        never = self.expected_hours.strip().lower() in ("", "none")
+        return WardHours(
+            Hours.parse(self.exit_hours, "exit_hours") if self.exit_hours else None,
+            None if never else Hours.parse(self.expected_hours, "expected_hours"),
+        )
 
 
 KINDS: dict[str, type[Struct]] = {"notify": Notify, "speaker": Speaker, "on_alarm": OnAlarm, "ping": Ping}
@@ -95,8 +106,7 @@ def alarm_settings(document: dict[str, Any], flags: dict[str, Any]) -> AlarmSett
     for what, address in [("link", settings.link), *(("ping", ping.url or "?") for ping in settings.ping)]:
         if address and not _is_web_address(address):
             raise InputError(f"The address of the {what} must begin with http:// or https://, and hold no spaces.")
-    if settings.exit_hours:
-        Hours.parse(settings.exit_hours)
+    _ = settings.hours  # refuses bad ones
     return settings
 
 

@@ -42,6 +42,15 @@ def wav(priority: str) -> bytes:
     scale, samples = 32_767 * tone.volume / max(map(abs, pulse)), array("h", bytes(2 * tone.every_s * RATE_HZ))
     for first in (round(at_s * RATE_HZ) for at_s in tone.starts_s):
         samples[first : first + len(pulse)] = array("h", (round(scale * value) for value in pulse))
+    return _as_wav(samples)
+
+
+def silence() -> bytes:
+    """Of no length, to try the sound card with."""
+    return _as_wav(array("h"))
+
+
+def _as_wav(samples: array[int]) -> bytes:
     with wave.open(file := io.BytesIO(), "wb") as writer:
         writer.setparams((1, 2, RATE_HZ, len(samples), "NONE", ""))
         writer.writeframes(samples.tobytes())

@@ -39,7 +39,9 @@ class Door:
         return f"http{'s' * bool(self.certificate)}://{f'[{host}]' if ':' in host else host}:{port}/"
 
     def outer_address(self, host: str, port: int) -> str:
-        """As another device would most likely reach the page."""
+        """As another device would most likely reach the page, or nothing if none can."""
+        if ipaddress.ip_address(host).is_loopback:
+            return ""
         if ipaddress.ip_address(host).is_unspecified:
             host = self.names[0] if self.names else f"{socket.gethostname().partition('.')[0]}.local"
         return self.address(host, port)

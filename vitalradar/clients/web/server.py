@@ -15,7 +15,9 @@ from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.tones import TONES, wav
 from vitalradar.clients.web.door import Door
 from vitalradar.clients.web.history_routes import HistoryRoutes
+from vitalradar.clients.web.link_routes import LinkRoutes
 from vitalradar.clients.web.live_routes import MAX_BODY_BYTES, LiveRoutes
+from vitalradar.clients.web.wake_routes import WakeRoutes
 from vitalradar.clients.web.ward import Ward
 from vitalradar.errors import InputError
 from vitalradar.nights.words import ALERT_NAMES
@@ -53,9 +55,9 @@ def _application(ward: Ward, history: Writer, door: Door) -> web.Application:
 
     application = web.Application(middlewares=[guard], client_max_size=MAX_BODY_BYTES)
     application.on_response_prepare.append(add_headers)
-    application.add_routes(
-        [*LiveRoutes(ward).all(), *HistoryRoutes(history, ward.follows).all(), web.get("/{name:[^/]*}", page)]
-    )
+    for routes in (LiveRoutes(ward), LinkRoutes(ward), WakeRoutes(ward, history), HistoryRoutes(history, ward.follows)):
+        application.add_routes(routes.all())
+    application.add_routes([web.get("/{name:[^/]*}", page)])
     return application
 
 
@@ -84,9 +86,13 @@ def serve(ward: Ward, history: Writer, door: Door, stop: threading.Event, announ
                 ) from None
             with history:  # only now, so that a start that fails changes nothing
                 ward.remember()
-                announce(door.address(*runner.addresses[0][:2]))
                 ward.outputs.start(door.outer_address(*runner.addresses[0][:2]), stop)
-                await asyncio.to_thread(ward.run, stop)
+                try:
+                    announce(door.address(*runner.addresses[0][:2]))
+                    await asyncio.to_thread(ward.run, stop)
+                finally:
+                    stop.set()
+                    ward.outputs.finish()
         finally:
             await runner.cleanup()
 

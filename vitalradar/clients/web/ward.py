@@ -5,64 +5,110 @@ from __future__ import annotations
 import sqlite3
 import threading
 import time
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from contextlib import suppress
 from typing import Any
 
-from vitalradar.clients.beds import follow, is_watching
+from vitalradar.clients.beds import MAX_SUBJECTS, Bed, follow
 from vitalradar.clients.client import Client
-from vitalradar.clients.history.database import Choices, BedKey, Sighting
+from vitalradar.clients.history.database import BedKey, Choices, Sighting
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
-from vitalradar.clients.station.output import Situation
 from vitalradar.clients.station.outputs import Outputs
-from vitalradar.clients.station.settings import Hours
+from vitalradar.clients.station.settings import WardHours
 from vitalradar.clients.web.past import TREND_S
 from vitalradar.clients.web.watch import Watch
-from vitalradar.events import EPISODES_S, Status
-from vitalradar.nights.dates import day_and_time
+from vitalradar.events import EPISODES_S, Event, Status
+from vitalradar.nights.alerts import UNDELIVERED
+from vitalradar.nights.dates import day_and_time, is_plausible
 from vitalradar.nights.records import AlertRecord
+from vitalradar.systemd import Supervisor
+
+MAX_UNNAMED_EVENTS = 20_000
 
 
 class Ward:
-    def __init__(self, clients: list[Client], history: Writer, outputs: Outputs, exit_hours: Hours | None) -> None:
-        self._watches = {client: Watch(client, history, self._claim, exit_hours) for client in clients}
-        self._lock, self._reader, self.outputs = threading.Lock(), Reader(history.path), outputs
+    """Each bed has one watch for good, and each address has the watch of the bed that was last heard there."""
+
+    def __init__(self, clients: list[Client], history: Writer, outputs: Outputs, hours: WardHours) -> None:
+        self._history, self._reader, self.outputs, self._hours = history, Reader(history.path), outputs, hours
+        self.lock = threading.Lock()
+        self._all: list[Watch] = []
+        self._at = {client: self._new_watch(Bed(client)) for client in clients}
+        self._unnamed = {client: deque[Event](maxlen=MAX_UNNAMED_EVENTS) for client in clients}
         self._earlier: defaultdict[BedKey, list[tuple[AlertRecord, float | None]]] = defaultdict(list)
         self._last_seen: dict[BedKey, tuple[Sighting, Choices]] = {}
-        self._history = history
+        self._is_in_doubt = False
+        for client in clients:
+            client.catch_up()
 
     def remember(self) -> None:
         """What stood when the dashboard last ran. Call it before `run`."""
-        if self._history.problem:
-            return
+        # While the history cannot be written, an excuse may have been withdrawn, and an alert raised.
+        self._is_in_doubt = bool(self._history.problem)
         with suppress(sqlite3.Error):
             for bed, record, pause_s in self._reader.alerts_to_show(EPISODES_S + 3600):
+                if record.vacated and self._is_in_doubt:
+                    self._history.keep(bed, record := record._replace(vacated=False))
                 self._earlier[bed].append((record, pause_s))
-            self._last_seen = self._reader.last_seen()
-        last_beds = {seen.endpoint: key for key, (seen, _) in self._last_seen.items()}
-        for client, watch in self._watches.items():
-            if key := last_beds.get(client.endpoint):
-                self._restore(watch, key)
+            for bed, (seen, choices) in self._reader.last_seen().items():
+                self._last_seen[bed] = seen, Choices() if self._is_in_doubt else choices
+        clients = {client.endpoint: client for client in self._at}
+        for bed, (seen, _) in [*self._last_seen.items()]:
+            if client := clients.get(seen.endpoint):
+                self._seat(client, bed)
 
     def run(self, stop: threading.Event) -> None:
         threading.Thread(target=self._recall_trends, daemon=True).start()
-        clients = list(self._watches)
+        (supervisor := Supervisor()).send("READY=1")
+        clients = list(self._at)
         for client, event in follow(clients, stop):
-            with self._lock:
-                if isinstance(event, Status):
-                    self._follow_bed(client, event)
+            with self.lock:
                 if event is not None:
-                    self._watches[client].take(event)
-                    continue
-                self._watches[client].check_connection()
-                if client is clients[-1]:
-                    self._tell_outputs()
+                    self.take(client, event)
+                elif client is clients[-1]:
+                    self.tick()
+                    if all(output.is_alive for output in self.outputs.all):
+                        supervisor.alive()
+        supervisor.send("STOPPING=1")
+
+    def take(self, client: Client, event: Event) -> None:
+        bed = self._at[client].bed
+        is_first = bed.last is None
+        bed.take(event)
+        if isinstance(event, Status) and (is_first or not self._is_seated(client, _key(event))):
+            self._seat(client, self._key_at(client, _key(event)))
+        if 0 <= getattr(event, "subject", 0) < MAX_SUBJECTS and is_plausible(event.time, event.t):
+            self._unnamed[client].append(event)
+            self._at[client].take(self._unnamed[client])
+
+    def tick(self) -> None:
+        self.outputs.check()
+        seated = list(self._at.values())
+        for watch in seated:
+            watch.say(UNDELIVERED, active=watch is seated[0] and bool(self.outputs.failing))
+            watch.tick()
+        for watch in self._unseated():
+            watch.board.tick()
+        ends = []
+        for watch in self._all:
+            for entry, end in [*watch.ends()]:
+                if any(output.owes(end) for output in self.outputs.all):
+                    ends.append(end)
+                else:
+                    watch.board.settle(entry)
+        failing = f"Check {', '.join(output.name for output in self.outputs.failing)}. The page says why."
+        alarms = [
+            alarm._replace(detail=failing) if alarm.key.name == UNDELIVERED else alarm
+            for watch in self._shown()
+            for alarm in watch.alarms()
+        ]
+        self.outputs.show(alarms, ends, watching=all(watch.is_watched for watch in self._shown()))
 
     def state(self, focus: int | None, *, trends: bool) -> list[dict[str, Any]]:
         """Every bed. The one in focus, or the only one, also has its traces. The first also has the outputs."""
-        with self._lock:
-            watches = list(self._watches.values())
+        with self.lock:
+            watches = self._shown()
             beds = [one.state(traces=n == focus or len(watches) == 1, trends=trends) for n, one in enumerate(watches)]
         beds[0]["outputs"] = [output.state() for output in self.outputs.all]
         beds[0]["history_began_anew"] = self._history.began_anew and day_and_time(self._history.began_anew)
@@ -70,73 +116,71 @@ class Ward:
         return beds
 
     def follows(self, bed: BedKey) -> bool:
-        with self._lock:
-            return any(watch.key == bed for watch in self._watches.values())
+        with self.lock:
+            return any(watch.key == bed for watch in self._at.values())
 
-    def acknowledge(self, bed: int | str, subject: int | None, name: str | None, raised: float) -> int:
-        with self._lock:
-            return self._find(bed).board.acknowledge(subject, name, raised)
-
-    def set_away(self, bed: int | str, seconds: float) -> None:
-        with self._lock:
-            (watch := self._find(bed)).board.set_away(watch.key, seconds)
-
-    def _find(self, bed: int | str) -> Watch:
-        """By its place in `state`, its endpoint, or a name that no other has. Raises `LookupError`."""
+    def find(self, bed: int | str) -> Watch | None:
+        """By its place in `state`, its endpoint, or a name that no other has. Hold the `lock`."""
         found = [
             watch
-            for number, watch in enumerate(self._watches.values())
-            if bed in (number, watch.bed.client.endpoint, watch.key.name if watch.key else watch.bed.name, watch.label)
+            for number, watch in enumerate(self._shown())
+            if bed in (number, watch.bed.endpoint, watch.key.name if watch.key else watch.bed.name, watch.label)
         ]
-        if len(found) != 1:
-            raise LookupError
-        return found[0]
+        return found[0] if len(found) == 1 else None
 
-    def _tell_outputs(self) -> None:
-        watches = self._watches.values()
-        unseen_ends = {watch.unseen_ends.pop() for watch in watches for _ in range(len(watch.unseen_ends))}
-        if self.outputs.all:
-            watching = all(is_watching(client.latest(Status)) for client in self._watches)
-            situation = Situation([alarm for watch in watches for alarm in watch.alarms()], unseen_ends, watching)
-            for output in self.outputs.all:
-                output.see(situation)
+    def by_number(self, number: int) -> Watch:
+        return self._all[number]
+
+    def _shown(self) -> list[Watch]:
+        return [*self._at.values(), *self._unseated()]
+
+    def _unseated(self) -> list[Watch]:
+        """Beds whose address another has taken, while an alert about their person goes on."""
+        return [watch for watch in self._all if watch.bed.client is None and watch.has_alert_about_person]
+
+    def _new_watch(self, bed: Bed) -> Watch:
+        self._all.append(Watch(len(self._all), bed, self._history, self._hours))
+        return self._all[-1]
+
+    def _is_seated(self, client: Client, key: BedKey) -> bool:
+        return self._at[client].key in (key, _apart(key, client))
+
+    def _key_at(self, client: Client, key: BedKey) -> BedKey:
+        others = (watch for its, watch in self._at.items() if its is not client)
+        taken = any(watch.key == key and _speaks_as(watch, key) for watch in others)
+        return _apart(key, client) if taken or self._at[client].key == _apart(key, client) else key
+
+    def _seat(self, client: Client, key: BedKey) -> None:
+        """A bed that turns up at an address takes along all that is known of it, and nothing of the one before."""
+        before, bed = self._at[client], self._at[client].bed
+        watch = next((each for each in self._all if each.key == key), None)
+        if watch is None:
+            watch = self._new_watch(bed) if before.key else before
+            watch.key, watch.absence.in_doubt = key, self._is_in_doubt
+            if last := self._last_seen.pop(key, None):
+                watch.restore(self._earlier.pop(key, []), *last)
+        if watch.bed.client and watch.bed.client is not client:  # the two may have swapped their addresses
+            before.bed, self._at[watch.bed.client] = Bed(watch.bed.client), before
+        elif watch is not before:
+            before.lose_address()
+        watch.bed, self._at[client] = bed, watch
+        self._label()
+
+    def _label(self) -> None:
+        names = Counter(watch.name for watch in self._at.values())
+        for watch in self._all:
+            if watch.bed.client is None:
+                watch.label = f"{watch.name}, replaced at its address" if watch.has_alert_about_person else watch.name
+            else:
+                watch.label = f"{watch.name} at {watch.bed.endpoint}" if names[watch.name] > 1 else watch.name
 
     def _recall_trends(self) -> None:
         now = int(time.time())
-        with suppress(sqlite3.Error):
-            for watch, key in [(watch, watch.key) for watch in self._watches.values() if watch.key]:
+        with suppress(sqlite3.Error, TypeError, ValueError):  # of a damaged history
+            for watch, key in [(watch, watch.key) for watch in self._at.values() if watch.key]:
                 for earlier in self._reader.nights(key, None, (now - TREND_S, now), traces=False):
-                    with self._lock:
-                        if watch.key == key:
-                            watch.pasts[earlier.subject].recall(earlier)
-
-    def _follow_bed(self, client: Client, status: Status) -> None:
-        """A bed that turns up at another address takes along all that is known of it."""
-        watch, key = self._watches[client], _key(status)
-        if watch.key in (key, _apart(key, client)):
-            return
-        for other_client, other in self._watches.items():
-            last = other_client.latest(Status)
-            if other.key == key and not (last and _key(last) == key and last.source not in ("stopped", "ended")):
-                watch.swap_addresses(other)
-                self._watches[client], self._watches[other_client] = other, watch
-                return
-
-    def _claim(self, watch: Watch, status: Status) -> BedKey:
-        key, apart = _key(status), _apart(_key(status), watch.bed.client)
-        if watch.key == apart or any(other is not watch and other.key == key for other in self._watches.values()):
-            key = apart
-        if watch.key not in (None, key):
-            watch.pasts.clear()
-        self._restore(watch, key)
-        return key
-
-    def _restore(self, watch: Watch, key: BedKey) -> None:
-        if last := self._last_seen.pop(key, None):
-            watch.restore(key, self._earlier.pop(key, []), *last)
-        names = Counter(each.name for each in self._watches.values())
-        for client, each in self._watches.items():
-            each.label = each.name + f" at {client.endpoint}" * (names[each.name] > 1)
+                    with self.lock:
+                        watch.pasts[earlier.subject].recall(earlier)
 
 
 def _key(status: Status) -> BedKey:
@@ -146,3 +190,8 @@ def _key(status: Status) -> BedKey:
 def _apart(key: BedKey, client: Client) -> BedKey:
     """For the second of two beds with one name, or two people's nights would mix."""
     return key._replace(name=f"{key.name} at {client.endpoint}")
+
+
+def _speaks_as(watch: Watch, key: BedKey) -> bool:
+    status = watch.bed.latest(Status)
+    return status is not None and _key(status) == key and watch.bed.online

@@ -1,106 +1,139 @@
-"""All that the dashboard does with one endpoint's events."""
+"""All that the dashboard does with one bed's events."""
 
 from __future__ import annotations
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
-from vitalradar.clients.beds import BLINDING, MAX_SUBJECTS, Bed, is_watching
-from vitalradar.clients.client import Client
-from vitalradar.clients.history.database import Choices, BedKey, Sighting
+from vitalradar.clients.beds import Bed, is_watching
+from vitalradar.clients.history.database import BedKey, Choices, Sighting
 from vitalradar.clients.history.writer import Writer
+from vitalradar.clients.station.absence import Absence
 from vitalradar.clients.station.board import Board
-from vitalradar.clients.station.output import Alarm, AlarmKey
-from vitalradar.clients.station.settings import Hours
+from vitalradar.clients.station.entries import Entry
+from vitalradar.clients.station.excuses import Excuses
+from vitalradar.clients.station.settings import WardHours
+from vitalradar.clients.station.shown import add_board
+from vitalradar.clients.station.situation import Alarm, AlarmKey, End
 from vitalradar.clients.web.past import Past
-from vitalradar.events import Alert, Event, Status, SubjectStatus, Waveform
-from vitalradar.nights.alerts import UNREACHABLE
-from vitalradar.nights.dates import is_plausible
+from vitalradar.events import Alert, BreathRate, Event, Status, SubjectStatus, Waveform
+from vitalradar.nights.alerts import NOBODY, STATIONS_OWN, UNREACHABLE, is_about_person
+from vitalradar.nights.dates import duration
 from vitalradar.nights.logbook import Logbook
 from vitalradar.nights.records import AlertRecord, PauseRecord, Record
 from vitalradar.nights.words import evidence_sentence, person_name
 
-CONNECTING_S = 3.0
-MAX_UNNAMED_EVENTS = 20_000
+CONNECTING_S = 3.0  # the daemon has said by then what it knows, also of an end that seemed unseen
+SAME_PLACE_M = 0.3  # nearer than this, no radar tells two people apart
 
 
 class Watch:
-    """`claim` gives the key under which the bed of a status is kept."""
+    """It has a `key` once a daemon has said its name, and keeps it. Call `tick` often."""
 
-    def __init__(
-        self, client: Client, history: Writer, claim: Callable[[Watch, Status], BedKey], exit_hours: Hours | None
-    ) -> None:
-        client.catch_up()
-        self.bed, self.board = Bed(client), Board(history.keep, exit_hours)
-        self.label = client.endpoint  # no other bed has it
-        self.unseen_ends: set[AlarmKey] = set()
-        self.pasts: defaultdict[int, Past] = defaultdict(Past)
+    def __init__(self, number: int, bed: Bed, history: Writer, hours: WardHours) -> None:
+        self.number, self.bed, self._history = number, bed, history
         self.key: BedKey | None = None
-        self._history, self._claim = history, claim
-        self._logbook = Logbook(self._keep, played=False)
+        self.label = bed.endpoint  # no other bed has it
+        self.board = Board(history.keep, Excuses(self._keep_choices), hours.exits)
+        self.pasts: defaultdict[int, Past] = defaultdict(Past)
+        self.absence = Absence(hours.expected)
+        self._logbook = Logbook(self._keep, played=False, remembers=True)
+        self._alerts = self._logbook.alerts
         self._run: str | None = None
-        self._unnamed: deque[Event] = deque(maxlen=MAX_UNNAMED_EVENTS)  # only a status says whose they are
+        self._places_m: dict[int, float] = {}  # by subject, as the run that raised their alerts knew them
         self._began_s = time.monotonic()
 
     @property
     def name(self) -> str:
         return self.key.name if self.key and not self.bed.last else self.bed.name
 
-    def restore(self, key: BedKey, alerts: list[tuple[AlertRecord, float | None]], seen: Sighting, away: Choices) -> None:
-        self.key, self.board.away = key, away
+    @property
+    def kind(self) -> str:
+        return self.key.kind if self.key else "live"
+
+    @property
+    def is_watched(self) -> bool:
+        """And this station has every alert that the daemon has."""
+        status = self.bed.latest(Status)
+        known = {name for _, name in self._alerts.standing}
+        doubted = self.absence.in_doubt and self.kind == "live"
+        return status is not None and is_watching(status) and known.issuperset(status.alerts) and not doubted
+
+    @property
+    def has_alert_about_person(self) -> bool:
+        return any(map(is_about_person, self._alerts.standing.values()))
+
+    def restore(self, alerts: list[tuple[AlertRecord, float | None]], seen: Sighting, choices: Choices) -> None:
+        assert self.key is not None
+        self.board.excuses.restore(choices)
         for record, pause_s in alerts:
-            self.board.restore(key, record, pause_s)
-            self._logbook.alerts.restore(record, (seen.time, seen.at_s))
+            self.board.restore(self.key, record, pause_s, max(0, seen.time - record.raised))
+            self._alerts.restore(record, (seen.time, seen.at_s))
+        self.board.age_by_clock(time.time())
+        self.board.tick()
 
-    def swap_addresses(self, other: Watch) -> None:
-        self.bed, other.bed = other.bed, self.bed
-        self._unnamed, other._unnamed = other._unnamed, self._unnamed
-
-    def take(self, event: Event) -> None:
-        if not 0 <= (subject := getattr(event, "subject", 0)) < MAX_SUBJECTS:
-            return
-        self.bed.take(event)
-        self.pasts[subject].take(event)
-        if not is_plausible(event.time, event.t):
-            return
-        self._unnamed.append(event)
+    def take(self, waiting: deque[Event]) -> None:
+        """Takes the events that wait, once a status has said whose they are. The newest is the last."""
+        event = waiting[-1]
         if isinstance(event, Status) and event.run != self._run:
+            if self._run is None and event.time:
+                self.board.age_by_clock(event.time)
             self._logbook.end_run()
-            self._run, self.key = event.run, self._claim(self, event)
-            self._logbook.alerts.settle(event)
-            self._logbook.played = event.simulated or event.replayed
-        while event.run == self._run and self._unnamed:
-            if (waiting := self._unnamed.popleft()).run == self._run:
-                self._logbook.take(waiting)
-                self._take_evidence(waiting)
-        if isinstance(event, Status) and self.key and event.time:
-            self._history.saw(self.key, Sighting(self.bed.client.endpoint, event.time, self._logbook.at_s))
+            self._run, self._logbook.played = event.run, event.simulated or event.replayed
+            self._alerts.settle(event)
+        while event.run == self._run and waiting:
+            if (each := waiting.popleft()).run == self._run:
+                self._take(each, event.t)
 
-    def check_connection(self) -> None:
-        alerts, key, online = self._logbook.alerts, (0, UNREACHABLE), self.bed.online
-        if online == (key in alerts.standing):
-            now = round(time.time(), 3)
-            if online:
-                alerts.clear(key, now, self._logbook.at_s)
-            elif self._run or time.monotonic() - self._began_s > CONNECTING_S:
-                alerts.begin(key, "medium", now, self._logbook.at_s if self._run else now)
+    def tick(self) -> None:
+        online = self.bed.online
+        if online or self._run or time.monotonic() - self._began_s > CONNECTING_S:
+            self.say(UNREACHABLE, active=not online)
+        self.absence.in_doubt &= not self.board.excuses.away_s
+        overdue = self.kind == "live" and self.absence.is_overdue and self._is_seeing
+        if self.absence.shows_somebody or self.board.excuses.away_s or not self.absence.is_expected:
+            self.say(NOBODY, active=False, seen=self.absence.shows_somebody)
+        elif overdue or (0, NOBODY) in self._alerts.standing:
+            self.say(NOBODY, active=True)
+        self.board.tick()
+
+    def say(self, name: str, *, active: bool, seen: bool = True) -> None:
+        now = round(time.time(), 3)
+        self._alerts.say(name, (now, self._logbook.at_s if self._run else now), active=active, seen=seen)
+
+    def vacate(self) -> int:
+        """Somebody has said that the bed is empty. Gives the number of alerts that this answers."""
+        entries = self.board.to_vacate(self._alerts.forgotten)
+        for entry in entries:
+            self.board.vacate(entry)
+            if entry.record[:2] in self._alerts.forgotten:
+                self._alerts.give_up(entry.record[:2])
+        return len(entries)
+
+    def lose_address(self) -> None:
+        """Another bed has taken it. Only a real person's alerts go on."""
+        self.bed, self._run = Bed(None), None
+        self._logbook.end_run()
+        self._alerts.settle()
+        for name in STATIONS_OWN:
+            self.say(name, active=False, seen=False)
+        for key in [*self._alerts.forgotten] if self.kind != "live" else ():
+            self._alerts.give_up(key)
 
     def state(self, *, traces: bool, trends: bool) -> dict[str, Any]:
-        self.board.add_to(state := self.bed.state())
-        state |= {"name": self.name, "label": self.label, "endpoint": self.bed.client.endpoint}
-        for alert in state["alerts"]:
-            alert["no_breath_s"] = self._no_breath_s(alert["name"], alert.pop("pause_s"), alert["stood_s"])
+        add_board(state := self.bed.state(), self.board, self._alerts.forgotten, watching=self._is_seeing)
+        state |= {"name": self.name, "label": self.label, "endpoint": self.bed.endpoint or self.label}
         state["history"] = self.key and self.key._asdict()
         state["history_problem"] = self._history.problem
-        if self.key and not self.bed.last:
-            state |= {kind: self.key.kind == kind for kind in ("simulated", "replayed")}
+        state |= {kind: self.kind == kind for kind in ("simulated", "replayed")}
         if traces:
             state["aim"] = self.pasts[0].aim() if state["online"] else None
         for person in state["subjects"] if traces else ():
             past = self.pasts[person["subject"]]
-            fresh = self.bed.client.latest(Waveform, person["subject"]) and not state["problem"]
+            fresh = self.bed.latest(Waveform, person["subject"]) and not state["problem"]
             person["traces"] = past.traces() if fresh else None
             if trends:
                 person["trend"] = {name: past.trend(f"{name}_rate") for name in ("heart", "breath")}
@@ -108,17 +141,43 @@ class Watch:
 
     def alarms(self) -> Iterator[Alarm]:
         for entry in self.board.standing.values():
-            record, several = entry.record, self.bed.last is not None and len(self.bed.last.subjects) > 1
-            yield Alarm(
-                AlarmKey(self.bed.client.endpoint, *record[:3]),
-                self.label,
-                self.key.kind if self.key else "live",
-                self._who(record.subject) * (several and record.name not in {UNREACHABLE, *BLINDING}),
-                record.priority,
-                entry.stood_s,
-                self.board.quiet(entry),
-                self._no_breath_s(record.name, entry.pause_s, entry.stood_s),
-            )
+            record, no_breath_s = entry.record, self.board.no_breath_s(entry)
+            detail = f"No breath for {duration(no_breath_s)}." if no_breath_s else f"Since {_clock(record)}."
+            if is_about_person(record) and not self._is_seeing:
+                detail = f"Since {_clock(record)}, and not known to have ended."
+            elif record[:2] in self._alerts.forgotten:
+                detail += " The bedside unit has restarted, and has not seen it end."
+            yield self._alarm(entry, self.board.quiet(entry), self.board.unanswered_s(entry), detail)
+
+    def ends(self) -> Iterator[tuple[Entry, End]]:
+        for entry in self.board.owed.values():
+            record = entry.record
+            if record.end_seen or time.monotonic() > entry.noted_s + CONNECTING_S:
+                how = "has ended" if record.end_seen else "is no longer reported, but nobody saw it end"
+                detail = f"The alert of {_clock(record)} {how}. It stood for {duration(entry.stood_s)}."
+                alarm = self._alarm(entry, None, entry.longest_s or 0, detail)
+                yield entry, End(alarm, record.end_seen, bool(record.acknowledged))
+
+    @property
+    def _is_seeing(self) -> bool:
+        return is_watching(self.bed.latest(Status))
+
+    def _alarm(self, entry: Entry, quiet: str | None, unanswered_s: float, detail: str) -> Alarm:
+        record, people = entry.record, self.bed.last.subjects if self.bed.last else []
+        range_m = next((each.range_m for each in people if each.subject == record.subject), None)
+        person = person_name(record.subject, range_m) if len(people) > 1 and is_about_person(record) else ""
+        key = AlarmKey(self.number, *record[:3])
+        return Alarm(key, self.label, self.kind, person, record.priority, quiet, unanswered_s, detail)
+
+    def _take(self, event: Event, now_t: float) -> None:
+        self.pasts[getattr(event, "subject", 0)].take(event)
+        self.board.see(event)
+        self.absence.take(event, now_t)
+        self._logbook.take(event)
+        self._take_evidence(event)
+        self._check_forgotten(event)
+        if isinstance(event, Status) and self.key and event.time:
+            self._history.saw(self.key, Sighting(self.bed.endpoint, event.time, self._logbook.at_s))
 
     def _take_evidence(self, event: Event) -> None:
         told: Sequence[Alert | SubjectStatus] = event.subjects if isinstance(event, Status) else ()
@@ -126,25 +185,34 @@ class Watch:
             if each.evidence:
                 self.board.take_evidence(each.subject, evidence_sentence(each.evidence, self._logbook.at_s - event.t))
 
-    def _who(self, subject: int) -> str:
-        people = self.bed.last.subjects if self.bed.last else []
-        return person_name(subject, next((each.range_m for each in people if each.subject == subject), None))
-
-    def _no_breath_s(self, name: str, pause_s: float | None, stood_s: float) -> float | None:
-        """The alert comes well into the pause. Whoever joins late has missed the pause's own event."""
-        if name != "breathing_pause" or not (self.bed.last and is_watching(self.bed.client.latest(Status))):
-            return None
-        return round(pause_s or self.bed.last.limits.get("pause_s", 0) + stood_s, 1)
+    def _check_forgotten(self, event: Event) -> None:
+        """A daemon that has lost its memory may give their number to a partner, so it goes by the place."""
+        if isinstance(event, Status) and not self._alerts.forgotten:
+            self._places_m |= {each.subject: each.range_m for each in event.subjects if each.range_m}
+        elif isinstance(event, BreathRate) and event.value:
+            for key in [*self._alerts.forgotten]:
+                place_m = self._places_m.get(key[0])
+                theirs = key[0] == event.subject
+                if place_m and event.range_m:
+                    theirs = abs(place_m - event.range_m) < SAME_PLACE_M
+                if theirs:
+                    self._alerts.give_up(key)
 
     def _keep(self, record: Record) -> None:
         if isinstance(record, AlertRecord):
             # The two clocks need not agree, so an age is taken by the daemon's alone.
-            now = self.bed.last.time if self.bed.last and record.name != UNREACHABLE else None
-            self.board.take(self.key, record, (now or record.raised) - record.raised)
-            if not record.end_seen:
-                self.unseen_ends.add(AlarmKey(self.bed.client.endpoint, *record[:3]))
+            now = self.bed.last.time if self.bed.last and record.name not in STATIONS_OWN else None
+            self.board.take(self.key, record, max(0, (now or record.raised) - record.raised))
             return
         if isinstance(record, PauseRecord):
             self.board.take_pause(record)
         if self.key:
             self._history.keep(self.key, record)
+
+    def _keep_choices(self, choices: Choices) -> None:
+        if self.key:
+            self._history.keep(self.key, choices)
+
+
+def _clock(record: AlertRecord) -> str:
+    return f"{datetime.fromtimestamp(record.raised):%H:%M}"

@@ -1,0 +1,44 @@
+"""For how long one person has gone without a breath."""
+
+from __future__ import annotations
+
+import math
+import time
+
+from vitalradar.events import Alert, Breath, Event, Pause
+from vitalradar.nights.pauses import ALERT_LAG_S
+
+
+class Rest:
+    """Only a breath sets it back. While no events come, and through a restart of the daemon, it runs on."""
+
+    def __init__(self) -> None:
+        self.paused = False
+        self._start: tuple[str, float] | None = None  # the run, and the time on its scale
+        self._began_s = math.inf  # by the monotonic clock
+        self._ended_s = 0.0  # the length of the last pause, until the next begins or its alert ends
+
+    @property
+    def seconds(self) -> float | None:
+        return None if self._start is None else max(0.0, time.monotonic() - self._began_s)
+
+    def is_shorter_than(self, seconds: float) -> bool:
+        """A breath is known only once it is over, so a pause that seems to go on may have ended some seconds ago."""
+        return self.seconds is not None and max(self._ended_s, self.seconds - ALERT_LAG_S) < seconds
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Breath):
+            self._begin(event.run, event.at)
+        elif isinstance(event, Pause) and event.ended:
+            self._begin(event.run, event.t)
+            self._ended_s = event.seconds
+        elif isinstance(event, Pause):
+            self._began_s = self._began_s if self.paused else math.inf
+            self._start, self.paused, self._ended_s = (event.run, event.start), True, 0.0
+        elif isinstance(event, Alert) and event.name == "breathing_pause" and not event.active:
+            self._ended_s = 0.0
+        if self._start and self._start[0] == event.run:
+            self._began_s = min(self._began_s, time.monotonic() - (event.t - self._start[1]))
+
+    def _begin(self, run: str, t: float) -> None:
+        self._start, self.paused, self._began_s = (run, t), False, math.inf
