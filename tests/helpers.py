@@ -47,10 +47,13 @@ def needs(program):
 
 
 def wrong_clock(shift):
-    """The options of `launch` for a process whose wall clock is off by so much, such as "-1h"."""
+    """The options of `launch` for a process whose wall clock is off by so much, such as "-1h".
+
+    It suits the dashboard alone: under faketime 0.9.10 `time.sleep` fails, and drivers need that.
+    """
     library = subprocess.check_output([needs("faketime"), "-m", "now", "printenv", "LD_PRELOAD"], text=True).strip()
     fake = {"LD_PRELOAD": library, "FAKETIME": shift, "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
-    return {"fresh": True, "env": os.environ | fake | {"FAKETIME_FORCE_MONOTONIC_FIX": "0"}}
+    return {"fresh": True, "env": os.environ | fake}
 
 
 def eventually(look, seconds=60):

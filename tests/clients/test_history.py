@@ -105,7 +105,8 @@ def nights_left(path, days_ago, keep_days):
             writer.keep(bed, AlertRecord(0, "bed_exit", at_s, at_s + 1, None, "medium", at_s, at_s + 1))
     with Writer(path, keep_days):
         reader = Reader(path)
-    assert len(list(reader.dates(bed))) == len(alerts := reader.alerts(None, 0, math.inf, 999))
+    alerts = reader.alerts(None, 0, math.inf, 999)
+    assert len(list(reader.dates(bed))) == len(alerts)
     return len(alerts)
 
 
@@ -116,9 +117,9 @@ def test_old_nights_are_removed_but_not_for_want_of_the_flag(tmp_path):
 
 @pytest.mark.parametrize("shift", ["+400d", "-400d"])
 def test_a_start_with_a_wrong_clock_deletes_no_night(daemon, dashboard, tmp_path, shift):
-    assert nights_left(path := tmp_path / "history", range(11), 10) == 11
-    wrong = wrong_clock(shift)
-    server, address = dashboard("--history", path, daemon(*SIMULATOR, **wrong)[1], **wrong)
+    path = tmp_path / "history"
+    assert nights_left(path, range(11), 10) == 11
+    server, address = dashboard("--history", path, daemon(*SIMULATOR)[1], **wrong_clock(shift))
     answer(address, REPORT)
     server.terminate()
     server.wait()
@@ -222,6 +223,16 @@ def test_a_history_of_the_released_main_opens_whole(dashboard, tmp_path):
     assert "The chest around the pause" in ask(address, "/report?bed=bed1").text
 
 
+def test_a_history_of_format_2_opens_with_its_alerts_and_its_away(dashboard, tmp_path):
+    path = shutil.copy(ROOT / "tests/released/history-2.sqlite", tmp_path)
+    then = json.loads((ROOT / "tests/released/history-2.json").read_text())
+    with Writer(Path(path)):
+        ((bed, (seen, choices)),) = Reader(Path(path)).last_seen().items()
+    assert (bed, round(choices.away_until - seen.time, -2), choices.wake_s) == (("bed1", "simulated"), 3600, 0)
+    _, address = dashboard("--history", path, f"ipc://{tmp_path}/absent")
+    assert (answer(address, "/alerts"), len(answer(address, REPORT)["subjects"][0]["pauses"])) == (then, 2)
+
+
 def test_requests_need_the_token_the_origin_and_sense(dashboard, tmp_path):
     (tmp_path / "token").write_text(token := "0123456789abcdef")
     _, address = dashboard(f"ipc://{tmp_path}/absent", "--token-file", tmp_path / "token")
@@ -229,6 +240,8 @@ def test_requests_need_the_token_the_origin_and_sense(dashboard, tmp_path):
     for path, body in (
         ("/acknowledge", {"bed": 0}),
         ("/away", {"bed": 0, "minutes": 5}),
+        ("/empty", {"bed": 0}),
+        ("/wake", None),
         ("/alerts", None),
         ("/nights", None),
     ):
@@ -242,4 +255,6 @@ def test_requests_need_the_token_the_origin_and_sense(dashboard, tmp_path):
         assert ask(address, "/acknowledge", {"bed": 0}, **key, **{"Content-Encoding": encoding}).status == 400
     assert ask(address, "/acknowledge", {"bed": 1}, **key).status == 404
     assert {ask(address, "/away", {"bed": 0, "minutes": minutes}, **key).status for minutes in (-1, 1441, "x")} == {400}
+    assert [ask(address, "/wake", {"bed": 0, "seconds": 60}, **headers).status for headers in ({}, key)] == [401, 409]
+    assert {ask(address, "/wake", {"bed": 0, "seconds": seconds}, **key).status for seconds in (-1, 121, "x")} == {400}
     assert {ask(address, path, **key).status for path in ("/alerts?limit=0", "/report?night=0001-01-01")} == {400}

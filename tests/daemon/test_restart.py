@@ -1,13 +1,15 @@
 """The judge's state across restarts, in its file and in recordings."""
 
 import json
+import os
 import re
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
-from browsing import ask
+from browsing import answer, ask
 from emulating import emulating
 from helpers import scene
 from structlog.testing import capture_logs
@@ -61,14 +63,18 @@ def test_a_daemon_that_is_killed_in_an_arrest_goes_on_with_its_alerts(daemon, da
             before = next(status for status in statuses if len(status.alerts) == 2)
             assert before.subjects[0].priorities == {"breathing_pause": "high", "heartbeat_lost": "high"}
             next(statuses)
+            earlier = max(alert["no_breath_s"] or 0 for alert in answer(address)[0]["alerts"])
             process.kill()
             process.wait()
+            state = Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/bed1.state.json"
+            state.write_text(rewritten(boot="an earlier one", time=time.time() - 400 * 86_400)(state.read_text()))
             daemon(*source, f"publish.bind={endpoint}")
             seen = []
             while not (seen and seen[-1].type == "status" and seen[-1].run != before.run and seen[-1].t > 8):
                 seen.append(client.receive(30))
         (shown,) = json.loads(ask(address).text)
     assert {alert["name"]: alert["stood_s"] > 8 for alert in shown["alerts"]} == dict.fromkeys(before.alerts, True)
+    assert earlier + 8 < max(alert["no_breath_s"] or 0 for alert in shown["alerts"]) < earlier + 120
     assert not [alert for alert in shown["ended"] + shown["recent"] if alert["name"] in before.alerts]
     assert {tuple(e.subjects[0].ids.items()) for e in seen if e.type == "status"} == {
         (*before.subjects[0].ids.items(),)
