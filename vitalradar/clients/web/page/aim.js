@@ -10,13 +10,21 @@ const CAPTIONS = {
   trace: "The chest over the last 30 seconds. Breathing draws even waves.",
 };
 
-let best = {};  // since this view was opened
+// One jolt lifts the strength for 8 s, so the best is that of the medians over more than twice as long.
+const STEADY_MS = 20_000, EVERY_MS = 500;
 
-export const forgetBest = () => best = {};
+let recent = [], best = null;  // since this view was opened
 
-function strength(bed, db) {
-  if (db !== null) best[bed.endpoint] = Math.max(best[bed.endpoint] ?? db, db);
-  return joined([`Strength ${db?.toFixed(0) ?? "– –"} dB`, bed.endpoint in best && `best so far ${best[bed.endpoint].toFixed(0)}`]);
+export const forgetBest = () => [recent, best] = [[], null];
+
+function strength(db) {
+  const now = performance.now();
+  if (now - (recent.at(-1)?.at ?? -Infinity) > EVERY_MS) {
+    recent = [...recent.filter(({ at }) => now - at < STEADY_MS), { at: now, db: db ?? -Infinity }];
+  }
+  const median = recent.map(each => each.db).sort((a, b) => a < b ? -1 : 1)[recent.length >> 1];
+  if (now - recent[0].at > 0.9 * STEADY_MS && median > (best ?? -Infinity)) best = median;
+  return joined([`Strength ${db?.toFixed(0) ?? "– –"} dB`, best !== null && `best so far ${best.toFixed(0)}`]);
 }
 
 export function showAim(bed) {
@@ -26,7 +34,7 @@ export function showAim(bed) {
     const rate = (name, { value }) => `${name} ${value?.toFixed(0) ?? "– –"}`;
     part().dataset.code = aim?.code ?? "";
     setText(part(".advice"), aim?.advice ?? "Waiting for the bedside unit.");
-    setText(part(".strength"), strength(bed, aim?.strength_db ?? null));
+    setText(part(".strength"), strength(aim?.strength_db ?? null));
     setText(part(".facts"), aim ? joined([
       rate("Heart", person.heart), rate("Breathing", person.breath), person.range_m !== null && `at ${person.range_m.toFixed(2)} m`,
       aim.clipping ? "Clipping" : "No clipping",
