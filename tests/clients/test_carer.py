@@ -13,6 +13,10 @@ from selenium.common import StaleElementReferenceException
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
+from vitalradar.clients.history.database import BedKey
+from vitalradar.clients.history.writer import Writer
+from vitalradar.nights.records import Channel, PauseRecord, Sample
+
 SIMULATOR = ("source.driver=simulator", "source.rate=50", "source.speed=5")
 HIGH_HZ, MEDIUM_HZ = 880, 554
 # Listens to what goes to the loudspeaker, and notes the pitch of whatever is loud.
@@ -195,6 +199,80 @@ def test_away_silences_the_bed_exit_alone(daemon, dashboard, carer):
     assert hears(carer, MEDIUM_HZ)
     carer.refresh()
     until(carer, "html.night #end-away", bool)
+
+
+def test_many_pauses_bring_a_proposal_and_the_choice_silences_short_ones(daemon, dashboard, carer, tmp_path):
+    with Writer(tmp_path / "history") as history:
+        history.keep(
+            key := BedKey("bed1", "simulated"), Sample(0, at_s := int(time.time()) - 86_400, Channel.PRESENCE, 3)
+        )
+        for n, seconds in enumerate([50] * 30 + [70] * 2):
+            history.keep(key, PauseRecord(0, "earlier", n, at_s, seconds, True))
+    flags = (f"ipc://{tmp_path}/bed", f"ipc://{tmp_path}/other", "--history", tmp_path / "history")
+    bed, _ = daemon(*SIMULATOR[:2], f"publish.bind={flags[0]}")
+    carer.set_window_size(1280, 800)
+    carer.get((address := dashboard(*flags)[1]) + "#0")
+    until(carer, "#proposal span", lambda shown: "32 times in one night, or 2 times at 60 s" in shown[0])
+    assert re.fullmatch(
+        "45 s · 32 times in the last (2 nights|night)", Select(carer.find_element("id", "wake")).options[2].text
+    )
+    tap(carer, "#accept")
+    until(carer, ".breath .limits", lambda shown: "wakes at 60 s" in shown[0])
+    until(carer, "#proposal:not([hidden])", [].__eq__)
+    Select(carer.find_element("id", "wake")).select_by_value("120")
+    answer(address, wanted=lambda beds: beds[0]["wake_s"] == 120)
+    bed.kill()
+    bed.wait()
+    daemon(*SIMULATOR, f"publish.bind={flags[0]}", "simulator.pauses=15-9999")
+    until(carer, "#banners .high .stood", lambda shown: shown and "sounds from 120 s" in shown[0])
+    assert carer.execute_script(
+        "return document.getElementById('go-away').getBoundingClientRect().bottom <= innerHeight"
+    )
+    tap(carer, "#back")
+    until(carer, ".wake", lambda shown: "Wakes when a pause has lasted 120 s" in shown)
+
+
+def test_two_taps_say_that_the_bed_is_empty(daemon, dashboard, browser):
+    bed, endpoint = daemon(*SIMULATOR, "simulator.pauses=15-9999")
+    browser.get(dashboard(endpoint)[1])
+    until(browser, "#banners .high", bool)
+    bed.kill()
+    bed.wait()
+    daemon(*SIMULATOR, f"publish.bind={endpoint}", "simulator.absences=0-9999")
+    until(
+        browser, "#banners .high .stood", lambda shown: re.match("no breath for .* not known to have ended", shown[0])
+    )
+    tap(browser, "#empty")
+    time.sleep(0.7)
+    assert (texts(browser, "#empty"), len(texts(browser, "#banners .notice.high"))) == (
+        ["Tap again if you have seen it empty"],
+        1,
+    )
+    tap(browser, "#empty")
+    until(browser, "#banners .high, #empty:not([hidden])", [].__eq__)
+
+
+def test_a_test_fails_when_the_dashboard_is_dead_and_a_jolt_is_not_the_best_aim(dashboard, browser, tmp_path):
+    server, address = dashboard(f"ipc://{tmp_path}/absent", "--on-alarm=true")
+    browser.get(address)
+    until(browser, "#test", ["Test alarm"].__eq__)
+    tap(browser, "#test")
+    until(browser, "#problems li", ["Test of the alarm · command 1: sent"].__eq__)
+    server.kill()
+    server.wait()
+    tap(browser, "#test")
+    until(browser, "#problems li", lambda shown: "FAILED" in shown[-1] and "sent" not in shown[-1])
+
+    script = """import("./aim.js").then(({ showAim }) => {
+      const none = { value: null }, subjects = [{ heart: none, breath: none, range_m: null }];
+      for (let second = 0; second < 60; second++) {
+        performance.now = () => 1000 * second;
+        const strength_db = second >= 30 && second < 38 ? 55 : 30;
+        showAim({ online: true, subjects, aim: { motion_db: [], iq: [], strength_db } });
+      }
+      arguments[0](document.querySelector(".strength").textContent);
+    })"""
+    assert browser.execute_async_script(script) == "Strength 30 dB · best so far 30"
 
 
 def test_a_replay_is_labelled(daemon, dashboard, browser, start, tmp_path):

@@ -5,8 +5,9 @@ import { isGone, isLost, isSignedOut, request } from "./link.js";
 import { alertName, duration, endedAlert, joined, linkTo, marked } from "./words.js";
 
 const RANKS = ["high", "medium", "low"];
+const STATIONS_OWN = ["daemon_lost", "alarm_undelivered"];
 const SILENCE_MS = 120_000;
-const QUIET = { away: "silent while away", hours: "silent at this hour" };
+const QUIET = { away: "silent while away", hours: "silent at this hour", empty: "silent, since the bed is said to be empty" };
 
 let lostAt = null, showsAll = false;
 const silentUntil = new Map();  // what this page alone has silenced, while it has no connection
@@ -62,15 +63,16 @@ export function acknowledge(notices) {
 
 // A carer needs the time since the last breath, which is longer than the alert has stood.
 function howLong({ bed, alert }) {
-  if (alert.no_breath_s) return `no breath for ${duration(alert.no_breath_s)}`;
-  const unknown = bed && alert.name !== "daemon_lost" && (!bed.online || (bed.problem && alert.priority === "high"));
+  if (alert.no_breath_s) return joined([`no breath for ${duration(alert.no_breath_s)}`, alert.forgotten && "not known to have ended"]);
+  const unknown = bed && !STATIONS_OWN.includes(alert.name) && (!bed.online || alert.forgotten || (bed.problem && alert.priority === "high"));
   return unknown ? `raised ${duration(alert.stood_s)} ago, not known to have ended` : `for ${duration(alert.stood_s)}`;
 }
 
 export function showNotices(parent, notices, { focus, buttons }) {
   fill(parent, "notice", notices, (part, notice) => {
     const { bed, alert, ended } = notice;
-    const silenced = QUIET[alert.quiet] ?? (alert.silenced_s > 0 && `silenced for ${duration(alert.silenced_s)} more`);
+    const short = alert.quiet === "short" && `sounds from ${bed.wake_s} s`;
+    const silenced = QUIET[alert.quiet] ?? (short || (alert.silenced_s > 0 && `silenced for ${duration(alert.silenced_s)} more`));
     part().className = `notice ${ended ? "ended" : alert.priority}${silenced ? " silenced" : ""}`;
     part(".where").hidden = !bed || bed === focus;
     part(".where").onclick = () => location.hash = linkTo(bed);

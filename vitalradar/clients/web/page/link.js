@@ -10,6 +10,7 @@ let trends = { bed: null, at: -Infinity, bySubject: {} };
 export const isLost = () => performance.now() - heardAt > LOST_MS;
 // A busy computer answers late, but it answers.
 export const isGone = () => performance.now() - answeredAt > PATIENCE_MS;
+export const isHeardSince = at => heardAt > at;
 export const isSignedOut = () => signedOut;
 export const wasRefused = () => performance.now() - refusedAt < REFUSAL_MS;
 export const trendOf = (bed, person, sign) => (trends.bed === bed.endpoint && trends.bySubject[person.subject]?.[sign]) || [];
@@ -20,7 +21,8 @@ export function currentBeds() {
   const passedS = (performance.now() - heardAt) / 1000;
   const aged = alert => ({
     ...alert, stood_s: alert.stood_s + passedS, silenced_s: Math.max(0, alert.silenced_s - passedS), no_breath_s: null,
-    quiet: alert.silenced_s && alert.silenced_s <= passedS ? null : alert.quiet,
+    // A pause that was short may have become long.
+    quiet: (alert.silenced_s && alert.silenced_s <= passedS) || (alert.quiet === "short" && isGone()) ? null : alert.quiet,
   });
   return beds.map(bed => ({
     ...bed, online: false, away_s: 0, alerts: bed.alerts.map(aged), subjects: bed.subjects.map(person => ({ ...person, ...BLANK })),
@@ -47,10 +49,15 @@ export async function poll(focus) {
   asking = false;
 }
 
+// Null if there is no answer.
+export const fetchJson = route => fetch(route, { signal: AbortSignal.timeout(PATIENCE_MS) }).then(response => response.json()).catch(() => null);
+
+// Gives whether it got through.
 export async function request(route, body) {
   const response = await fetch(route, {
     method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS),
     referrerPolicy: "same-origin",  // under the page's own policy some browsers send `Origin: null`
   }).catch(() => null);
   refusedAt = response?.ok ? -Infinity : performance.now();
+  return Boolean(response?.ok);
 }

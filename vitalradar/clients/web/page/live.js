@@ -1,14 +1,17 @@
 // One bed, and the ward.
 
 import { acknowledge, isOpen, noticesOf, showNotices, urgency } from "./alerts.js";
+import { showCare } from "./care.js";
 import { drawTrace, drawTrend } from "./charts.js";
 import { byId, fill, offer, setText } from "./dom.js";
-import { request, trendOf } from "./link.js";
-import { PRESENCE, alertName, duration, endedAlert, joined, linkTo, reason } from "./words.js";
+import { trendOf } from "./link.js";
+import { PRESENCE, alertName, endedAlert, joined, linkTo, reason } from "./words.js";
 
 const SIGNS = { heart: { seconds: 8, step: 10, marks: "beat_ages_s" }, breath: { seconds: 30, step: 5, marks: "breath_ages_s" } };
 
 const limitsOf = (bed, sign) => [bed.limits[`${sign}_rate_low`], bed.limits[`${sign}_rate_high`]];
+
+const holdsBack = bed => bed.wake_s > (bed.limits.pause_s ?? 0);
 
 function showValue(node, bed, person, sign) {
   const { value } = person[sign], [low, high] = limitsOf(bed, sign);
@@ -30,7 +33,7 @@ function showSign(part, bed, person, sign) {
   [...part(".bars").children].forEach((bar, n) => bar.classList.toggle("on", n < bars));
   setText(part(".words"), known ? quality : reason(bed, reading));
   const pause = sign === "breath" && `pauses from ${bed.limits.pause_s} s`;
-  setText(part(".limits"), low === undefined ? "" : joined([`Limits ${low}–${high}`, pause]));
+  setText(part(".limits"), low === undefined ? "" : joined([`Limits ${low}–${high}`, pause, pause && holdsBack(bed) && `wakes at ${bed.wake_s} s`]));
   drawTrace(part(".trace"), traces?.[sign] ?? [], traces?.rate_hz, seconds, traces?.[marks] ?? [], known);
   drawTrend(part(".trend"), trendOf(bed, person, sign), step);
 }
@@ -49,11 +52,7 @@ export function showBed(bed) {
     part("details").inert = !alert.evidence;
     setText(part(".evidence"), alert.evidence ? `When the alert came: ${alert.evidence}` : "");
   });
-  const setAway = minutes => request("away", { bed: bed.endpoint, minutes });
-  byId("away").hidden = bed.away_s > 0;
-  offer(byId("go-away"), bed.away_s ? null : bed.endpoint, () => setAway(Number(byId("away").value)));
-  setText(byId("away-left"), bed.away_s ? `Away for ${duration(bed.away_s)} more, or until they are back: "Out of bed" is silent.` : "");
-  offer(byId("end-away"), bed.away_s ? bed.endpoint : null, () => setAway(0));
+  showCare(bed);
 }
 
 export function showWard(beds) {
@@ -63,6 +62,7 @@ export function showWard(beds) {
     part().dataset.priority = bed.alerts[0]?.priority ?? "";
     setText(part(".name"), bed.label);
     setText(part(".tag"), joined([bed.replayed && "Replay", bed.simulated && "Simulated", bed.away_s > 0 && "Away"]));
+    setText(part(".wake"), holdsBack(bed) ? `Wakes when a pause has lasted ${bed.wake_s} s` : "");
     showNotices(part(".alerts"), notices, { focus: bed });
     offer(part(":scope > button"), open.length ? bed.endpoint : null, () => acknowledge(open));
     fill(part(".people"), "row", bed.subjects, (cell, person) => {

@@ -3,7 +3,7 @@
 import { forgetBest, showAim } from "./aim.js";
 import { allNotices, headline, priorityToSound, showBanners } from "./alerts.js";
 import { byId, fill, setText } from "./dom.js";
-import { currentBeds, poll, request, wasRefused } from "./link.js";
+import { currentBeds, isHeardSince, isLost, poll, request, wasRefused } from "./link.js";
 import { showBed, showWard } from "./live.js";
 import { isReport, nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
 import { isKeptAwake, keepAwake, setNightMode } from "./screen.js";
@@ -14,7 +14,7 @@ const TICKS_PER_SLOW_POLL = 3;  // only a bed's traces need every tick
 
 const TEST_SHOWN_MS = 30_000, TEST_WORDS = { passed: "sent", failed: "FAILED" };
 
-let ticks = 0, testedAt = -Infinity;
+let ticks = 0, tested = { at: -Infinity };
 
 const nightsQuery = () => location.hash.startsWith("#nights") ? new URLSearchParams(location.hash.split("?")[1]) : null;
 
@@ -53,13 +53,25 @@ function showHeader(beds, bed, query, notices) {
   setText(byId("test"), beds[0]?.outputs.length ? "Test alarm" : "Test sound");
 }
 
+// The state also holds the results of earlier tests.
+function testResults(outputs) {
+  if (tested.taken === false || isLost()) return "FAILED, since the dashboard does not answer";
+  const isOfThisTest = tested.taken && isHeardSince(tested.at);
+  return joined(outputs.map(({ name, test }) => `${name}: ${(isOfThisTest && TEST_WORDS[test]) || "…"}`));
+}
+
+async function testAlarm() {
+  test();
+  tested = { at: performance.now() };
+  tested = { taken: await request("test", {}), at: performance.now() };
+}
+
 function showProblems(beds) {
   const unsaved = beds[0]?.history_problem, outputs = beds[0]?.outputs ?? [];
-  const tested = performance.now() - testedAt < TEST_SHOWN_MS && outputs.map(({ name, test }) => `${name}: ${TEST_WORDS[test] ?? "…"}`);
   const problems = [
     wasRefused() && "That did not get through. Try again.",
     ...outputs.map(({ name, problem }) => problem && `The alarm does not get through to ${name}: ${problem}.`),
-    tested?.length && `Test of the alarm · ${joined(tested)}`,
+    outputs.length && performance.now() - tested.at < TEST_SHOWN_MS && `Test of the alarm · ${testResults(outputs)}`,
     beds[0]?.history_began_anew && `The history was deleted or moved on ${beds[0].history_began_anew}. A new one holds what came after.`,
     ...beds.map(bed => bed.settings_problem && `${bed.label} keeps its old limits, since the new ones were refused: ${bed.settings_problem}`),
     ...beds.flatMap(bed => bed.unwatched_m.map(range => unwatched(bed, range))),
@@ -100,7 +112,7 @@ addEventListener("hashchange", openView);
 document.addEventListener("visibilitychange", () => [arm(), keepAwake(), render()]);
 matchMedia("(orientation: portrait)").onchange = redrawNights;
 byId("sound-off").onclick = test;
-byId("test").onclick = () => [test(), request("test", {}), testedAt = performance.now()];
+byId("test").onclick = testAlarm;
 byId("night").onclick = () => [setNightMode(byId("night").ariaPressed !== "true"), redrawNights()];
 new Worker("ticker.js").onmessage = tick;
 setNightMode();
