@@ -33,7 +33,8 @@ class Rest:
             self._begin(event.run, event.t)
             self._ended_s = event.seconds
         elif isinstance(event, Pause):
-            self._began_s = self._began_s if self.paused else math.inf
+            if not self.paused and event.start >= 0:  # a daemon that restarts may not know for how long it was down
+                self._began_s = math.inf
             self._start, self.paused, self._ended_s = (event.run, event.start), True, 0.0
         elif isinstance(event, Alert) and event.name == "breathing_pause" and not event.active:
             self._ended_s = 0.0
