@@ -197,6 +197,13 @@ def check_alert(guest: Guest) -> None:
         assert guest.pause_id() == alert
         passed(f"after SIG{signal} the daemon is restarted, and the alert stands")
 
+    before = guest.pid(page := "vitalradar-dashboard")
+    guest.run(f"cd /proc/{before}/cwd && test -w . && pwd -P | grep {page} && kill -STOP {before}")
+    until(lambda: guest.pid(page) not in (0, before))
+    guest.run(f"systemctl start {page}")
+    assert "breathing_pause" in guest.fetch("state")
+    passed("a hung dashboard is restarted, is ready when it says so, and shows the alert")
+
     before, file = guest.pid(), "/etc/vitalradar/bed1.toml"
     guest.run(f"printf '[alerts]\\npause_s = \\n' >> {file}; systemctl reload vitalradar@bed1", 1)
     guest.run(f"sed -i 's/pause_s = /&25/' {file}; systemctl reload vitalradar@bed1")
