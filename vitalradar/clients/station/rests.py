@@ -6,7 +6,8 @@ import math
 import time
 
 from vitalradar.events import Alert, Breath, Event, Pause
-from vitalradar.nights.pauses import ALERT_LAG_S
+
+BREATH_LAG_S = 2 + 4  # from a breath's beginning to its peak, and from there to its event
 
 
 class Rest:
@@ -24,7 +25,7 @@ class Rest:
 
     def is_shorter_than(self, seconds: float) -> bool:
         """A breath is known only once it is over, so a pause that seems to go on may have ended some seconds ago."""
-        return self.seconds is not None and max(self._ended_s, self.seconds - ALERT_LAG_S) < seconds
+        return self.seconds is not None and max(self._ended_s, self.seconds - BREATH_LAG_S) < seconds
 
     def take(self, event: Event) -> None:
         if isinstance(event, Breath):
