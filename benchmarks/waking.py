@@ -12,11 +12,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from vitalradar import Pipeline, Stream
+from vitalradar.clients.station.rests import LINGERS_S
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from stationing import PHONE, SECOND_PHONE, Night
-
-TOLD_WITHIN_S = 12  # of a pause's end, which is known only once the next breath is over
 
 
 def seconds_of(path, rate_hz):
@@ -50,7 +49,7 @@ def main(path, rate_hz):
             by_topic[message.topic].append(message)
         urgent_s = [message.at_s for message in by_topic["first"] if message.priority == "max"]
         longer = [pause for pause in pauses if pause.seconds >= wake_s]
-        spans_s = [(pause.start + wake_s, pause.t + TOLD_WITHIN_S) for pause in longer]
+        spans_s = [(pause.start + wake_s, pause.t + LINGERS_S) for pause in longer]
         rung = sum(any(from_s <= at_s <= to_s for at_s in urgent_s) for from_s, to_s in spans_s)
         needless = sum(not any(from_s <= at_s <= to_s for from_s, to_s in spans_s) for at_s in urgent_s)
         print(

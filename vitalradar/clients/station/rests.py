@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import time
 
-from vitalradar.events import Alert, Breath, Event, Pause
+from vitalradar.events import Breath, Event, Pause
 
 BREATH_LAG_S = 2 + 4  # from a breath's beginning to its peak, and from there to its event
+LINGERS_S = 10  # a pause that proves long only as it ends is still to be heard
 
 
 class Rest:
@@ -17,7 +18,7 @@ class Rest:
         self.paused = False
         self._start: tuple[str, float] | None = None  # the run, and the time on its scale
         self._began_s = math.inf  # by the monotonic clock
-        self._ended_s = 0.0  # the length of the last pause, until the next begins or its alert ends
+        self._last_pause_s, self._last_ended_s = 0.0, -math.inf
 
     @property
     def seconds(self) -> float | None:
@@ -25,20 +26,19 @@ class Rest:
 
     def is_shorter_than(self, seconds: float) -> bool:
         """A breath is known only once it is over, so a pause that seems to go on may have ended some seconds ago."""
-        return self.seconds is not None and max(self._ended_s, self.seconds - BREATH_LAG_S) < seconds
+        lingering_s = self._last_pause_s if time.monotonic() < self._last_ended_s + LINGERS_S else 0
+        return self.seconds is not None and max(lingering_s, self.seconds - BREATH_LAG_S) < seconds
 
     def take(self, event: Event) -> None:
         if isinstance(event, Breath):
             self._begin(event.run, event.at)
         elif isinstance(event, Pause) and event.ended:
             self._begin(event.run, event.t)
-            self._ended_s = event.seconds
+            self._last_pause_s, self._last_ended_s = event.seconds, time.monotonic()
         elif isinstance(event, Pause):
             if not self.paused and event.start >= 0:  # a daemon that restarts may not know for how long it was down
                 self._began_s = math.inf
-            self._start, self.paused, self._ended_s = (event.run, event.start), True, 0.0
-        elif isinstance(event, Alert) and event.name == "breathing_pause" and not event.active:
-            self._ended_s = 0.0
+            self._start, self.paused = (event.run, event.start), True
         if self._start and self._start[0] == event.run:
             self._began_s = min(self._began_s, time.monotonic() - (event.t - self._start[1]))
 
