@@ -49,14 +49,15 @@ function showWake(bed) {
   // What is shown is what holds, also after a choice that did not get through.
   if (!select.matches(":focus")) select.value = Math.max(bed.wake_s ?? 0, bed.limits.pause_s);
   select.onchange = () => [choose(Number(select.value)), select.blur()];
-  showProposal(bed, found?.proposal, choose);
+  showProposal(bed, bed.alerts.some(alert => alert.priority === "high") ? null : found?.proposal, choose);
 }
 
 // It silences a pause for good, so it takes two taps.
 function showEmpty(bed) {
   const sure = asked.bed === bed.endpoint && performance.now() - asked.at < CONFIRM_MS;
   setText(byId("empty"), sure ? "Tap again if you have seen it empty" : "The bed is empty");
-  offer(byId("empty"), bed.may_be_empty ? `${bed.endpoint} ${sure}` : null, () => {
+  const showsSomebody = bed.subjects.every(person => person.heart.value || person.breath.value);
+  offer(byId("empty"), bed.may_be_empty && !showsSomebody ? `${bed.endpoint} ${sure}` : null, () => {
     asked = { bed: sure ? null : bed.endpoint, at: performance.now() };
     if (sure) request("empty", { bed: bed.endpoint });
     showEmpty(bed);
