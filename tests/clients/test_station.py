@@ -109,6 +109,13 @@ def test_the_choice_holds_back_no_lost_heartbeat_and_no_pause_that_is_hidden(nig
     assert night.after(100, moving()).titles(300) == [PAUSED]
 
 
+def test_single_breaths_for_a_quarter_of_an_hour_wake_whatever_the_choice(night):
+    (night := night(notify=[PHONE, SECOND_PHONE])).watch.board.excuses.set_wake(120)
+    for _ in range(18):
+        night.after(60, STOPPED).after(4, body())
+    assert [times_of(night, PAUSED, topic)[0] for topic in ("first", "second")] == pytest.approx([980, 1100], abs=3)
+
+
 def test_a_night_of_many_pauses_brings_a_proposal_until_somebody_has_chosen():
     nights = {"tonight": [], "last": [25] * 50 + [50] * 20 + [70] * 3, "before": [25]}
     offered = choices(nights, 20, 0)

@@ -23,6 +23,8 @@ ABOUT_BREATHS = (PAUSE, "breathing_unmeasured", "breath_rate_low")
 SILENCE_S = 120
 HICCUP_S = 4  # a daemon that restarts, or a busy computer, is back by then
 EXIT_LEAD_S = 3600  # whoever got up longer before the exit hours has not gone to bed yet
+# A run of apneas is broken by a few breaths in a row, which end its alert. So long without them may be gasping.
+LONGEST_RUN_S = 15 * 60
 RECENT, MAX_ENDED, MAX_OWED = 6, 1000, 200
 STATIONS_FIELDS = ("acknowledged", "unseen", "owed", "insists", "vacated")
 
@@ -152,7 +154,8 @@ class Board:
         if entry.sounding_since_s is None:
             return 0.0
         sounding_s = time.monotonic() - entry.sounding_since_s
-        if entry.record.name == PAUSE and (rest_s := self._rests[entry.record.subject].seconds) is not None:
+        rest_s = self._rests[entry.record.subject].seconds
+        if entry.record.name == PAUSE and rest_s is not None and entry.stood_s < LONGEST_RUN_S:
             return min(sounding_s, max(0.0, rest_s - self.pause_limit_s))
         return sounding_s
 
@@ -166,7 +169,7 @@ class Board:
 
     def _is_short(self, entry: Entry) -> bool:
         wake_s, subject = self.excuses.wake_s, entry.record.subject
-        if wake_s <= self.pause_limit_s:
+        if wake_s <= self.pause_limit_s or entry.stood_s >= LONGEST_RUN_S:
             return False
         if entry.record.cleared is not None:
             return self.pause_limit_s + entry.stood_s < wake_s
