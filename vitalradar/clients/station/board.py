@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Container
 from itertools import chain
 from typing import Any
 
 from vitalradar.clients.history.database import BedKey
+from vitalradar.clients.station.ended import Ended
 from vitalradar.clients.station.entries import Entry
 from vitalradar.clients.station.excuses import Excuses
 from vitalradar.clients.station.rests import Rest
@@ -25,7 +26,7 @@ HICCUP_S = 4  # a daemon that restarts, or a busy computer, is back by then
 EXIT_LEAD_S = 3600  # whoever got up longer before the exit hours has not gone to bed yet
 # A run of apneas is broken by a few breaths in a row, which end its alert. So long without them may be gasping.
 LONGEST_RUN_S = 15 * 60
-RECENT, MAX_ENDED, MAX_OWED = 6, 1000, 200
+MAX_OWED = 200  # a service may be dead for weeks
 STATIONS_FIELDS = ("acknowledged", "unseen", "owed", "insists", "vacated")
 
 
@@ -35,11 +36,7 @@ class Board:
     def __init__(self, store: Callable[[BedKey, AlertRecord], None], excuses: Excuses, exit_hours: Hours | None):
         self._store, self.excuses, self._exit_hours = store, excuses, exit_hours
         self.standing: dict[object, Entry] = {}
-        self._ended: dict[object, Entry] = {}
-        self.recent: deque[Entry] = deque(maxlen=RECENT)
-        # High alerts that ended while they were sounding, by subject and name, and then by their time.
-        self.unseen: defaultdict[Key, dict[float, Entry]] = defaultdict(dict)
-        self.owed: dict[object, Entry] = {}
+        self.ended = Ended()
         self._rests: defaultdict[int, Rest] = defaultdict(Rest)
         self.pause_limit_s = 0.0  # the daemon's
 
@@ -50,7 +47,7 @@ class Board:
             entry.sounding_since_s = None if record.acknowledged else entry.began_s  # no restart resets a delay
         else:
             entry.longest_s = 0 if record.acknowledged else entry.stood_s
-            self._file_as_ended(entry)
+            self.ended.add(entry)
 
     def age_by_clock(self, now: float) -> None:
         """Adds the time for which this station was down. No clock makes an alert younger, or older by days."""
@@ -60,7 +57,7 @@ class Board:
 
     def take(self, bed: BedKey | None, record: AlertRecord, age_s: float) -> None:
         new = Entry(bed, record, time.monotonic() - age_s)
-        entry = self.standing.pop(record[:3], None) or self._reopen(record) or new
+        entry = self.standing.pop(record[:3], None) or self.ended.take_out(record) or new
         stood = entry.record.cleared is None
         entry.record = record._replace(**{name: getattr(entry.record, name) for name in STATIONS_FIELDS})
         if record.cleared is None:
@@ -73,7 +70,7 @@ class Board:
             self._end(entry, missed=entry is new)
         else:  # only its times have been corrected
             self._change(entry)
-            self._file_as_ended(entry)
+            self.ended.add(entry)
 
     def see(self, event: Event) -> None:
         subject: int = getattr(event, "subject", 0)
@@ -92,7 +89,7 @@ class Board:
             self._time(entry)
 
     def take_pause(self, pause: PauseRecord) -> None:
-        for entry in chain(self.standing.values(), self.recent):
+        for entry in chain(self.standing.values(), self.ended.recent):
             entry.pause_s = pause.seconds if raised_in(entry.record, pause) else entry.pause_s
 
     def take_evidence(self, subject: int, sentence: str) -> None:
@@ -102,7 +99,7 @@ class Board:
 
     def acknowledge(self, subject: int | None, name: str | None, raised: float) -> int:
         """Those raised by then, so that one which comes during the tap still sounds. Gives their number."""
-        unseen = (entry for group in self.unseen.values() for entry in group.values())
+        unseen = (entry for group in self.ended.unseen.values() for entry in group.values())
         chosen = [
             entry
             for entry in chain(self.standing.values(), unseen)
@@ -111,7 +108,7 @@ class Board:
         ]
         for entry in chosen:
             entry.silent_until_s = time.monotonic() + SILENCE_S
-            self.unseen[entry.record[:2]].pop(entry.record.raised, None)
+            self.ended.unseen[entry.record[:2]].pop(entry.record.raised, None)
             self._change(entry, acknowledged=entry.record.acknowledged or round(time.time(), 3), unseen=False)
         return len(chosen)
 
@@ -131,7 +128,7 @@ class Board:
 
     def settle(self, entry: Entry) -> None:
         """Every phone has been told of its end."""
-        del self.owed[entry.record[:3]]
+        del self.ended.owed[entry.record[:3]]
         self._change(entry, owed=False)
 
     def quiet(self, entry: Entry) -> str | None:
@@ -202,7 +199,9 @@ class Board:
         sounded = entry.longest_s is not None
         unseen = sounded and record.priority == "high" and not (entry.silenced_s or record.vacated)
         self._change(entry, owed=sounded, unseen=unseen)
-        self._file_as_ended(entry)
+        self.ended.add(entry)
+        if len(self.ended.owed) > MAX_OWED:
+            self.settle(next(iter(self.ended.owed.values())))
         self._pass_on(entry)
         if record.name == EXIT and self.excuses.away_s and not record.vacated:
             self.excuses.set_away(0)  # they are back, or may be
@@ -213,7 +212,7 @@ class Board:
         if any(each.record.name == PAUSE and each.record.vacated for each in own) and is_about_person(changed.record):
             self._change(changed, vacated=True)
         for gone in (each for each in own if each.record.name == EXIT):
-            for other in self.recent if changed is gone else [changed]:
+            for other in self.ended.recent if changed is gone else [changed]:
                 before = other.record
                 together = before.cleared is not None and abs(before.cleared - gone.record.raised) < SAME_TIME_S
                 theirs = before.subject == gone.record.subject and is_about_person(before)
@@ -227,27 +226,3 @@ class Board:
         entry.record = entry.record._replace(**fields)
         if entry.bed:
             self._store(entry.bed, entry.record)
-
-    def _file_as_ended(self, entry: Entry) -> None:
-        record = entry.record
-        self._ended[record[:3]] = entry
-        if len(self._ended) > MAX_ENDED:
-            del self._ended[next(iter(self._ended))]
-        if record.owed:
-            self.owed[record[:3]] = entry
-        if len(self.owed) > MAX_OWED:  # a service may be dead for weeks
-            self.settle(next(iter(self.owed.values())))
-        if entry.bed:
-            self.recent = deque(sorted([*self.recent, entry], key=lambda each: each.record.cleared or 0), RECENT)
-        if record.unseen:
-            self.unseen[record[:2]][record.raised] = entry
-
-    def _reopen(self, record: AlertRecord) -> Entry | None:
-        """One that had ended, or had seemed to."""
-        found = (
-            self._ended.pop(record[:3], None),
-            self.owed.pop(record[:3], None),
-            self.unseen[record[:2]].pop(record.raised, None),
-        )
-        self.recent = deque((each for each in self.recent if each.record[:3] != record[:3]), RECENT)
-        return next(filter(None, found), None)

@@ -28,10 +28,10 @@ def add_board(state: dict[str, Any], board: Board, forgotten: Container[Key], *,
             own = [each for each, its in records if its.name == alert["name"] and subject in (None, its.subject)]
             alert |= _standing(board, alert["name"], own, watching=watching)
             alert["forgotten"] = any(entry.record[:2] in forgotten for entry in own)
-    groups = (group for group in board.unseen.values() if group)
+    groups = (group for group in board.ended.unseen.values() if group)
     state["ended"] = [_ended(group[max(group)]) | {"count": len(group)} for group in groups]
     since = time.time() - RECENT_S
-    state["recent"] = [_ended(entry) for entry in reversed(board.recent) if (entry.record.cleared or 0) > since]
+    state["recent"] = [_ended(entry) for entry in reversed(board.ended.recent) if (entry.record.cleared or 0) > since]
     state["away_s"] = round(board.excuses.away_s, 1)
     state["wake_s"] = board.excuses.wake_s or None
     state["may_be_empty"] = bool(board.to_vacate(forgotten))
@@ -39,7 +39,7 @@ def add_board(state: dict[str, Any], board: Board, forgotten: Container[Key], *,
 
 def _standing(board: Board, name: str, own: list[Entry], *, watching: bool) -> dict[str, Any]:
     # Without an entry, the status is a second ahead of the alert's event, or behind its end.
-    may_wait = name in (UNREACHABLE, EXIT) or any(entry.record.name == name for entry in board.recent)
+    may_wait = name in (UNREACHABLE, EXIT) or any(entry.record.name == name for entry in board.ended.recent)
     whys = [board.quiet(entry) for entry in own] or ["waiting" if may_wait else None]
     silenced_s = min((entry.silenced_s for entry in own), default=0)
     no_breath_s = max((board.no_breath_s(entry) or 0 for entry in own), default=0) if watching else 0

@@ -150,7 +150,7 @@ class Watch:
             yield self._alarm(entry, self.board.quiet(entry), self.board.unanswered_s(entry), detail)
 
     def ends(self) -> Iterator[tuple[Entry, End]]:
-        for entry in self.board.owed.values():
+        for entry in self.board.ended.owed.values():
             record = entry.record
             if record.end_seen or time.monotonic() > entry.noted_s + CONNECTING_S:
                 how = "has ended" if record.end_seen else "is no longer reported, but nobody saw it end"
