@@ -198,7 +198,8 @@ def test_a_pause_is_told_again_and_keeps_its_time_whatever_the_station_s_clock(n
 
 
 def test_an_alert_that_the_daemon_has_forgotten_goes_on_until_they_breathe(night):
-    night = night().after(40, ARRESTED).start_daemon(remembers=False).after(100, GONE, PARTNER)
+    (night := night()).watch.board.excuses.set_wake(60)
+    night.after(25, STOPPED).start_daemon(remembers=False).after(115, GONE, PARTNER)
     assert (night.alert(PAUSE)["forgotten"], night.alert(PAUSE)["quiet"]) == (True, None)
     assert times_of(night, PAUSED)[-1] > 170
     night.start_daemon(remembers=False).stop_station().start_station().after(100, GONE)

@@ -72,10 +72,11 @@ class Board:
             self._change(entry)
             self.ended.add(entry)
 
-    def see(self, event: Event) -> None:
+    def see(self, event: Event, forgotten: Container[Key]) -> None:
         subject: int = getattr(event, "subject", 0)
         self.excuses.take(event, is_out=any(entry.record.name == EXIT for entry in self._of(subject)))
-        self._rests[subject].take(event)
+        if (subject, PAUSE) not in forgotten:  # or the breaths under that number may be somebody else's
+            self._rests[subject].take(event)
         if isinstance(event, Status):
             self.pause_limit_s = event.limits.get("pause_s", 0)
         elif isinstance(event, Breath) or (isinstance(event, Rate) and event.value):

@@ -171,7 +171,7 @@ class Watch:
 
     def _take(self, event: Event, now_t: float) -> None:
         self.pasts[getattr(event, "subject", 0)].take(event)
-        self.board.see(event)
+        self.board.see(event, self._alerts.forgotten)
         self.absence.take(event, now_t)
         self._logbook.take(event)
         self._take_evidence(event)
