@@ -188,7 +188,7 @@ def test_a_real_bed_that_shows_nobody_for_an_hour_of_the_night_is_told(night, be
     assert come_back(night).bed["alerts"] == []
 
 
-@pytest.mark.parametrize("error_s", [0, -3600, 400 * 86_400])
+@pytest.mark.parametrize("error_s", [0, -3600, 3600, 400 * 86_400])
 def test_a_pause_is_told_again_and_keeps_its_time_whatever_the_station_s_clock(night, error_s):
     night = night().after(40, STOPPED).stop_station().after(20, STOPPED)
     night.clock_error_s = error_s

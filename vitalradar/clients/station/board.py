@@ -52,8 +52,8 @@ class Board:
     def age_by_clock(self, now: float) -> None:
         """Adds the time for which this station was down. No clock makes an alert younger, or older by days."""
         for entry in self.standing.values():
-            if 0 < (more_s := now - entry.record.raised - entry.stood_s) < EPISODES_S:
-                entry.began_s -= more_s
+            more_s = now - entry.record.raised - (time.monotonic() - entry.began_s)
+            entry.unwatched_s = more_s if 0 < more_s < EPISODES_S else 0.0
 
     def take(self, bed: BedKey | None, record: AlertRecord, age_s: float) -> None:
         new = Entry(bed, record, time.monotonic() - age_s)

@@ -17,6 +17,7 @@ class Entry:
     record: AlertRecord
     began_s: float
     pause_s: float | None = None
+    unwatched_s: float = 0.0  # of its age, while this station was down. That is known by a wall clock alone
     noted_s: float = field(default_factory=lambda: time.monotonic())  # when this station learnt of it, or of its end
     silent_until_s: float = 0.0
     sounding_since_s: float | None = None
@@ -29,7 +30,7 @@ class Entry:
     def stood_s(self) -> float:
         if self.record.end_s is not None:
             return self.record.end_s - self.record.at_s
-        return time.monotonic() - self.began_s
+        return time.monotonic() - self.began_s + self.unwatched_s
 
     @property
     def silenced_s(self) -> float:
