@@ -31,14 +31,14 @@ class Witness:
         self._night, self.checked = night, 0
         self._standing, self._forgotten = {}, {}  # the name and the priority, by id
         self._began_s, self._unexcused_from_s, self._silent_until_s = {}, {}, {}
-        self._away_until_s, self._insisting = 0, set()
+        self._away_until_s, self._insisting, self._nameless = 0, set(), set()
 
     def forget(self):
         self._forgotten |= self._standing
 
     def lose_history(self):
         """What neither the daemon nor the station could keep can only be told as some other alert."""
-        self._forgotten = dict.fromkeys(self._forgotten, ("", "medium"))
+        self._nameless |= self._forgotten.keys()
 
     def acknowledge(self):
         self._silent_until_s |= dict.fromkeys(self._standing | self._forgotten, self._night.now_s + 120)
@@ -57,9 +57,10 @@ class Witness:
                 self._unexcused_from_s.pop(token, None)
             elif night.now_s - self._unexcused_from_s.setdefault(token, night.now_s) >= UNEXCUSED_S:
                 # A high alert must be told anew after a silence.
-                since_s = (self._unexcused_from_s if priority == "high" else self._began_s)[token] - 1
+                anew = priority == "high" and token not in self._nameless
+                since_s = (self._unexcused_from_s if anew else self._began_s)[token] - 1
                 urgent = (sent for sent in reversed(night.sent) if sent.at_s >= since_s and sent.priority != "default")
-                told = any(alert_name(name) in sent.body for sent in urgent)
+                told = any(token in self._nameless or alert_name(name) in sent.body for sent in urgent)
                 assert told or max(night.pings_s, default=0) < night.now_s - 60, f"{name} at {night.now_s}"
                 self.checked += 1
 
