@@ -6,13 +6,13 @@ import { duration } from "./words.js";
 
 const WAKE_POLL_MS = 60_000, CONFIRM_MS = 5000;
 
-let wake = { about: null, at: -Infinity, found: null }, asked = { bed: null, at: -Infinity };
+let wake = { about: null, bed: null, at: -Infinity, found: null }, asked = { bed: null, at: -Infinity };
 
 // The history's counts, asked for anew when the bed, its limit or the choice changes.
 function wakeChoices(bed) {
   const about = JSON.stringify([bed.endpoint, bed.history, bed.limits.pause_s, bed.wake_s]);
   if (about !== wake.about || performance.now() - wake.at > WAKE_POLL_MS) {
-    const asking = wake = { about, at: performance.now(), found: about === wake.about ? wake.found : null };
+    const asking = wake = { about, bed: bed.endpoint, at: performance.now(), found: bed.endpoint === wake.bed ? wake.found : null };
     fetchJson(`wake?bed=${encodeURIComponent(bed.endpoint)}`).then(found => asking.found = found ?? asking.found);
   }
   return wake.found;
@@ -49,7 +49,7 @@ function showWake(bed) {
   // What is shown is what holds, also after a choice that did not get through.
   if (!select.matches(":focus")) select.value = Math.max(bed.wake_s ?? 0, bed.limits.pause_s);
   select.onchange = () => [choose(Number(select.value)), select.blur()];
-  showProposal(bed, bed.alerts.some(alert => alert.priority === "high") ? null : found?.proposal, choose);
+  showProposal(bed, bed.wake_s || bed.alerts.some(alert => alert.priority === "high") ? null : found?.proposal, choose);
 }
 
 // It silences a pause for good, so it takes two taps.
