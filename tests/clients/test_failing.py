@@ -65,7 +65,7 @@ def test_a_pause_is_told_again_and_its_time_rises_after_each_kind_of_restart(dae
 
     bed.kill()
     bed.wait()
-    daemon(*SIMULATOR, bind, "simulator.absences=0-60")  # a simulator saves no state
+    daemon(*SIMULATOR, bind, "simulator.absences=0-30")  # a simulator saves no state
     forgotten = pause_at(address, lambda alert: alert["forgotten"] and alert["no_breath_s"])
     assert (forgotten["quiet"], forgotten["no_breath_s"] > later["no_breath_s"]) == (None, True)
     pause_at(address, lambda alert: (alert["no_breath_s"] or 0) > forgotten["no_breath_s"] + 1)

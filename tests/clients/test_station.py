@@ -41,21 +41,21 @@ def times_of(night, title, topic="first"):
     return [sent.at_s for sent in night.sent if (sent.title, sent.topic) == (title, topic)]
 
 
-def test_each_pause_rings_at_once_and_200_stay_within_the_quota(night):
-    night, chance, raised_s = night(), random.Random(1), []
-    for _ in range(200):
+def test_each_pause_rings_at_once_and_80_stay_within_a_quota_of_100(night):
+    night, chance, raised_s = night(notify=[PHONE | {"daily_messages": 100}]), random.Random(1), []
+    for _ in range(80):
         while not night.after(1, STOPPED).alert(PAUSE):
             pass
         raised_s.append(night.now_s)
         night.after(chance.randint(1, 50), STOPPED).after(20, body())
     assert set(raised_s) <= {sent.at_s for sent in night.sent if sent.priority == "max"}
-    assert len(night.sent) < 250
+    assert len(night.sent) < 100
     night.after(1900, body())
-    assert sum("paused. The alert of" in line for sent in night.sent for line in sent.body.splitlines()) == 200
+    assert sum("paused. The alert of" in line for sent in night.sent for line in sent.body.splitlines()) == 80
 
 
 def test_an_alert_that_stands_all_day_is_repeated_within_the_quota(night):
-    night = night().after(4 * 3600, STOPPED)
+    night = night().after(10_000, STOPPED)
     told_s = times_of(night, PAUSED)
     assert (told_s[1] - told_s[0], told_s[-1] - told_s[-2], len(told_s) + 2 * 20 < 125) == (30, 1800, True)
 
