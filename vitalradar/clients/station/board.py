@@ -14,7 +14,7 @@ from vitalradar.clients.station.entries import Entry
 from vitalradar.clients.station.excuses import Excuses
 from vitalradar.clients.station.rests import Rest
 from vitalradar.clients.station.settings import Hours
-from vitalradar.events import EPISODES_S, Breath, Event, Rate, Status
+from vitalradar.events import EPISODES_S, Breath, Event, Pause, Rate, Status
 from vitalradar.nights.alerts import SAME_TIME_S, UNREACHABLE, Key, is_about_person
 from vitalradar.nights.pauses import raised_in
 from vitalradar.nights.records import AlertRecord, PauseRecord
@@ -75,7 +75,8 @@ class Board:
     def see(self, event: Event, forgotten: Container[Key]) -> None:
         subject: int = getattr(event, "subject", 0)
         self.excuses.take(event, is_out=any(entry.record.name == EXIT for entry in self._of(subject)))
-        if (subject, PAUSE) not in forgotten:  # or the breaths under that number may be somebody else's
+        breathes = isinstance(event, Breath) or (isinstance(event, Pause) and event.ended)
+        if not (breathes and (subject, PAUSE) in forgotten):  # for that number may now be somebody else's
             self._rests[subject].take(event)
         if isinstance(event, Status):
             self.pause_limit_s = event.limits.get("pause_s", 0)
