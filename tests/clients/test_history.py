@@ -36,7 +36,10 @@ def test_history_and_recordings_tell_the_same_night(daemon, dashboard, tmp_path)
     bed.terminate()
     bed.wait()
     (recorded,) = json.loads(cli("report", tmp_path, "--json").stdout)["subjects"]
-    (kept,) = answer(address, REPORT)["subjects"]
+    # The last second may still be on its way to the disk.
+    (kept,) = answer(address, REPORT, lambda report: report["subjects"][0]["breath_rate"] == recorded["breath_rate"])[
+        "subjects"
+    ]
     assert [(p["start"], p["seconds"]) for p in kept["pauses"]] == [
         (p["start"], p["seconds"]) for p in recorded["pauses"]
     ]
