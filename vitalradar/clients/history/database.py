@@ -9,12 +9,15 @@ import sqlite3
 import sys
 import zlib
 from array import array
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from datetime import date
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from vitalradar.errors import InputError
 from vitalradar.folders import state_folder
+from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import BLOCK_S, empty_block
 
 APPLICATION_ID = int.from_bytes(b"vrad")
@@ -129,6 +132,14 @@ class HeldFile:
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+
+
+def nights_back(last_block_before: Callable[[int], int | None], before: date | None) -> Iterator[date]:
+    """Those that have a block, the newest first. It asks once for each, and reads no others."""
+    number = bounds(before)[0] // BLOCK_S if before else 2**62
+    while found := last_block_before(number):
+        yield (night := night_of(found * BLOCK_S))
+        number = min(found, bounds(night)[0] // BLOCK_S)
 
 
 def pack(block: array[int]) -> bytes:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, get_args
 
 import msgspec
 
-from vitalradar.clients.history.database import BedKey, Choices, Sighting, open_for_reading, unpack
+from vitalradar.clients.history.database import BedKey, Choices, Sighting, nights_back, open_for_reading, unpack
 from vitalradar.events import Priority
 from vitalradar.nights.dates import bounds, is_plausible, night_of
 from vitalradar.nights.night import Night, assemble
@@ -48,11 +48,8 @@ class Reader:
 
     def dates(self, bed: BedKey, before: date | None = None) -> Iterator[date]:
         """The newest first."""
-        number = bounds(before)[0] // BLOCK_S if before else 2**62
         question = f"SELECT max(number) FROM blocks WHERE bed = {BED} AND number < ?"
-        while found := self._ask(question, *bed, number)[0][0]:
-            yield (night := night_of(found * BLOCK_S))
-            number = min(found, bounds(night)[0] // BLOCK_S)
+        return nights_back(lambda number: self._ask(question, *bed, number)[0][0], before)
 
     def nights(self, bed: BedKey, night: date | None, span_s: tuple[int, int], *, traces: bool) -> list[Night]:
         """One for each subject, or an unwatched one."""

@@ -6,11 +6,10 @@ import math
 import sqlite3
 from array import array
 from collections import defaultdict
-from datetime import date
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import TypeAlias
 
-from vitalradar.clients.history.database import MAX_KEEP_DAYS, BedKey, Choices, Sighting, pack, unpack
+from vitalradar.clients.history.database import MAX_KEEP_DAYS, BedKey, Choices, Sighting, nights_back, pack, unpack
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Place, Redating, Sample, empty_block
 
@@ -91,10 +90,12 @@ def prune(database: sqlite3.Connection, keep_days: int, now_s: float) -> None:
 
     The clock alone would take them all when it jumps ahead, and the count alone tonight's when it jumps back.
     """
-    nights = _nights_before(database, night_of(max(now_s, 86_400)))
-    if len(nights) <= keep_days:
+    of_any_bed = "SELECT max((SELECT max(number) FROM blocks WHERE bed = id AND number < ?)) FROM beds"
+    tonight = night_of(max(now_s, 86_400))
+    nights = nights_back(lambda number: database.execute(of_any_bed, (number,)).fetchone()[0], tonight)
+    if (oldest_kept := next(islice(nights, keep_days, None), None)) is None:
         return
-    cut_s = bounds(min(nights[-keep_days - 1], night_of(max(now_s - 86_400 * keep_days, 86_400))))[0]
+    cut_s = bounds(min(oldest_kept, night_of(max(now_s - 86_400 * keep_days, 86_400))))[0]
     for (bed,) in database.execute("SELECT id FROM beds").fetchall():
         for table in ("blocks", "places"):
             database.execute(f"DELETE FROM {table} WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
@@ -103,14 +104,3 @@ def prune(database: sqlite3.Connection, keep_days: int, now_s: float) -> None:
     database.execute(f"DELETE FROM alerts WHERE {ended} < ?", (cut_s,))
     unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = beds.id)" for table in ("blocks", "pauses", "alerts"))
     database.execute(f"DELETE FROM beds WHERE seen < ? AND {' AND '.join(unused)}", (cut_s,))
-
-
-def _nights_before(database: sqlite3.Connection, tonight: date) -> list[date]:
-    """Those in which any bed was recorded, the oldest first."""
-    nights: list[date] = []
-    question = "SELECT max((SELECT max(number) FROM blocks WHERE bed = id AND number < ?)) FROM beds"
-    number = bounds(tonight)[0] // BLOCK_S
-    while found := database.execute(question, (number,)).fetchone()[0]:
-        nights.append(night_of(found * BLOCK_S))
-        number = min(found, bounds(nights[-1])[0] // BLOCK_S)
-    return nights[::-1]
