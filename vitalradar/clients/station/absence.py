@@ -12,6 +12,10 @@ NOBODY_S, LATELY_S = 3600, 10
 SEARCH_S = 60  # a daemon that starts has found a sleeper by then
 
 
+def is_sign_of_life(event: Event) -> bool:
+    return isinstance(event, Breath) or (isinstance(event, Rate) and bool(event.value))
+
+
 class Absence:
     """It goes by the daemon's clock and by this one, since either may be wrong."""
 
@@ -24,7 +28,7 @@ class Absence:
     def take(self, event: Event, now_t: float) -> None:
         if isinstance(event, Status):
             self._daemons_time = event.time
-        elif isinstance(event, Breath) or (isinstance(event, Rate) and event.value):
+        elif is_sign_of_life(event):
             self._sighted_s, self.in_doubt = time.monotonic(), False
         elif isinstance(event, Presence) and event.state == "empty":  # perhaps since before this station began
             self._watched_from_s = min(self._watched_from_s, time.monotonic() - (now_t - event.t))

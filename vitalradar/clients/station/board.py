@@ -9,12 +9,13 @@ from itertools import chain
 from typing import Any
 
 from vitalradar.clients.history.database import BedKey
+from vitalradar.clients.station.absence import is_sign_of_life
 from vitalradar.clients.station.ended import Ended
 from vitalradar.clients.station.entries import Entry
 from vitalradar.clients.station.excuses import Excuses
 from vitalradar.clients.station.rests import Rest
 from vitalradar.clients.station.settings import Hours
-from vitalradar.events import EPISODES_S, Breath, Event, Pause, Rate, Status
+from vitalradar.events import EPISODES_S, Breath, Event, Pause, Status
 from vitalradar.nights.alerts import SAME_TIME_S, UNREACHABLE, Key, is_about_person
 from vitalradar.nights.pauses import raised_in
 from vitalradar.nights.records import AlertRecord, PauseRecord
@@ -80,7 +81,7 @@ class Board:
             self._rests[subject].take(event)
         if isinstance(event, Status):
             self.pause_limit_s = event.limits.get("pause_s", 0)
-        elif isinstance(event, Breath) or (isinstance(event, Rate) and event.value):
+        elif is_sign_of_life(event):
             for entry in self._of(subject):
                 if entry.record.vacated:  # somebody is there after all
                     self._change(entry, vacated=False)
