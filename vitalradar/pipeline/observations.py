@@ -11,6 +11,7 @@ BREATH_S = 4.0  # from one breath of an adult to the next, roughly
 MIN_BREATH_MM = 0.3  # an adult's chest moves by 1 to 12 mm, and an infant's by about 1
 CLEAR = 3.0  # times the ripple. A random walk seldom goes there and back by so much
 AS_A_HEART = 42  # a minute. A rhythm that is slower is no pulse
+SAME_RATE = 0.08  # two rates of breathing that differ by less than this share are one
 SPREAD_EVERY_S = 30
 SEARCH_S = 25  # long enough for a rate to appear, if anybody is there
 HEARTBEAT_AS_LIFE_S = 15  # noise now and then feigns one for some seconds

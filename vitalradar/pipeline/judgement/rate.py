@@ -10,14 +10,13 @@ from vitalradar.pipeline.judgement.baseline import Baseline, Entry
 from vitalradar.pipeline.judgement.breathing import Breathing
 from vitalradar.pipeline.judgement.rest import PAUSE_S
 from vitalradar.pipeline.judgement.verdicts import Verdict, is_pulse_rate
-from vitalradar.pipeline.observations import AS_A_HEART, STARTING, WEAK, Observation, Reading
+from vitalradar.pipeline.observations import AS_A_HEART, SAME_RATE, STARTING, WEAK, Observation, Reading
 
 WINDOW_S, SLOW_WINDOW_S = 30, 85  # the second holds three of the slowest breaths, and the wait for a fourth
 UNEVEN = 0.3  # as the spread of the logs of the intervals. One that has lost a breath lifts a window above it
 EFFORT_SHARE = 0.5  # of the usual depth
 EVEN = 0.06  # by less than this share, an even rhythm's intervals stray
 OVERDUE_S = 5  # after which a breath that has not come takes the rate with it
-SAME_RATE = 0.08
 YOUNG = 10  # breaths. So few were judged with little to go by
 
 

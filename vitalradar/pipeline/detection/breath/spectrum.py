@@ -10,7 +10,7 @@ from scipy import ndimage, signal
 
 from vitalradar.pipeline.detection.breath.chest import MEMORY_S, Chest
 from vitalradar.pipeline.detection.readings import confidence_of
-from vitalradar.pipeline.observations import WEAK, Reading
+from vitalradar.pipeline.observations import SAME_RATE, WEAK, Reading
 from vitalradar.pipeline.stages.numerics import TINY, local_maxima, peak_offset
 from vitalradar.samples import Array
 
@@ -19,7 +19,6 @@ GAIN_CONTROL_S = 6.0
 FLOOR_AT_HZ, FLOOR_QUANTILE = (0.1, 0.3, 0.5, 0.75, 1.0, 1.4, 1.8, 2.4, 3.2), 0.4
 # Levels of evidence, which is a log likelihood ratio against the noise under a line.
 FAINT, PLAIN, SURE = 2.5, 6.0, 40.0
-SAME_RATE = 0.08
 TO_GO_ON, TO_BEGIN, TO_SHOW_LIFE, TO_BEGIN_SCEPTICALLY = 9.0, 12.0, 20.0, 27.0  # docs/method.md explains them
 MIN_SEEN_S = 12
 
