@@ -76,19 +76,23 @@ class Ward:
         bed = self._at[client].bed
         is_first = bed.last is None
         bed.take(event)
-        if isinstance(event, Status) and (is_first or not self._is_seated(client, _key(event))):
-            self._seat(client, self._key_at(client, _key(event)))
+        if isinstance(event, Status):
+            key = _key(event)
+            if self._at[client].key not in (key, _apart(key, client)):
+                self._seat(client, self._key_at(client, key))
+            elif is_first:
+                self._label()
         if 0 <= getattr(event, "subject", 0) < MAX_SUBJECTS and is_plausible(event.time, event.t):
             self._unnamed[client].append(event)
             self._at[client].take(self._unnamed[client])
 
     def tick(self) -> None:
         self.outputs.check()
-        seated = list(self._at.values())
+        seated, unseated = list(self._at.values()), self._unseated()
         for watch in seated:
             watch.say(UNDELIVERED, active=watch is seated[0] and bool(self.outputs.failing))
             watch.tick()
-        for watch in self._unseated():
+        for watch in unseated:
             watch.board.tick()
         ends = []
         for watch in self._all:
@@ -100,10 +104,10 @@ class Ward:
         failing = f"Check {', '.join(output.name for output in self.outputs.failing)}. The page says why."
         alarms = [
             alarm._replace(detail=failing) if alarm.key.name == UNDELIVERED else alarm
-            for watch in self._shown()
+            for watch in seated + unseated
             for alarm in watch.alarms()
         ]
-        self.outputs.show(alarms, ends, watching=all(watch.is_watched for watch in self._shown()))
+        self.outputs.show(alarms, ends, watching=all(watch.is_watched for watch in seated + unseated))
 
     def state(self, focus: int | None, *, trends: bool) -> list[dict[str, Any]]:
         """Every bed. The one in focus, or the only one, also has its traces. The first also has the outputs."""
@@ -142,13 +146,9 @@ class Ward:
         self._all.append(Watch(len(self._all), bed, self._history, self._hours))
         return self._all[-1]
 
-    def _is_seated(self, client: Client, key: BedKey) -> bool:
-        return self._at[client].key in (key, _apart(key, client))
-
     def _key_at(self, client: Client, key: BedKey) -> BedKey:
-        others = (watch for its, watch in self._at.items() if its is not client)
-        taken = any(watch.key == key and _speaks_as(watch, key) for watch in others)
-        return _apart(key, client) if taken or self._at[client].key == _apart(key, client) else key
+        taken = any(watch.key == key and _speaks_as(watch, key) for watch in self._at.values())
+        return _apart(key, client) if taken else key
 
     def _seat(self, client: Client, key: BedKey) -> None:
         """A bed that turns up at an address takes along all that is known of it, and nothing of the one before."""
