@@ -75,6 +75,8 @@ class AlertLog:
 
     def settle(self, status: Status | None = None) -> None:
         """Nothing more is known of the alerts that the new run has not taken over."""
+        if not (self._left_over or self.forgotten):  # as with nearly every reading
+            return
         listed = _listed(status) if status else {}
         known = {key for key in listed if key in self.standing and listed[key][1] == self.standing[key].id}
         self.forgotten = {key: end for key, end in self.forgotten.items() if key not in known}

@@ -93,10 +93,9 @@ class Watch:
         if online or self._run or time.monotonic() - self._began_s > CONNECTING_S:
             self.say(UNREACHABLE, active=not online)
         self.absence.in_doubt &= not self.board.excuses.away_s
-        overdue = self.kind == "live" and self.absence.is_overdue and self._is_seeing
         if self.absence.shows_somebody or self.board.excuses.away_s or not self.absence.is_expected:
             self.say(NOBODY, active=False, seen=self.absence.shows_somebody)
-        elif overdue or (0, NOBODY) in self._alerts.standing:
+        elif (0, NOBODY) in self._alerts.standing or self._is_overdue:
             self.say(NOBODY, active=True)
         self.board.tick()
 
@@ -157,6 +156,10 @@ class Watch:
                 detail = f"The alert of {_clock(record)} {how}. It stood for {duration(entry.stood_s)}."
                 alarm = self._alarm(entry, None, entry.longest_s or 0, detail)
                 yield entry, End(alarm, record.end_seen, bool(record.acknowledged))
+
+    @property
+    def _is_overdue(self) -> bool:
+        return self.kind == "live" and self.absence.is_overdue and self._is_seeing
 
     @property
     def _is_seeing(self) -> bool:
