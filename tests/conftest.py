@@ -129,3 +129,12 @@ def notify_socket():
         listener.bind("\0" + name)
         listener.settimeout(30)
         yield listener, {"NOTIFY_SOCKET": "@" + name, "WATCHDOG_USEC": "400000"}
+
+
+@pytest.fixture
+def supervised(notify_socket, monkeypatch):
+    """The same socket, for a service that runs in the test's own process."""
+    listener, environment = notify_socket
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    return listener

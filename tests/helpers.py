@@ -65,6 +65,14 @@ def eventually(look, seconds=60):
     return found
 
 
+def assert_unfed(listener, at_most):
+    """The watchdog's socket falls silent before so many more messages have come."""
+    listener.settimeout(1)  # five pings' time
+    with pytest.raises(TimeoutError):
+        for _ in range(at_most):
+            listener.recv(999)
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]

@@ -13,7 +13,7 @@ from urllib.parse import parse_qs
 
 import pytest
 from browsing import answer, ask
-from helpers import cli, eventually, free_port, needs, wrong_clock
+from helpers import assert_unfed, cli, eventually, free_port, needs, wrong_clock
 
 from vitalradar import Client
 from vitalradar.clients.history.writer import Writer
@@ -218,10 +218,7 @@ def test_bark_gets_its_critical_level(service):
     assert json.loads(service.requests[0].body)["level"] == "critical"
 
 
-def test_the_watchdog_is_fed_only_while_the_outputs_live(notify_socket, monkeypatch, tmp_path):
-    listener, environment = notify_socket
-    for name, value in environment.items():
-        monkeypatch.setenv(name, value)
+def test_the_watchdog_is_fed_only_while_the_outputs_live(supervised, monkeypatch, tmp_path):
     monkeypatch.setattr(Output, "limit_s", 0.5)
     settings = alarm_settings({"ping": [{"url": "http://127.0.0.1:9/"}]}, {})
     outputs, ward_stop, outputs_stop = Outputs(settings), threading.Event(), threading.Event()
@@ -230,14 +227,11 @@ def test_the_watchdog_is_fed_only_while_the_outputs_live(notify_socket, monkeypa
         outputs.start("", outputs_stop)
         (thread := threading.Thread(target=ward.run, args=[ward_stop])).start()
         try:
-            assert [listener.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+            assert [supervised.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
             outputs_stop.set()
             eventually(lambda: "stopped working" in (outputs.all[0].trouble or ""))
             time.sleep(0.2)
-            listener.settimeout(1)  # five times as long as between two
-            with pytest.raises(TimeoutError):
-                for _ in range(30):
-                    listener.recv(99)
+            assert_unfed(supervised, at_most=30)
         finally:
             ward_stop.set()
             thread.join()

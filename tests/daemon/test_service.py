@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 import structlog
 import zmq
-from helpers import ROOT, cli, free_port, needs, scene
+from helpers import ROOT, assert_unfed, cli, free_port, needs, scene
 
 from vitalradar import Client, Driver, InputError, load_settings
 from vitalradar.cli import logs
@@ -44,21 +44,15 @@ def test_an_unplugged_radar_does_not_stop_the_pings(daemon, notify_socket, tmp_p
     assert b"STOPPING=1" in iter(lambda: listener.recv(999), None)
 
 
-def test_a_hung_pipeline_stops_the_pings(notify_socket, monkeypatch):
-    listener, environment = notify_socket
-    for name, value in environment.items():
-        monkeypatch.setenv(name, value)
+def test_a_hung_pipeline_stops_the_pings(supervised, monkeypatch):
     stop, hung = threading.Event(), threading.Event()
     daemon = Daemon(load_settings(None, [*SIMULATOR, "publish.bind=tcp://127.0.0.1:*"]))
     (thread := threading.Thread(target=daemon.run, args=[stop])).start()
     try:
-        assert b"WATCHDOG=1" in iter(lambda: listener.recv(999), None)
+        assert b"WATCHDOG=1" in iter(lambda: supervised.recv(999), None)
         monkeypatch.setattr(Pipeline, "process", lambda *_: [hung.set(), stop.wait()][:0])
         hung.wait()
-        listener.settimeout(1)  # five pings' time
-        with pytest.raises(TimeoutError):
-            for _ in range(4):
-                listener.recv(999)
+        assert_unfed(supervised, at_most=4)
     finally:
         stop.set()
         thread.join()
