@@ -340,3 +340,21 @@ def test_a_breath_that_is_like_one_from_before_the_pause_does_not_shorten_it():
 def test_the_signal_is_not_called_faint_for_a_pause_that_has_just_ended():
     room = Bedroom().after(60, body()).after(120, STOPPED).after(40, body())
     assert {rate.reason for rate in of(room.events, "breath_rate", 175)} == {"breathing_pause", "starting", None}
+
+
+def uncounted(at_least):
+    return lambda t: body(heart=150)(t)._replace(heart=Reading(reason="weak_signal", at_least=at_least))
+
+
+def test_a_heart_that_is_surely_too_fast_raises_the_alert_without_a_number():
+    room = Bedroom().after(40, body()).after(9, uncounted(140))
+    assert room.standing == []
+    assert room.after(1, uncounted(140)).standing == ["heart_rate_high"]
+    assert room.hearts() == {60}
+    assert room.after(60, uncounted(70)).standing == ["heart_rate_high"]  # a low bound does not show a slow heart
+    assert room.after(20, body()).endings() == [("heart_rate_high", "recovered")]
+
+
+@pytest.mark.parametrize("at_least", [30, 125])
+def test_a_bound_below_the_limit_raises_nothing(at_least):
+    assert alerts(Bedroom().after(40, body()).after(60, uncounted(at_least)).events) == []

@@ -34,10 +34,11 @@ class Reading:
     confidence: float = 0.0
     reason: str | None = None
     beats: tuple[FoundBeat, ...] = ()  # they may be clear while the rate is not
+    at_least: float | None = None  # what the rate surely exceeds, where it cannot be counted
 
     @property
     def tells(self) -> bool:
-        return bool(self.per_minute or self.beats)
+        return bool(self.per_minute or self.beats or self.at_least)
 
 
 STARTING = Reading(reason="starting")

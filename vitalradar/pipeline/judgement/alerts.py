@@ -21,6 +21,7 @@ class Findings(NamedTuple):
     """What is known of the person in one second. None is unknown."""
 
     heart_rate: float | None = None
+    heart_at_least: float | None = None  # where it cannot be counted
     breath_rate: float | None = None
     paused: bool | None = None
     resumed: Why = "breathing_resumed"  # or else the end of the last pause was not seen
@@ -48,7 +49,10 @@ class PersonAlerts(Episodes):
             return events + [e for name in [*self.standing] if name != "bed_exit" for e in self.end(now, name, "left")]
         # The pause's length is its delay, and the proof of breathing that of its end.
         events += self.update(now, "breathing_pause", findings.paused, (0, 0), findings.resumed)
-        events += self._judge_rate(now, "heart_rate", findings.heart_rate, settings)
+        # A bound can show that the heart is too fast, and never that it is in order.
+        bound = findings.heart_at_least
+        racing = bound if bound and bound > settings.heart_rate_high else None
+        events += self._judge_rate(now, "heart_rate", findings.heart_rate or racing, settings)
         events += self._judge_rate(now, "breath_rate", findings.breath_rate, settings)
         events += self._judge_heartbeat(now, findings, settings)
         return events + self._judge_unmeasured(now, findings, settings)

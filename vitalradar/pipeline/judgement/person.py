@@ -144,6 +144,7 @@ class Person(Struct):
         back = occupied and (breathing.proof >= 0.5 or alerted or t - self.excused_t >= settings.alerts.unmeasured_s)
         return self._blind_findings(t)._replace(
             heart_rate=heart.per_minute,
+            heart_at_least=heart.at_least,
             breath_rate=breath.per_minute or (rate_among_pauses(t, breathing) if occupied else None),
             paused=paused if occupied else None,
             resumed="breathing_resumed" if breathing.end_seen else "end_not_seen",
@@ -165,7 +166,7 @@ class Person(Struct):
         if reading == TOO_SLOW:
             return reading
         if clipping and reading.per_minute is None and reading.reason != STARTING.reason:
-            return Reading(reason="clipping")
+            return Reading(reason="clipping", at_least=reading.at_least)
         if self.state is State.EMPTY:
             return Reading(reason="nobody_there")
         if self.state in (State.OCCUPIED, State.SIGHTED):

@@ -73,7 +73,7 @@ class HeartReader:
             return Heart(fused, None, fused.per_minute, beats_s, beating)
         self._paper.push(motion, frames)
         reading, breath = self._paper.read()
-        reading = fused if fused is INTERRUPTED else _shifted(reading, self._paper_s)
+        reading = fused if fused is INTERRUPTED else replace(_shifted(reading, self._paper_s), at_least=fused.at_least)
         return Heart(reading, breath, fused.per_minute, beats_s, beating)
 
     def _unless_missed(self, reading: Reading, *, bridged: bool) -> Reading:
