@@ -133,3 +133,11 @@ def test_a_rate_goes_on_through_a_faint_spell_but_not_while_it_may_be_a_beat_off
     gate = Gate()
     assert gate.opens(Estimate(70, 0.95, 0.01, 0), None, sceptical=False, counted=False)
     assert gate.opens(Estimate(72, 1 - near_miss - far_off, far_off, 0), 70, sceptical=False, counted=False) == given
+
+
+@pytest.mark.parametrize(("rival", "outnumbered"), [(0.2, False), (0, True)])
+def test_no_rate_goes_on_beside_its_double_or_against_the_beats(rival, outnumbered):
+    gate = Gate()
+    assert gate.opens(Estimate(80, 0.95, 0.01, 0), None, sceptical=False, counted=False)
+    estimate = Estimate(80, 0.95 - rival, rival, 0, rival)
+    assert not gate.opens(estimate, 80, sceptical=False, counted=False, outnumbered=outnumbered)

@@ -12,8 +12,8 @@ from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, TAPS, Eviden
 from vitalradar.pipeline.stages.numerics import TINY
 
 # As log ratios. A rate is right within a tenth, less half a step of the grid.
-RIGHT, FAR_OFF = math.log(1.09), math.log(1.3)
-REACHES = np.array([[RIGHT], [FAR_OFF], [math.inf]])
+RIGHT, FAR_OFF, RIVAL = math.log(1.09), math.log(1.3), math.log(1.6)
+SLOWER = 0.15
 LOG_RATES = np.log(RATES_BPM)
 NEAR = (np.abs(LOG_RATES[:, None] - LOG_RATES) < RIGHT).astype(float)
 
@@ -23,6 +23,8 @@ class Estimate(NamedTuple):
     right: float  # the chance that the true rate is near it
     far_off: float  # that it is far off, or that there is none
     none: float
+    rival: float = 0.0  # that it is about half or twice as fast, or farther off still
+    at_least: float | None = None  # the rate that the heart exceeds, but for the chance `SLOWER`
 
 
 class Belief:
@@ -45,5 +47,7 @@ class Belief:
         chances = self.chances
         peak = NEAR[(NEAR @ chances + chances).argmax()] * chances**2 + TINY
         log_rate = peak @ LOG_RATES / peak.sum()
-        right, around, some = ((np.abs(LOG_RATES - log_rate) < REACHES) @ chances).tolist()
-        return Estimate(math.exp(log_rate), right, 1 - around, 1 - some)
+        away, none = np.abs(LOG_RATES - log_rate), 1 - float(chances.sum())
+        right, around, rival = (np.array([away < RIGHT, away < FAR_OFF, away > RIVAL]) @ chances).tolist()
+        at_least = float(RATES_BPM[chances.cumsum().searchsorted(SLOWER - none)]) if none < SLOWER else None
+        return Estimate(math.exp(log_rate), right, 1 - around, none, rival, at_least)

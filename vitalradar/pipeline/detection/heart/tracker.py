@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, FeatureExtr
 from vitalradar.pipeline.detection.heart.finder import BeatFinder, Finding, Settled
 from vitalradar.pipeline.detection.heart.gate import Gate, agree
 from vitalradar.pipeline.detection.heart.views import COLUMNS, Views
-from vitalradar.pipeline.observations import STARTING, WEAK, FoundBeat, Reading
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, STARTING, WEAK, FoundBeat, Reading
 from vitalradar.samples import Array
 
 MIN_SEEN_S, STARTING_S = 5, 12
@@ -24,6 +25,7 @@ PRECISE_S, TOO_SOON = 0.006, 0.4  # the second is a share of the mean interval
 IN_TIME = 0.45  # as a coherence. A window of random marks has about 0.3
 EARLIER_BEATS = 10  # than the rate's window. Two hearts at one rate take so long to drift apart
 SURE_COUNT, SAME_RATE = 0.4, 0.06
+SURPLUS, SETTLED_AFTER_S, MOST_BEATS = 1.2, 2, 50
 
 
 class HeartTracker:
@@ -35,6 +37,7 @@ class HeartTracker:
         self._gate = Gate()
         self._found: Finding | None = None
         self._settled: list[Settled] = []  # the last one that has been dealt with, and those that wait
+        self._told_s: deque[float] = deque(maxlen=MOST_BEATS)
         self._samples = 0
         self._seen_from_s, self._announced_s = 0.0, -math.inf
         self.beats_s: Array = np.empty(0)
@@ -64,9 +67,11 @@ class HeartTracker:
             return STARTING
         estimate, count = self._belief.estimate(), found.counted
         counted = count.sureness > SURE_COUNT and agree(count.per_minute, estimate.per_minute, SAME_RATE)
-        if not self._gate.opens(estimate, usual, sceptical=sceptical, counted=counted):
+        outnumbered = self._outnumbers(estimate.per_minute)
+        if not self._gate.opens(estimate, usual, sceptical=sceptical, counted=counted, outnumbered=outnumbered):
             self.beats_s = np.empty(0)
             silence = STARTING if self.now_s < STARTING_S else WEAK
+            silence = replace(silence, at_least=estimate.at_least if self.beating else None)
             # Around a dropped beat the mean rate is in doubt, but the beats are not.
             return replace(silence, beats=self._announce(None, CLEAR)) if self._gate.last else silence
         recent_s = np.array(count.at_s) - self._views.delay_s
@@ -76,6 +81,11 @@ class HeartTracker:
         marked = coherence(found.candidates, estimate.per_minute) > IN_TIME
         beats = self._announce(estimate.per_minute, SEEN if marked else CLEAR)
         return Reading(estimate.per_minute, estimate.right, beats=beats)
+
+    def _outnumbers(self, per_minute: float) -> bool:
+        """Whether the last beats that were announced are too many for that rate. Some may always be missing."""
+        beats = sum(at_s > self.now_s - HEART_RATE_WINDOW_S - SETTLED_AFTER_S for at_s in self._told_s)
+        return beats > 1 + SURPLUS * per_minute * HEART_RATE_WINDOW_S / 60
 
     def _announce(self, per_minute: float | None, least_chance: float) -> tuple[FoundBeat, ...]:
         beats, settled, self._settled = [], self._settled, self._settled[-1:]
@@ -96,4 +106,5 @@ class HeartTracker:
             precise = follows and max(beat.spread_s, before.spread_s) < PRECISE_S
             beats.append(FoundBeat(at_s, interval_s if known else None, known and precise, clear))
             self._announced_s = at_s
+            self._told_s.append(at_s)
         return tuple(beats)
