@@ -18,10 +18,11 @@ class Kind(Enum):
     ORDINARY = auto()
     CHANGING = auto()  # its rate moves to another one
     SUDDEN = auto()  # it halves or doubles at once, as in a block or a flutter
-    COUPLED = auto()  # every other beat is early and weak, always after the same time
+    COUPLED = auto()  # every second to fifth beat is early and weak, always after the same time
     FAST = auto()  # and deep in noise
     SOUNDS = auto()  # a filter has left nothing else of it
     RINGING = auto()  # the chest wall rings on after each valve, as the breastbone does
+    RACING = auto()  # fast and brisk, so that one beat rings into the next. If irregular, it fibrillates
     SINE = auto()  # as in a textbook or on a test bench
 
 
@@ -53,13 +54,19 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     arrhythmia = _draw_arrhythmia(chance, per_minute) if irregular and per_minute < 175 else Arrhythmia()
     scatter = steadiness * chance.scale(0.003, 0.03)
     spells = chance.wander(chance.scale(3, 20)) < chance.between(-0.5, 2.5)
-    if kind is Kind.COUPLED:
-        earliness = min(0.8, chance.between(0.43, 0.6) * per_minute / 60)
-        arrhythmia, spells = Arrhythmia(1, 0, earliness, steadiness * chance.scale(0.01, 0.06)), np.ones_like(spells)
-    rows, at_s, early = [], chance.between(-4, -2), False
+    if kind is Kind.RACING and irregular and chance.happens(0.75):
+        arrhythmia = Arrhythmia(fibrillation=chance.between(0.07, 0.3))
+    pattern = int(chance.random.choice([2, 2, 2, 3, 3, 4, 5])) if kind is Kind.COUPLED else 0
+    if pattern:
+        earliness = min(0.8, chance.between(0.4, 0.65) * (per_minute / 60) ** chance.between())
+        spread, compensation = steadiness * chance.scale(0.01, 0.06), min(1, chance.between(0, 4))
+        arrhythmia = Arrhythmia(1, 0, earliness, spread, compensation)
+    rows: list[tuple[float, float, float, bool]] = []
+    at_s, early = chance.between(-4, -2), False
     while at_s < chance.seconds + 1:
         now = min(max(round(at_s * chance.rate_hz), 0), len(usual_s) - 1)
-        present = arrhythmia if spells[now] else replace(arrhythmia, early_share=0.1 * arrhythmia.early_share)
+        proneness = len(rows) % pattern == 0 if pattern else 1 if spells[now] else 0.1
+        present = replace(arrhythmia, early_share=proneness * arrhythmia.early_share)
         interval_s, early = present.step(
             chance.random, usual_s[now] * (1 + scatter * chance.normal()), after_early=early
         )
@@ -96,18 +103,19 @@ class Pulse:
         self._systole_s = chance.between(0.27, 0.39) * np.clip(intervals_s, 0.25, 1.5)[:, None] ** 0.5
         self._lungs = np.interp(beats.at_s, chance.t, lungs)
         self._unevenness = chance.scale(0.005 if kind is Kind.COUPLED else 0.03, 0.45)
-        self._filling = beats.filling ** chance.between(0, 1.2)
+        self._rings_on = kind in (Kind.RINGING, Kind.RACING)
+        self._starling = chance.between(0, 2 if kind is Kind.RACING else 1.2)  # how much a short filling weakens a beat
         self._weakening = chance.between(0, 0.8) * chance.happens(0.5)  # of early beats, as a log ratio
         self._weakening_spread = 0.05 if kind is Kind.COUPLED else 0.6
         self._filtered = chance.happens(0.5)  # or else what is too fast for the sample rate folds down
         size_mm = chance.scale(0.03, 0.45) * min(1, usual_s / 0.5)
         waves = self._sounds() if kind is Kind.SOUNDS else [*self._swells(usual_s), *self._shocks()]
-        if kind is Kind.RINGING:
-            waves = self._rings(waves[0], usual_s)
+        if self._rings_on:
+            waves = self._rings(waves[0], usual_s, chance.between(1, 2.1) if kind is Kind.RACING else 1)
         elif 0.46 < usual_s < 0.9 and chance.happens(0.28):
             waves = self._twinned(waves, usual_s)
         self.parts = size_mm * np.array([self._repeat(wave) for wave in waves])
-        if kind is Kind.RINGING:  # muscles and flow set off the same ringing, at no fixed time
+        if self._rings_on:  # muscles and flow set off the same ringing, at no fixed time
             murmur = chance.noise(chance.scale(1, 4), chance.scale(10, 50), chance.between(1, 2.5)) * chance.swell(0.5)
             level = np.diff(self.parts.sum(axis=0), 2).std() / np.diff(murmur, 2).std()
             self.parts = np.vstack([self.parts, chance.scale(0.08, 0.8) * level * murmur])
@@ -156,19 +164,19 @@ class Pulse:
                     waves.append(size * gain / hz * np.exp(-0.5 * (age_s / length_s) ** 2) * tone)
         return waves
 
-    def _rings(self, swell: Array, usual_s: float) -> list[Array]:
+    def _rings(self, swell: Array, usual_s: float, briskness: float) -> list[Array]:
         """The atrial kick, the closing and opening of the valves, and the filling each strike the same few modes."""
         chance, systole_s = self._chance, self._systole_s
-        top_hz = min(chance.scale(9, 40), 0.45 * chance.rate_hz if self._filtered else 40)
-        modes_hz = np.geomspace(chance.scale(1.8, 4), top_hz, int(chance.random.integers(3, 7)))
+        top_hz = min(briskness * chance.scale(9, 40), (0.45 if self._filtered else 1) * chance.rate_hz)
+        modes_hz = np.geomspace(briskness * chance.scale(1.8, 4), top_hz, int(chance.random.integers(3, 7)))
         slope, blur_rad = chance.between(0.7, 1.9), chance.scale(0.005, 0.05)
         waves = [chance.scale(0.01, 0.7) * swell]
         for delay_s, gain in (
-            (-chance.between(0.08, 0.16), chance.scale(0.05, 0.5) * chance.happens(0.4)),
+            (-chance.between(0.08, 0.16) / briskness, chance.scale(0.05, 0.5) * chance.happens(0.4)),
             (0.0, chance.scale(0.4, 1.5)),
-            (chance.between(0.04, 0.13), chance.scale(0.3, 1.5)),
+            (chance.between(0.04, 0.13) / briskness, chance.scale(0.3, 1.5)),
             (systole_s * chance.between(0.4, 0.8), chance.scale(0.05, 0.5)),
-            (systole_s * chance.between(0.9, 1.2), chance.scale(0.15, 1.5)),
+            (systole_s * chance.between(0.9, 1.2) / briskness**0.3, chance.scale(0.15, 1.5)),
             (systole_s + chance.between(0.1, 0.25) * min(1, usual_s), chance.scale(0.08, 0.8)),
         ):
             after_s = np.maximum(self._age_s - delay_s + chance.normal(0, 0.003, (len(self._age_s), 1)), 0)
@@ -207,7 +215,9 @@ class Pulse:
         chance = self._chance
         uneven = self._unevenness * (chance.normal(size=len(wave)) + chance.normal() * self._lungs)
         weakening = self._weakening * chance.normal(-1, self._weakening_spread)
-        sizes = self._filling * np.exp(uneven + weakening * self._beats.early)
+        # After a short filling the first sound may stay loud, while the valve to the aorta hardly opens.
+        starling = self._starling + (chance.normal(0, 0.5) if self._rings_on else 0)
+        sizes = self._beats.filling**starling * np.exp(uneven + weakening * self._beats.early)
         fading = np.clip((1.25 - self._age_s) / 0.4, 0, 1) * np.clip((self._age_s + 0.3) / 0.1, 0, 1)
         return chance.add_up(self._places, sizes[:, None] * wave * fading)
 
