@@ -46,7 +46,44 @@ def knocks(chance: Chance) -> Array:
     return chance.scale(0.004, 0.04) * chance.add_up(places, tones)
 
 
-def received(chance: Chance, echo: Array, noise: float) -> Array:
+def jerks(chance: Chance) -> Array:
+    """In millimetres. A seizure's are nearly regular, far larger than a pulse, and slow down."""
+    start_s = max(0, chance.between(-30, 40))
+    intervals_s = chance.scale(0.2, 0.65) * chance.between(1, 1.005) ** np.arange(400)
+    starts_s = start_s + np.cumsum(intervals_s * (1 + chance.scale(0.02, 0.15) * chance.normal(size=400)))
+    length_s = chance.between(0.15, 0.4)
+    places, age_s = chance.ages(starts_s[starts_s < chance.seconds], 0, length_s)
+    phase = np.interp(age_s / length_s, [0, chance.between(0.25, 0.5), chance.between(0.8, 1)], [0, 0.5, 1])
+    sizes = np.exp(chance.scale(0.05, 0.4) * chance.normal(size=(len(places), 1)))
+    return chance.scale(1.2, 8) * chance.add_up(places, sizes * np.sin(np.pi * phase) ** 2)
+
+
+def machine_tone(chance: Chance) -> Array:
+    """In millimetres, as when a CPAP machine probes the airway, or a pump shakes the bed."""
+    rad = 2 * np.pi * chance.cycles(chance.scale(2.7, 9), chance.scale(0.00005, 0.004))
+    overtones = sum(chance.scale(0.003, 0.5) / n**2 * np.sin(n * rad + chance.between(0, 7)) for n in (2, 3))
+    return np.asarray(chance.scale(0.01, 0.4) * (np.sin(rad) + overtones) * (chance.t > chance.between(-60, 35)))
+
+
+def shaking(chance: Chance, *, beating: bool) -> Array:
+    """In millimetres: what moves the whole body, and is no heartbeat."""
+    mm = np.zeros(len(chance.t))
+    shares = (
+        {knocks: 0.01, jerks: 0.025, machine_tone: 0.07} if beating else {knocks: 0.22, jerks: 0.08, machine_tone: 0.12}
+    )
+    for flaw, share in shares.items():
+        mm += flaw(chance) if chance.happens(share) else 0
+    return mm
+
+
+def bursts(chance: Chance) -> Array:
+    """A gain of the noise. Another radar's sweep crosses ours, by the clock."""
+    period_s, length_s = chance.scale(0.3, 1.8), chance.scale(0.01, 0.08)
+    within = chance.cycles(1 / period_s, chance.scale(0.00001, 0.002)) % 1 * period_s < length_s
+    return np.where(within & (chance.t > chance.between(-60, 30)), chance.scale(3, 100), 1)
+
+
+def received(chance: Chance, echo: Array, noise: float | Array) -> Array:
     clutter = chance.scale(0.01, 1.5) * np.exp(1j * chance.between(0, 7))
     hiss = chance.normal(size=(len(echo), 2)).view(complex)[:, 0]
     if chance.happens(0.4):
@@ -75,6 +112,8 @@ def as_displacement(chance: Chance, mm: Array) -> Array:
         mm = signal.lfilter(
             *signal.butter(2, min(chance.scale(2, 12), 0.4 * chance.rate_hz), fs=chance.rate_hz), mm - mm[0]
         )
+    elif chance.happens(0.1) and (length := int(chance.between(0.1, 0.3) * chance.rate_hz) | 1) > 3:
+        mm = signal.savgol_filter(mm, length, 2)
     if chance.happens(0.1):
         mm = np.clip(mm, *np.quantile(mm, [chance.between(0, 0.25), chance.between(0.75, 1)]))
     if chance.happens(0.1):

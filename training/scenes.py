@@ -24,15 +24,17 @@ RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100,
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
     Kind.ORDINARY: 0.46,
-    Kind.RINGING: 0.3,
-    Kind.SUDDEN: 0.06,
-    Kind.COUPLED: 0.06,
-    Kind.SOUNDS: 0.07,
-    Kind.FAST: 0.025,
-    Kind.SINE: 0.025,
+    Kind.RINGING: 0.2,
+    Kind.RACING: 0.11,
+    Kind.SUDDEN: 0.05,
+    Kind.COUPLED: 0.08,
+    Kind.SOUNDS: 0.06,
+    Kind.FAST: 0.02,
+    Kind.SINE: 0.02,
 }
-PLAIN_SHARE = 0.15  # of the scenes, which show the simulator's own patient and no stranger
-PANTING_SHARE = 0.07
+RINGS = (Kind.RINGING, Kind.RACING)
+PLAIN_SHARE = 0.12  # of the scenes, which show the simulator's own patient and no stranger
+PANTING_SHARE = 0.04
 RANGE_M = 1.0  # where a chest's echo has a strength of one
 
 
@@ -49,18 +51,18 @@ def draw_scene(seed: int) -> Scene:
     if random.random() < PLAIN_SHARE:
         return _plain(Chance(random, float(random.choice(RATES_HZ[4:])), SCENE_S), seed)
     heart = list(HEARTS)[random.choice(len(HEARTS), p=list(HEARTS.values()))]
-    fast = heart is Kind.SOUNDS or (heart is Kind.RINGING and random.random() < 0.35)
+    fast = heart is Kind.SOUNDS or (heart in RINGS and random.random() < 0.45)
     rates_hz = [hz for hz in RATES_HZ if hz >= (160 if heart is Kind.SOUNDS else 100) or not fast]
     chance = Chance(random, float(random.choice(rates_hz) * random.choice([1, 1, 1.04, 1.11])), SCENE_S)
-    asleep = chance.happens((0.65 if chance.rate_hz > 70 else 0.3) + 0.25 * (heart in (Kind.RINGING, Kind.SUDDEN)))
+    asleep = chance.happens((0.65 if chance.rate_hz > 70 else 0.3) + 0.25 * (heart in (*RINGS, Kind.SUDDEN)))
     asleep |= heart in (Kind.SINE, Kind.SOUNDS, Kind.COUPLED)
     # There is more to learn from an irregular heart where its single beats can be seen.
-    irregular = chance.happens(0.5 if asleep else 0.1) and heart in (Kind.ORDINARY, Kind.RINGING)
+    irregular = chance.happens(0.5 if asleep else 0.1) and heart in (Kind.ORDINARY, *RINGS)
     heart = Kind.CHANGING if heart is Kind.ORDINARY and chance.happens(0.14) else heart
     framed, carrier_hz = chance.happens(0.4 if chance.rate_hz < 70 else 0.05), float(random.choice(CARRIERS_HZ))
     scale_mm, present = mm_per_rad(carrier_hz), chance.happens(0.86)
     noise = (
-        chance.scale(0.00004 if heart is Kind.RINGING else 0.0005, 0.01 if asleep else 0.03)
+        chance.scale(0.00004 if heart in RINGS else 0.0005, 0.01 if asleep else 0.03)
         / scale_mm
         * (chance.rate_hz / 100) ** 0.25
     )
@@ -71,20 +73,21 @@ def draw_scene(seed: int) -> Scene:
     settings = _draw_settings(chance, seed, heart, asleep=asleep, present=present)
     stranger = Stranger(SCENE_S, asleep, heart, irregular)
     # Each flaw is rare, but there are so many that hardly a scene would be without one, as many real ones are.
-    flawless_share = {Kind.RINGING: 0.65, Kind.COUPLED: 0.65, Kind.SOUNDS: 0.85}.get(heart, 0.35)
+    flawless_share = {Kind.RINGING: 0.65, Kind.RACING: 0.75, Kind.COUPLED: 0.65, Kind.SOUNDS: 0.85}.get(heart, 0.35)
     if asleep and present and not framed and chance.happens(flawless_share):
         return _flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
     radar = SimulatedRadar(settings, "frames", chance.rate_hz, impulse=impulse, stranger=stranger)
     frames, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
     bins = np.concatenate(frames) - impulse.furniture()
-    if chance.happens(0.01 if present and not settings.arrests else 0.2):
-        bins *= np.exp(1j * flaws.knocks(chance) / scale_mm)[:, None]
+    beating = present and not settings.arrests
+    bins *= np.exp(1j * flaws.shaking(chance, beating=beating) / scale_mm)[:, None]
     things = flaws.things(chance, scale_mm, 0.08 if present else 0.4)
     things += flaws.fan(chance) if chance.happens(0.32 if not present else 0.3 if asleep else 0.05) else 0
     bins += np.outer(things, chance.between(0, 1, count))
 
-    parts = np.column_stack([flaws.received(chance, echo, noise) for echo in bins.T]) if framed else None
-    stream, rows = _one_signal(chance, bins, noise, scale_mm) if parts is None else _liveliest_mix(chance, parts)
+    noises = noise * flaws.bursts(chance) if chance.happens(0.03 if beating else 0.2) else noise
+    parts = np.column_stack([flaws.received(chance, echo, noises) for echo in bins.T]) if framed else None
+    stream, rows = _one_signal(chance, bins, noises, scale_mm) if parts is None else _liveliest_mix(chance, parts)
     motion = flaws.with_gaps(chance, FrontEnd(stream).process(rows, parts))
     return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
 
@@ -126,7 +129,12 @@ def _flawless(
 ) -> Scene:
     radar = SimulatedRadar(settings, kind, chance.rate_hz, stranger=stranger)
     seconds, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
-    rows = np.concatenate(seconds) + (flaws.knocks(chance)[:, None] if settings.arrests and chance.happens(0.35) else 0)
+    rows = np.concatenate(seconds)
+    if kind == "displacement":
+        rows[:, 0] += flaws.shaking(chance, beating=not settings.arrests)
+    if chance.happens(0.15 if settings.arrests else 0.02):
+        hiss = settings.noise_mm if kind == "displacement" else 2  # the simulator's I and Q are in counts
+        rows += hiss * (flaws.bursts(chance) - 1)[:, None] * chance.normal(size=rows.shape)
     motion = flaws.with_gaps(chance, FrontEnd(radar.stream).process(rows))
     return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
 
@@ -141,7 +149,7 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
 
     per_minute = _draw_heart_rate(chance, heart, asleep=asleep)
     breaths, unevenness = float(np.clip(per_minute / chance.scale(2.2, 8), 4, 70)), chance.scale(0.01, 0.25)
-    if heart in (Kind.FAST, Kind.SINE):  # whatever the heart does
+    if heart in (Kind.FAST, Kind.RACING, Kind.SINE):  # whatever the heart does
         breaths = chance.scale(10, 40)
     if chance.happens(0.1):  # a harmonic sits on the heart rate
         breaths, unevenness = per_minute / int(chance.random.integers(2, 6)), chance.scale(0.003, 0.04)
@@ -149,7 +157,7 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
         per_minute, breaths, unevenness = chance.between(115, 185), chance.between(45, 90), chance.scale(0.03, 0.25)
     story: dict[str, Any] = {
         # Or the lack of breathing would come to mean that there is no heart either.
-        "pauses": throughout(0.35 if heart is Kind.RINGING else 0.15) or span(0.15, 10, 120),
+        "pauses": throughout(0.3 if heart in RINGS else 0.15) or span(0.15, 10, 120),
         "arrests": throughout(0.09) or span(0.07, 20, 120),
         "absences": span(0.04, 20, 120) if present else throughout(1),
         "movements": span(0.15, 1, 10),
@@ -178,7 +186,9 @@ def _draw_heart_rate(chance: Chance, kind: Kind, *, asleep: bool) -> float:
     if kind is Kind.SOUNDS:  # in a slow one, only their pitch tells the two sounds apart
         return chance.scale(32, 55 if chance.happens(0.55) else 125)
     if kind is Kind.COUPLED:
-        return chance.between(55, 100)
+        return chance.between(50, 110)
+    if kind is Kind.RACING:
+        return chance.between(110, 195)
     if asleep and kind is not Kind.RINGING and chance.happens(0.16):
         return chance.between(28, 48) if chance.happens(0.75) else chance.between(165, 225)
     ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))
@@ -191,7 +201,7 @@ def _liveliest_mix(chance: Chance, bins: Array) -> tuple[Stream, Array]:
     return Stream("quadrature", chance.rate_hz), np.column_stack([iq.real, iq.imag])
 
 
-def _one_signal(chance: Chance, bins: Array, noise: float, scale_mm: float) -> tuple[Stream, Array]:
+def _one_signal(chance: Chance, bins: Array, noise: float | Array, scale_mm: float) -> tuple[Stream, Array]:
     """A radar without range gets the sum of all echoes."""
     iq = flaws.received(chance, bins.sum(axis=1) / 2, noise)
     if chance.happens(0.45):
