@@ -43,29 +43,32 @@ class MovementDetector:
 
     def update(self, motion: Motion, *, learn: bool, vacant: bool = False, had_body: bool = False) -> Movement:
         """Call with each second. Without `learn`, as during a pause, it does not count towards the usual."""
-        steps, true_steps = self._decimator.process(np.column_stack([motion.raw_step, motion.true_step])).T
+        steps, true_steps = self._decimator.process(np.array([motion.raw_step, motion.true_step]).T).T
         if len(steps) < 2:
             return self._movement
         self._steps.push(steps)
         shift, paces = motion.echo_shift, self._paces
-        shake, echo = self._shake.process(np.abs(shift) if np.iscomplexobj(shift) else shift), np.cumsum(shift)
+        of_iq = np.iscomplexobj(shift)
+        shake, echo = self._shake.process(np.abs(shift) if of_iq else shift), shift.cumsum()
         signs = (
             np.abs(steps),
             np.abs(shake),
-            np.abs(echo - echo.mean()),
-            np.abs(shift if np.iscomplexobj(shift) else steps_of(motion.true_step)),
+            np.abs(echo - echo.sum() / len(echo)),
+            np.abs(shift if of_iq else steps_of(motion.true_step)),
         )
         now = np.array([median(sign) for sign in signs])  # which ignores glitches and the heart's short kicks
         usual = quantile(self._signs.values, 0.85) if self._signs.seconds >= MIN_MEMORY_S else np.zeros(len(signs))
-        speed, roughness, spread, _ = now / (usual := np.where(usual > 0, usual, np.inf))
+        speed, roughness, spread, _ = (now / (usual := np.where(usual > 0, usual, np.inf))).tolist()
         # A phase that cannot follow the body shows no more than half a turn a sample, however wild the movement.
         # It may slip in a deep breath too, but not for as long as a turn.
         slips = now[-1] * self._to_rad > SLIPPING_RAD and usual[-1] * self._to_rad < SLIPPING_RAD
-        if np.iscomplexobj(shift):  # I and Q then leap all over their ring, which is as large as ever
+        if of_iq:  # I and Q then leap all over their ring, which is as large as ever
             slips = now[3] > now[2] and usual[3] < 0.7 * usual[2] and spread > 0.5
         self._slipped_s = self._slipped_s + 1 if slips else 0
         lost = self._slipped_s >= TURN_S or (slips and self._movement is Movement.TURN)
-        if motion.cloud.any():  # an echo that flares up is no faster or rougher, and there deep breaths are rough too
+        if np.count_nonzero(
+            motion.cloud
+        ):  # an echo that flares up is no faster or rougher, and there deep breaths are rough too
             flare = min(max(spread, 1), ROUGHER)
             speed, roughness = speed / flare, roughness / flare / (1 if paces else 1.5)
         surely, pace = median(np.abs(true_steps)) * self._to_mm_per_s > ALWAYS_MOVING_MM_PER_S, max(speed, roughness)
@@ -85,7 +88,7 @@ class MovementDetector:
         # A twitch counts too: if it keeps coming it is slow breathing, whose rests passed for the usual.
         if learn and self._movement is not Movement.TURN:
             # A source that rounds its values stands still in most samples, so there the mean says more.
-            means = np.array([mean_of(sign) for sign in signs]) / [1, 1.5, 1, 1.5]
+            means = [mean_of(sign) / over for sign, over in zip(signs, (1, 1.5, 1, 1.5), strict=True)]
             self._signs.push(np.minimum(np.maximum(now, means), ROUGHER * usual)[None])
         return self._movement
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from vitalradar.pipeline.stages.filters import Filter
-from vitalradar.pipeline.stages.numerics import TINY
+from vitalradar.pipeline.stages.numerics import TINY, steps_of
 from vitalradar.samples import Array
 
 # F and G divide by the root of 1 − x², which reaches zero on a perfectly predictable input.
@@ -36,7 +36,7 @@ class LatticeDetector:
         for m in range(len(self.reflections)):
             error, backward = _limited(error), _limited(backward)
             expected *= 1 - backward**2
-            old, self._backward[m] = np.append(self._backward[m], backward[:-1]), backward[-1]
+            old, self._backward[m] = np.concatenate([[self._backward[m]], backward[:-1]]), backward[-1]
             error_rest, old_rest = np.sqrt(1 - error**2), np.sqrt(1 - old**2)
             reflection, steps = (
                 self.reflections[m],
@@ -45,9 +45,9 @@ class LatticeDetector:
             k = _limited(np.array([reflection := reflection * kept + new for kept, new in steps]))
             self.reflections[m], k_rest = float(k[-1]), np.sqrt(1 - k**2)
             error, backward = (error - k * old) / (k_rest * old_rest), (old - k * error) / (k_rest * error_rest)
-        likelihood = np.append(self._likelihood, 1 - expected)
+        likelihood = np.concatenate([[self._likelihood], 1 - expected])
         self._likelihood = likelihood[-1]
-        return np.asarray(np.diff(likelihood) * error)
+        return np.asarray(steps_of(likelihood) * error)
 
 
 def _limited(values: Array) -> Array:

@@ -20,7 +20,8 @@ def peak_offset(before: Array, at: Array, after: Array) -> Array:
 
 def quantile(values: Array, share: float) -> Array:
     """Down the first axis, as `np.quantile` gives it, whose checks cost ten times the work on so few values."""
-    ranked, place = np.sort(values, axis=0), share * (len(values) - 1)
+    (ranked := values.copy()).sort(axis=0)
+    place = share * (len(values) - 1)
     low, high = ranked[math.floor(place)], ranked[math.ceil(place)]
     return np.asarray(low + (high - low) * (place % 1))
 
@@ -39,6 +40,16 @@ def steps_of(values: Array) -> Array:
 def mean_of(values: Array) -> float:
     """`np.mean`, likewise."""
     return float(np.add.reduce(values)) / len(values)
+
+
+def reach_of(values: Array) -> float:
+    """`np.ptp`, likewise."""
+    return float(values.item(values.argmax()) - values.item(values.argmin()))
+
+
+@lru_cache(maxsize=256)
+def hann(length: int) -> Array:
+    return np.hanning(length)
 
 
 def spread_of(rows: Array) -> float:
@@ -74,7 +85,7 @@ def smoothed(values: Array, width: float) -> Array:
     """By a Gaussian of that many samples. SciPy's filter takes ten times as long."""
     bell = _bell(width)
     reach = len(bell) // 2
-    return np.correlate(values.take(np.arange(-reach, len(values) + reach), mode="clip"), bell)
+    return np.correlate(np.concatenate([values[:1].repeat(reach), values, values[-1:].repeat(reach)]), bell)
 
 
 @lru_cache(maxsize=128)

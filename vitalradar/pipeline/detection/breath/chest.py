@@ -52,12 +52,12 @@ class Chest:
             return
         if not self.count:
             steps[: round(self.rate_hz / 2)] = 0  # a device that has just started may be far off
-        self._samples.push(np.column_stack([steps, np.zeros((len(steps), 3))]))
+        self._samples.push(np.concatenate([steps, np.zeros((len(steps), 3))], axis=1))
         new = self._samples.values[-len(steps) :]
         new[:, HIDDEN] = hidden
-        self._choose_mix(cloud=bool(motion.cloud.any()))
+        self._choose_mix(cloud=bool(np.count_nonzero(motion.cloud)))
         new[:, CHEST] = new[:, VIEWS] @ self._mix
-        new[:, POSITION] = self._position + np.cumsum(new[:, CHEST] - self._travel())
+        new[:, POSITION] = self._position + (new[:, CHEST] - self._travel()).cumsum()
         self._position = float(new[-1, POSITION])
 
     def true_scale(self, part: slice) -> float | None:
@@ -93,5 +93,5 @@ class Chest:
         span = round(BREATH_S * self.rate_hz)
         if self.count < 3 * span:
             return 0.0
-        paces = self._samples.values[-3 * span :, CHEST].reshape(3, span).sum(axis=1) / span
-        return float(max(paces.min(), 0) + min(paces.max(), 0))
+        paces = self._samples.values[-3 * span :, CHEST].reshape(3, span).sum(axis=1).tolist()
+        return float(max(min(paces), 0) + min(max(paces), 0)) / span

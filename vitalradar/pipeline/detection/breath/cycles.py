@@ -9,7 +9,7 @@ import numpy as np
 from vitalradar.pipeline.detection.breath.chest import Chest
 from vitalradar.pipeline.detection.breath.runs import FAR_SMALLER, Runs
 from vitalradar.pipeline.observations import BREATH_S, NEVER, Cycle
-from vitalradar.pipeline.stages.numerics import TINY, median, quantile, smoothed, steps_of
+from vitalradar.pipeline.stages.numerics import TINY, hann, mean_of, median, quantile, reach_of, smoothed, steps_of
 from vitalradar.samples import Array
 
 # Widths of a Gaussian. The first keeps an infant's breaths, and the second takes four fifths of a pulse away.
@@ -46,31 +46,31 @@ class CycleFinder:
     def find(self, end_s: float) -> tuple[Cycle, ...]:
         """`end_s` is the time of the newest sample."""
         rate_hz, position = self._chest.rate_hz, self._chest.position
-        fine, coarse, baseline = (smoothed(position, width_s * rate_hz) for width_s in (FINE_S, COARSE_S, BREATH_S / 2))
+        fine, coarse = smoothed(position, FINE_S * rate_hz), smoothed(position, COARSE_S * rate_hz)
         recent = self._last(2.5 * BREATH_S)
-        self.stir = float(np.ptp(coarse[self._last(0.6 * BREATH_S)]))
-        self.ripple = median(np.abs(position - coarse)[recent])
+        baseline = smoothed(position[self._last(4.1 * BREATH_S)], BREATH_S / 2 * rate_hz)[recent]
+        self.stir = reach_of(coarse[self._last(0.6 * BREATH_S)])
+        self.ripple = median(np.abs(position[recent] - coarse[recent]))
         # Where the coarse smoothing takes much of the motion away, that is quick: an infant's breaths, or a pulse.
-        if median(np.abs(fine - coarse)[recent]) > QUICK_SHARE * median(np.abs(coarse - baseline)[recent]):
+        if median(np.abs(fine[recent] - coarse[recent])) > QUICK_SHARE * median(np.abs(coarse[recent] - baseline)):
             height, width_s, reach_s = fine, FINE_S, BREATH_S / 3
         else:
             height, width_s, reach_s = coarse, COARSE_S, 1.25 * BREATH_S
-        self._choose_side(height, baseline)
-        seen = np.cumsum(steps_of(height)[self._last(reach_s)] * ~self._chest.hidden[1:][self._last(reach_s)])
-        self._find_turns(height[: -round(1.5 * width_s * rate_hz) or None], HYSTERESIS * float(np.ptp(seen)))
+        shown, reach = ~self._chest.hidden, self._last(reach_s)
+        self._choose_side(height[recent], baseline, shown[recent])
+        seen = (steps_of(height)[reach] * shown[1:][reach]).cumsum()
+        self._find_turns(height[: -round(1.5 * width_s * rate_hz) or None], HYSTERESIS * reach_of(seen))
         return self._on_side(self._finish(height, end_s))
 
     def _last(self, seconds: float) -> slice:
         return slice(-round(seconds * self._chest.rate_hz), None)
 
-    def _choose_side(self, height: Array, baseline: Array) -> None:
+    def _choose_side(self, height: Array, baseline: Array, seen: Array) -> None:
         """No sign tells in from out. But a chest fills more quickly than it empties, and it rests when it is empty."""
-        part = self._last(2.5 * BREATH_S)
-        height, baseline, seen = height[part], baseline[part], ~self._chest.hidden[part]
         if np.count_nonzero(seen) < 1.5 * BREATH_S * self._chest.rate_hz:
             return
         pace, offset = steps_of(height)[seen[1:]], (height - baseline)[seen]
-        weight = quantile(np.abs(offset), 0.8) ** 2  # so that the pulse in a pause has no say
+        weight = float(quantile(np.abs(offset), 0.8)) ** 2  # so that the pulse in a pause has no say
         self._weight = self._weight * (1 - 1 / SIDE_MEMORY_S) + weight + TINY
         self._leaning += (_skew(pace) + _skew(offset) - self._leaning) * weight / self._weight
         if self._chest.seconds > SIDE_KNOWN_S and abs(self._leaning) > SIDE_MARGIN:
@@ -172,9 +172,9 @@ class CycleFinder:
 
 def _skew(values: Array) -> float:
     """From -1 to 1. The largest are clipped, or one twitch would decide."""
-    values = values * np.hanning(len(values))  # or the cycles that its ends cut would have a say
-    values -= values.mean()
-    limit = 1.3 * quantile(np.abs(values), 0.85)
-    values = np.clip(values, -limit, limit)
-    values -= values.mean()
-    return float(values @ np.abs(values) / (values @ values + TINY))
+    values = values * hann(len(values))  # or the cycles that its ends cut would have a say
+    values -= mean_of(values)
+    limit = 1.3 * float(quantile(np.abs(values), 0.85))
+    values = np.minimum(np.maximum(values, -limit), limit)
+    values -= mean_of(values)
+    return float(values.dot(np.abs(values)) / (values.dot(values) + TINY))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Variability:
 
     def _is_irregular(self, t: float) -> bool | None:
         """None if too few beats were seen to tell, after jumps of faint ones, or after one, which may be a step."""
-        beats = [beat for beat in self._beats if beat.at_s >= t - RHYTHM_S]
+        beats = takewhile(lambda beat: beat.at_s >= t - RHYTHM_S, reversed(self._beats))
         pairs = [(one, other) for one, other in pairwise(beats) if one.interval_s and other.interval_s]
         clearly = [one.clear and other.clear for one, other in pairs if is_jump(one.interval_s, other.interval_s)]
         if sum(clearly) > 1:
