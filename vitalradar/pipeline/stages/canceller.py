@@ -86,7 +86,7 @@ class HarmonicCanceller:
         self._phasors = [1 + 0j] * harmonics
         self._constant = 0.0
         self._held: Array = np.empty(0)
-        self._tune(f0_hz)
+        self.tune(f0_hz)
 
     def process(self, block: Array) -> Array:
         residual = np.zeros(len(block))
@@ -123,9 +123,10 @@ class HarmonicCanceller:
         if f0_hz is not None or length != self._length:
             self._hold()
             self._length = length
-            self._tune(f0_hz or self.f0_hz)
+            self.tune(f0_hz or self.f0_hz)
 
-    def _tune(self, f0_hz: float) -> None:
+    def tune(self, f0_hz: float) -> None:
+        """Sets the fundamental, for a caller who knows it."""
         lowest_hz = MIN_CYCLES_IN_WINDOW * self._rate_hz / self._length
         self.f0_hz = max(f0_hz, lowest_hz)
         self._rad_per_sample = 2 * np.pi * self.f0_hz / self._rate_hz * self._orders
