@@ -23,6 +23,7 @@ from vitalradar.drivers.recording.reader import open_recording
 from vitalradar.errors import InputError
 from vitalradar.events import Event
 from vitalradar.pipeline.methods import registry
+from vitalradar.samples import Array, Stream
 
 PAIR_COLUMNS = ["file", "method", "sign", "t", "reading", "reference", "confidence"]
 METHOD = "pipeline.method"
@@ -106,6 +107,12 @@ def score(members: list[Member], methods: str, shown: Callable[[Replay], Iterabl
     return result
 
 
+def reference_of(member: Member, stream: Stream) -> dict[str, Array]:
+    truth = member.truth
+    options = ReferenceOptions(truth.kind, None if truth.ecg is None else str(truth.ecg), truth.ecg_rate, truth.offset)
+    return read_reference(member.reference, options, stream, own_file=member.reference == member.path)
+
+
 def _usable(members: list[Member], result: Evaluation) -> list[str]:
     streams = []
     for member in members:
@@ -129,10 +136,7 @@ def _compare(member: Member, method: str, shown: Callable[[Replay], Iterable[Eve
             f"There can be no subject {truth.subject}. Give --set subjects.max={truth.subject + 1} or more."
         )
     played = Replay(member.path, settings)
-    options = ReferenceOptions(truth.kind, None if truth.ecg is None else str(truth.ecg), truth.ecg_rate, truth.offset)
-    reference = read_reference(
-        member.reference, options, played.recording.stream, own_file=member.reference == member.path
-    )
+    reference = reference_of(member, played.recording.stream)
     comparison = compare(shown(played), reference, truth.subject)
     if not any(len(rows) for rows in comparison.seconds.values()) and set(reference) & {"beats", "breaths"}:
         raise InputError(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vitalradar.cli.options import RECORDING_FLAGS, new_file, with_settings
+from vitalradar.cli.options import RECORDING_FLAGS, Command, new_file, with_settings
 from vitalradar.cli.playing import with_progress
 from vitalradar.errors import InputError
 
@@ -37,21 +37,33 @@ TABLES = {
 }
 
 
+def with_references(command: Command) -> Command:
+    """Adds the options that say where the references are, and how they are read."""
+    options = [
+        click.option(
+            "--reference",
+            "references",
+            multiple=True,
+            metavar="FILE",
+            help="Beat or breath times, or an ECG. One per recording, or one pattern: {} is the recording's path,"
+            " and {stem} that without its ending. The default is its .truth.json, or an ECG in it.",
+        ),
+        click.option("--kind", type=click.Choice(["beats", "breaths"]), help="What a list of times holds."),
+        click.option("--ecg", metavar="NAME", help="The ECG's column (name, or number from 1) or MATLAB variable."),
+        click.option(
+            "--ecg-rate", type=click.FloatRange(1, 1e5), metavar="HZ", help="Its rate, where the file does not say."
+        ),
+        click.option("--offset", type=click.FloatRange(-1e10, 1e10), metavar="S", help="Add this to the reference."),
+        click.option("--subject", type=click.IntRange(0), metavar="N", help="Whom the reference is of: 0."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
 @click.command()
 @click.argument("recordings", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="RECORDING...")
-@click.option(
-    "--reference",
-    "references",
-    multiple=True,
-    metavar="FILE",
-    help="Beat or breath times, or an ECG. One per recording, or one pattern: {} is the recording's path,"
-    " and {stem} that without its ending. The default is its .truth.json, or an ECG in it.",
-)
-@click.option("--kind", type=click.Choice(["beats", "breaths"]), help="What a list of times holds.")
-@click.option("--ecg", metavar="NAME", help="The ECG's column (name, or number from 1) or MATLAB variable.")
-@click.option("--ecg-rate", type=click.FloatRange(1, 1e5), metavar="HZ", help="Its rate, where the file does not say.")
-@click.option("--offset", type=click.FloatRange(-1e10, 1e10), metavar="S", help="Add this to the reference.")
-@click.option("--subject", type=click.IntRange(0), metavar="N", help="Whom the reference is of: 0.")
+@with_references
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON instead of a table.")
 @click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Also draw them, to .png, .svg or .pdf.")
 @click.option("--pairs", type=click.Path(path_type=Path), metavar="FILE", help="Also write each second to a CSV file.")
@@ -80,9 +92,7 @@ def evaluate(
         except ImportError:
             raise InputError("--plot needs matplotlib. Install it with: pip install matplotlib") from None
         plots.check_plot_path(plot)
-    members = _members(
-        recordings, references, settings, {key: value for key, value in truth.items() if value is not None}
-    )
+    members = members_of(recordings, references, settings, truth)
     sources = [path for member in members for path in (member.path, member.reference) if path.exists()]
     with new_file(pairs, sources, force=force) if pairs else nullcontext() as file:
         result = score(members, methods := str(settings.get(METHOD, "")), lambda played: with_progress(played, played))
@@ -98,11 +108,12 @@ def evaluate(
         raise InputError("\n".join([f"{len(lines)} of {len(members)} recordings could not be scored.", *lines]))
 
 
-def _members(
+def members_of(
     recordings: tuple[Path, ...], references: tuple[str, ...], settings: dict[str, object], truth: dict[str, object]
 ) -> list[Member]:
     from vitalradar.analysis.batch import Batch
 
+    truth = {key: value for key, value in truth.items() if value is not None}
     if not references or (len(references) == 1 and ("{}" in references[0] or "{stem}" in references[0])):
         return Batch(settings, truth | ({"reference": references[0]} if references else {})).members(recordings)
     if len(references) != len(recordings) or any(path.is_dir() for path in recordings):
@@ -124,14 +135,14 @@ def _print(result: Evaluation, *, as_json: bool, several: bool) -> None:
         failed = {"failed": result.failed} if result.failed else {}
         click.echo(json.dumps(({"methods": reports} if several else reports[0]) | failed, indent=1))
     elif several:
-        click.echo(_tables([{"file": report["method"], **report["pooled"]} for report in reports]))
+        click.echo(tables([{"file": report["method"], **report["pooled"]} for report in reports]))
     else:
         files = reports[0]["files"]
-        click.echo(_tables(files + [{"file": "pooled", **reports[0]["pooled"]}] * (len(files) > 1)))
+        click.echo(tables(files + [{"file": "pooled", **reports[0]["pooled"]}] * (len(files) > 1)))
 
 
-def _tables(files: list[dict[str, Any]]) -> str:
-    tables = []
+def tables(files: list[dict[str, Any]]) -> str:
+    texts = []
     for key, (title, formats) in TABLES.items():
         rows = [[title, *(name.replace("_", " ") for name in formats)]]
         for file in (file for file in files if key in file):
@@ -140,5 +151,5 @@ def _tables(files: list[dict[str, Any]]) -> str:
             )
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
-        tables += ["\n".join(lines)] * (len(rows) > 1)
-    return "\n\n".join(tables)
+        texts += ["\n".join(lines)] * (len(rows) > 1)
+    return "\n\n".join(texts)
