@@ -17,13 +17,16 @@ from vitalradar.simulation.rhythm import Arrhythmia, filling
 class Kind(Enum):
     ORDINARY = auto()
     CHANGING = auto()  # its rate moves to another one
-    SUDDEN = auto()  # it halves or doubles at once, as in a block or a flutter
+    SUDDEN = auto()  # it halves or doubles at once, as in a block or a flutter, and may turn back
     COUPLED = auto()  # every second to fifth beat is early and weak, always after the same time
     FAST = auto()  # and deep in noise
     SOUNDS = auto()  # a filter has left nothing else of it
     RINGING = auto()  # the chest wall rings on after each valve, as the breastbone does
     RACING = auto()  # fast and brisk, so that one beat rings into the next. If irregular, it fibrillates
     SINE = auto()  # as in a textbook or on a test bench
+
+
+RINGS = (Kind.RINGING, Kind.RACING)
 
 
 class Beats(NamedTuple):
@@ -46,7 +49,8 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
     if kind is Kind.SUDDEN:
         halves = per_minute > chance.between(60, 100)
         change = np.log(0.5 if halves else 2 if chance.happens(0.5) else chance.between(1.4, 2))
-        pace += change * (chance.t > chance.between(12, chance.seconds - 12))
+        since_s = chance.t - chance.between(12, chance.seconds - 12)
+        pace += change * ((since_s > 0) & (since_s < chance.scale(4, 200)))
     elif kind is Kind.CHANGING:
         change = np.log(np.clip(per_minute * np.exp(chance.between(-0.8, 0.7)), 30, 215) / per_minute)
         pace += change * np.clip((chance.t - chance.between(12, chance.seconds - 8)) / chance.scale(0.1, 15), 0, 1)
@@ -58,7 +62,8 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
         arrhythmia = Arrhythmia(fibrillation=chance.between(0.07, 0.3))
     pattern = int(chance.random.choice([2, 2, 2, 3, 3, 4, 5])) if kind is Kind.COUPLED else 0
     if pattern:
-        earliness = min(0.8, chance.between(0.4, 0.65) * (per_minute / 60) ** chance.between())
+        coupling_s = chance.between(0.44, 0.64) * (60 / per_minute) ** chance.between(0, 0.3)  # after the second sound
+        earliness = min(0.8, coupling_s * per_minute / 60)
         spread, compensation = steadiness * chance.scale(0.01, 0.06), min(1, chance.between(0, 4))
         arrhythmia = Arrhythmia(1, 0, earliness, spread, compensation)
     rows: list[tuple[float, float, float, bool]] = []
@@ -71,7 +76,7 @@ def draw_beats(chance: Chance, per_minute: float, lungs: Array, kind: Kind, *, i
             chance.random, usual_s[now] * (1 + scatter * chance.normal()), after_early=early
         )
         at_s += interval_s
-        rows.append((at_s, interval_s, filling(interval_s, usual_s[now]), early))
+        rows.append((at_s, interval_s, filling(interval_s, 60 / per_minute), early))
     return Beats(*np.array(rows).T)
 
 
@@ -103,19 +108,21 @@ class Pulse:
         self._systole_s = chance.between(0.27, 0.39) * np.clip(intervals_s, 0.25, 1.5)[:, None] ** 0.5
         self._lungs = np.interp(beats.at_s, chance.t, lungs)
         self._unevenness = chance.scale(0.005 if kind is Kind.COUPLED else 0.03, 0.45)
-        self._rings_on = kind in (Kind.RINGING, Kind.RACING)
-        self._starling = chance.between(0, 2 if kind is Kind.RACING else 1.2)  # how much a short filling weakens a beat
+        # In a racing heart, a beat that follows a short filling nearly vanishes.
+        self._filling = beats.filling ** chance.between(0, 1.6 if kind is Kind.RACING else 1.2)
         self._weakening = chance.between(0, 0.8) * chance.happens(0.5)  # of early beats, as a log ratio
         self._weakening_spread = 0.05 if kind is Kind.COUPLED else 0.6
         self._filtered = chance.happens(0.5)  # or else what is too fast for the sample rate folds down
         size_mm = chance.scale(0.03, 0.45) * min(1, usual_s / 0.5)
         waves = self._sounds() if kind is Kind.SOUNDS else [*self._swells(usual_s), *self._shocks()]
-        if self._rings_on:
-            waves = self._rings(waves[0], usual_s, chance.between(1, 2.1) if kind is Kind.RACING else 1)
+        if kind in RINGS:
+            waves = self._rings(
+                waves[0], usual_s, chance.between(1, max(1, min(2.2, 0.85 / usual_s))) if kind is Kind.RACING else 1
+            )
         elif 0.46 < usual_s < 0.9 and chance.happens(0.28):
             waves = self._twinned(waves, usual_s)
         self.parts = size_mm * np.array([self._repeat(wave) for wave in waves])
-        if self._rings_on:  # muscles and flow set off the same ringing, at no fixed time
+        if kind in RINGS:  # muscles and flow set off the same ringing, at no fixed time
             murmur = chance.noise(chance.scale(1, 4), chance.scale(10, 50), chance.between(1, 2.5)) * chance.swell(0.5)
             level = np.diff(self.parts.sum(axis=0), 2).std() / np.diff(murmur, 2).std()
             self.parts = np.vstack([self.parts, chance.scale(0.08, 0.8) * level * murmur])
@@ -215,9 +222,7 @@ class Pulse:
         chance = self._chance
         uneven = self._unevenness * (chance.normal(size=len(wave)) + chance.normal() * self._lungs)
         weakening = self._weakening * chance.normal(-1, self._weakening_spread)
-        # After a short filling the first sound may stay loud, while the valve to the aorta hardly opens.
-        starling = self._starling + (chance.normal(0, 0.5) if self._rings_on else 0)
-        sizes = self._beats.filling**starling * np.exp(uneven + weakening * self._beats.early)
+        sizes = self._filling * np.exp(uneven + weakening * self._beats.early)
         fading = np.clip((1.25 - self._age_s) / 0.4, 0, 1) * np.clip((self._age_s + 0.3) / 0.1, 0, 1)
         return chance.add_up(self._places, sizes[:, None] * wave * fading)
 
