@@ -22,6 +22,7 @@ GROWTH_S = 0.25  # each second
 # The residual holds the heartbeat, whose power varies by less than this.
 SURGE = 2.0
 SURGE_OVER_S = 3
+RIDGE = 1e-9  # for harmonics that fold onto each other, or onto half of the sample rate
 
 
 def fundamental_hz(values: Array, rate_hz: float) -> float | None:
@@ -132,7 +133,7 @@ class HarmonicCanceller:
         self._rad_per_sample = 2 * np.pi * self.f0_hz / self._rate_hz * self._orders
         angles = np.outer(np.arange(1 - self._length, 1), self._rad_per_sample)
         basis = np.column_stack([np.cos(angles), -np.sin(angles), np.ones(self._length)])
-        self._solver = np.linalg.pinv(basis, rcond=1e-9).T
+        self._solver = basis @ np.linalg.inv(basis.T @ basis + RIDGE * np.eye(basis.shape[1]))
         self._taps = self._solver @ basis[-1]
 
     def _hold(self) -> None:

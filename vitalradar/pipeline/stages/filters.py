@@ -11,7 +11,7 @@ from scipy import signal
 from vitalradar.samples import Array
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def butterworth(rate_hz: float, low_hz: float | None, high_hz: float | None, order: int = 2) -> Array:
     """Second-order sections that pass what lies between the edges; None leaves a side open."""
     if low_hz is None:
