@@ -104,7 +104,7 @@ def clear(folder):
 
 
 def verdict(ours_s, theirs_s):
-    return f"{1000 * ours_s:.1f} ms a second, NeuroKit2 {1000 * theirs_s:.1f}: {theirs_s / ours_s:.2f}x"
+    return f"{1000 * ours_s:.2f} ms a second, NeuroKit2 {1000 * theirs_s:.2f}: {theirs_s / ours_s:.2f}x"
 
 
 def uwb(_):

@@ -18,7 +18,7 @@ from vitalradar.errors import InputError, excerpt, suggest
 from vitalradar.settings import PRESETS, Settings
 
 MAX_FILE_BYTES = 64 * 1024
-PATHS = ("source.path", "record.folder", "state.folder", "publish.key", "publish.clients")
+PATHS = ("source.path", "pipeline.weights", "record.folder", "state.folder", "publish.key", "publish.clients")
 
 
 def load_settings(

@@ -208,6 +208,7 @@ class Pca(Struct, frozen=True, kw_only=True):
 
 class Processing(Struct, frozen=True, kw_only=True):
     method: str = "fused"
+    weights: str | None = None
     acf: Acf = Acf()
     fir_acf: FirAcf = FirAcf()
     canceller: Canceller = Canceller()

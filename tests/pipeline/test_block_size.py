@@ -13,8 +13,10 @@ from scipy.signal import sosfilt
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.detection.breath.chest import Chest
+from vitalradar.pipeline.detection.heart.gate import IN_A_ROW_S
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
-from vitalradar.pipeline.detection.heart.views import BandViews, PartViews
+from vitalradar.pipeline.detection.heart.views import Viewer
+from vitalradar.pipeline.detection.heart.weights import load_model
 from vitalradar.pipeline.detection.readings import Setup
 from vitalradar.pipeline.methods.first_order import FirstOrderDetector
 from vitalradar.pipeline.methods.pickers import SearchRangePicker, ThresholdPicker
@@ -58,8 +60,6 @@ STAGES = {
     "lattice": (lambda: LatticeDetector(RATE, order=2), POSITION),
     "threshold picker": (lambda: ThresholdPicker(RATE), SPIKES),
     "range picker": (lambda: SearchRangePicker(RATE), SPIKES),
-    "band views": (lambda: BandViews(RATE), MOTION),
-    "part views": (lambda: PartViews(RATE), np.outer(IQ.rows @ [1, 1j] - (2200 + 1850j), [1, 0.3j])),
     "filter bank": (lambda: filters.FilterBank([filters.butterworth(RATE, 1, 9, n) for n in (1, 4)]), IQ.rows),
 }
 
@@ -78,7 +78,27 @@ def test_streaming_stages(name, places):
 
     whole = run([])
     assert np.nanstd(whole) > 0
-    np.testing.assert_allclose(run(places), whole, rtol=1e-6, atol=1e-6 if "views" in name else 1e-9)
+    np.testing.assert_allclose(run(places), whole, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("rate_hz", [RATE, 37.3])
+@given(cuts)
+@example(SINGLES)
+@settings(max_examples=5)
+def test_the_heart_s_views(rate_hz, places):
+    """Training gives them a minute at once. In that, I and Q may draw an arc for a part of the time."""
+    cloud, iq = np.arange(COUNT) // 500 % 2 == 1, IQ.rows @ [1, 1j] - (2200 + 1850j)
+    motion = MOTION._replace(cloud=cloud, raw_step=np.where(cloud, MOTION.echo_shift, MOTION.step))
+    motion = motion._replace(parts=np.outer(iq, [1, 0.3j]))
+
+    def run(places):
+        viewer = Viewer(rate_hz)
+        seconds = [views for piece in pieces(motion, places) for views in viewer.seconds(piece)]
+        return np.array([np.hstack([views.chest, views.parts]) for views in seconds])
+
+    whole = run([])
+    assert len(whole) == int((COUNT + 0.99) / rate_hz)
+    np.testing.assert_allclose(run(places), whole, atol=1e-4)
 
 
 def test_a_filter_bank_equals_its_single_filters():
@@ -104,10 +124,10 @@ def test_estimators(name, places):
     def run(places):
         paper = name in PAPERS
         setup = Setup(RATE, Stream("displacement", RATE), load_settings())
-        stage = METHODS[name].build(setup) if paper else ESTIMATORS[name](RATE)
+        stage = METHODS[name].build(setup) if paper else ESTIMATORS[name](RATE, load_model().weights)
         for piece in pieces(lead_in, places) + pieces(motion, places):
             stage.push(piece, None) if paper else stage.push(piece)
-        return (stage.read()[0] if paper else stage.read()).per_minute
+        return (stage.read()[0] if paper else [stage.read() for _ in range(IN_A_ROW_S)][-1]).per_minute
 
     assert run([]) is not None
     assert run(places) == pytest.approx(run([]), rel=1e-4)

@@ -8,6 +8,7 @@ from helpers import alerts, of, reasons, scene, values, watch
 
 from vitalradar import Gap, InputError, Pipeline, Stream
 from vitalradar.analysis.scoring import compare, figures
+from vitalradar.pipeline.detection.heart.grid import GRID_HZ, Grid
 from vitalradar.pipeline.stages.blocks import Ticker
 from vitalradar.pipeline.stages.filters import Regridder
 from vitalradar.samples import Lost
@@ -164,12 +165,12 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
 
     tracker = old._room.tracks[0]._posture.heart._tracker
     finder = tracker._finder
-    finder._template._views.count += 100 * MONTH_S
-    finder._template._scores.count += 100 * MONTH_S
+    finder._template._first += GRID_HZ * MONTH_S
     finder._end_s += MONTH_S
     finder._settled_s += MONTH_S
     tracker._samples += round(tracker._rate_hz * MONTH_S)
     tracker._announced_s += MONTH_S
+    tracker._told_s.extend([at_s + MONTH_S for at_s in tracker._told_s])
     tracker._settled = [beat._replace(at_s=beat.at_s + MONTH_S) for beat in tracker._settled]
     old.judge.restore(old.judge.save(), earlier_s=-MONTH_S)
     aged = 0
@@ -178,7 +179,9 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
             part.count, part.ticks = part.count + round(MONTH_S * part._period), part.ticks + MONTH_S
         elif isinstance(part, Regridder):
             part._given, part._taken = part._given + 100 * MONTH_S, part._taken + round(100 * MONTH_S * part._stride)
-        aged += isinstance(part, Ticker | Regridder)
+        elif isinstance(part, Grid):
+            part._seconds, part._samples = part._seconds + MONTH_S, part._samples + round(MONTH_S * part._rate_hz)
+        aged += isinstance(part, Ticker | Regridder | Grid)
     assert aged >= 5
 
     new, month_old = (pipeline.process(recording.rows[10_000:]) for pipeline in (young, old))

@@ -128,16 +128,18 @@ def test_a_heart_that_one_range_bin_shows_is_found_among_those_that_sway():
     assert len(of(events, "beat", 25)) < 10  # the strongest mix of the bins does not show them
 
 
-@pytest.mark.parametrize(("near_miss", "far_off", "given"), [(0.3, 0.02, False), (0.07, 0.25, True)])
-def test_a_rate_goes_on_through_a_faint_spell_but_not_while_it_may_be_a_beat_off(near_miss, far_off, given):
-    gate = Gate()
-    assert gate.opens(Estimate(70, 0.95, 0.01, 0), None, sceptical=False, counted=False)
-    assert gate.opens(Estimate(72, 1 - near_miss - far_off, far_off, 0), 70, sceptical=False, counted=False) == given
+def opened(per_minute):
+    gate, clear = Gate(), Estimate(per_minute, 0.95, 0.01, 0)
+    assert [gate.opens(clear, None, sceptical=False) for _ in range(3)] == [False, False, True]
+    return gate
 
 
-@pytest.mark.parametrize(("rival", "outnumbered"), [(0.2, False), (0, True)])
+@pytest.mark.parametrize(("runner_up", "given"), [(0.3, False), (0.07, True)])
+def test_a_rate_goes_on_through_a_faint_spell_but_not_while_it_may_be_a_beat_off(runner_up, given):
+    assert opened(70).opens(Estimate(72, 0.68, runner_up, 0), 70, sceptical=False) == given
+
+
+@pytest.mark.parametrize(("rival", "outnumbered"), [(0.35, False), (0, True)])
 def test_no_rate_goes_on_beside_its_double_or_against_the_beats(rival, outnumbered):
-    gate = Gate()
-    assert gate.opens(Estimate(80, 0.95, 0.01, 0), None, sceptical=False, counted=False)
-    estimate = Estimate(80, 0.95 - rival, rival, 0, rival)
-    assert not gate.opens(estimate, 80, sceptical=False, counted=False, outnumbered=outnumbered)
+    estimate = Estimate(80, 0.95 - rival, 0, 0, rival)
+    assert not opened(80).opens(estimate, 80, sceptical=False, outnumbered=outnumbered)

@@ -66,6 +66,8 @@ class Batch:
                     values |= own
                     if "reference" in own:
                         values["reference"] = str(home / _filled(str(own["reference"]), Path(within)))
+                    if "pipeline.weights" in own:
+                        values["pipeline.weights"] = str(home / str(own["pipeline.weights"]))
         stated = self._truth | (
             {"reference": _filled(str(self._truth["reference"]), path)} if "reference" in self._truth else {}
         )

@@ -14,6 +14,7 @@ from vitalradar.pipeline.acquisition.faults import FaultDetector, Faults
 from vitalradar.pipeline.acquisition.gaps import GapBridge, Run
 from vitalradar.pipeline.acquisition.holding import Holding
 from vitalradar.pipeline.chest.ellipse import Ellipse
+from vitalradar.pipeline.detection.heart.weights import load_model
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ
 from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.pipeline.methods.registry import check_method
@@ -44,7 +45,9 @@ class Pipeline:
     ) -> None:
         self._settings = settings or Settings()
         self._waveforms, self._waveform_s, self._on_fault = waveforms, waveform_s, on_fault
-        self.judge = Judge(self._settings)
+        self.judge, self.model = Judge(self._settings), load_model(self._settings.pipeline.weights)
+        # Called after each second in which the first subject was seen, with its end and their track.
+        self.on_second: Callable[[float, Track], None] | None = None
         self._earlier_gaps = 0
         self._begin_stream(stream, 0)
 
@@ -208,7 +211,7 @@ class Pipeline:
             self._rows.append(np.concatenate(self._waiting))
             self._waiting, self._handed_t = [], self.t
             with self._contained():
-                self._room = self._room or Room(self.stream, self._settings)
+                self._room = self._room or Room(self.stream, self._settings, self.model.weights)
                 for place_m, trace in self._room.take(self._rows[-1], self.t if self._waveforms else None):
                     if (subject := self.judge.subject_at(place_m)) is not None:
                         events.append(replace(trace, subject=subject))
@@ -228,6 +231,8 @@ class Pipeline:
                 self._room.skip()
             elif self._room:
                 observations = self._room.observe(t, self.t, faults)
+        if self.on_second and observations and (track := self._first_track):
+            self.on_second(self.t, track)
         blind = self._spoilt or blind or "starting" * (observations is None)
         self._rows, self._spoilt, self.clipping = [], None, faults.level in ("clipping", "saturated")
         if held and faults.level != "gap":

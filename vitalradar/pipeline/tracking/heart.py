@@ -9,6 +9,7 @@ import numpy as np
 
 from vitalradar.pipeline.acquisition.faults import Faults
 from vitalradar.pipeline.chest.motion import Motion
+from vitalradar.pipeline.detection.heart.networks import Weights
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ, Frames, Method, Setup
 from vitalradar.pipeline.methods.registry import find
@@ -29,8 +30,8 @@ class Heart(NamedTuple):
 class HeartReader:
     """Each second, call `read` or `hide`. Times are on the scale of `start_s`."""
 
-    def __init__(self, setup: Setup, start_s: float) -> None:
-        self._setup = setup
+    def __init__(self, setup: Setup, weights: Weights, start_s: float) -> None:
+        self._setup, self._weights = setup, weights
         self._start_s = start_s
         self._last: float | None = None  # the last rate that rested on whole seconds
         self._doubted_s = 0
@@ -67,7 +68,7 @@ class HeartReader:
             self._tracker.push(motion)
             fused = INTERRUPTED if faults.interrupted else self._tracker.read(usual, sceptical=sceptical)
             fused = self._unless_missed(fused, bridged=faults.bridged)
-            fused, beats_s = _shifted(fused, self._start_s), self._start_s + self._tracker.beats_s
+            fused, beats_s = _shifted(fused, self._start_s), self._start_s + np.array(self._tracker.beats_s)
             beating = self._tracker.beating and fused is not INTERRUPTED
         if self._paper is None:
             return Heart(fused, None, fused.per_minute, beats_s, beating)
@@ -89,7 +90,7 @@ class HeartReader:
 
     def _begin(self) -> None:
         rate_hz, self._dozing = self._setup.rate_hz, False
-        self._tracker = HeartTracker(rate_hz) if rate_hz >= MIN_HEART_RATE_HZ else None
+        self._tracker = HeartTracker(rate_hz, self._weights) if rate_hz >= MIN_HEART_RATE_HZ else None
         self._begin_paper()
 
     def _begin_paper(self) -> None:

@@ -10,6 +10,7 @@ from vitalradar.alignment import Aligner
 from vitalradar.errors import InputError
 from vitalradar.events import Waveform
 from vitalradar.pipeline.acquisition.faults import Faults
+from vitalradar.pipeline.detection.heart.networks import Weights
 from vitalradar.pipeline.observations import HALF_ECHO_M, REACH_M, SEARCH_S, Observation
 from vitalradar.pipeline.tracking.crosstalk import Crosstalk
 from vitalradar.pipeline.tracking.echoes import EchoMap
@@ -28,12 +29,12 @@ LOWEST_CARRIER_HZ = 4e9  # of the impulse radars on sale. Where none is known, i
 class Room:
     """Each second, `take` all of its samples and gaps, and then `observe` or `skip`. To forget all, build another."""
 
-    def __init__(self, stream: Stream, settings: Settings) -> None:
-        self._stream, self._settings = stream, settings
+    def __init__(self, stream: Stream, settings: Settings, weights: Weights) -> None:
+        self._stream, self._settings, self._weights = stream, settings, weights
         self._aligner = Aligner(stream.rate_hz, stream.bin_spacing_m) if stream.kind == "frames" else None
         self.echoes = EchoMap(stream)
         self._crosstalk = Crosstalk(self.echoes)
-        self.tracks = [] if self._aligner else [Track(stream, settings)]
+        self.tracks = [] if self._aligner else [Track(stream, settings, weights)]
         self._rows: list[Array] = []
         self._last_row: Array = np.empty(0)
 
@@ -90,7 +91,7 @@ class Room:
                 if not idle:
                     return
                 self.tracks.remove(idle[-1])
-            self.tracks.append(Track(self._stream, self._settings, self.echoes.aim(place_m)))
+            self.tracks.append(Track(self._stream, self._settings, self._weights, self.echoes.aim(place_m)))
 
     def _aim(self, track: Track, places_m: list[float]) -> None:
         """While the body's echo is still there, what moves further off is another body."""

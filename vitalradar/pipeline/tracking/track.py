@@ -15,6 +15,7 @@ from vitalradar.pipeline.detection.breath.chest import Chest
 from vitalradar.pipeline.detection.breath.cycles import CycleFinder
 from vitalradar.pipeline.detection.breath.rhythm import RhythmDetector
 from vitalradar.pipeline.detection.breath.spectrum import LineFollower
+from vitalradar.pipeline.detection.heart.networks import Weights
 from vitalradar.pipeline.detection.heart.variability import Variability
 from vitalradar.pipeline.detection.movement import Movement, MovementDetector
 from vitalradar.pipeline.detection.readings import Frames, Setup
@@ -33,8 +34,8 @@ LISTENED_S, LISTENING_EVERY_S = 40, 180
 class Posture:
     """The estimators that hold from one turn or aim to the next."""
 
-    def __init__(self, setup: Setup, start_s: float) -> None:
-        self.heart = HeartReader(setup, start_s)
+    def __init__(self, setup: Setup, weights: Weights, start_s: float) -> None:
+        self.heart = HeartReader(setup, weights, start_s)
         self.chest = Chest(setup.rate_hz)
         self.cycles = CycleFinder(self.chest, setup.stream.mm_per_unit)
         self.lines = LineFollower(self.chest)
@@ -46,8 +47,8 @@ class Posture:
 class Track:
     """Each second, `take` all of its samples and gaps, and then `observe`. Of frames it needs an `echo`."""
 
-    def __init__(self, stream: Stream, settings: Settings, echo: Echo | None = None) -> None:
-        self._stream, self._settings = stream, settings
+    def __init__(self, stream: Stream, settings: Settings, weights: Weights, echo: Echo | None = None) -> None:
+        self._stream, self._settings, self._weights = stream, settings, weights
         self.aim(echo)
         self.traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
         self._variability = Variability()
@@ -58,6 +59,7 @@ class Track:
         self._body_bins = slice(None)
         self._quiet_s = 0  # vacant, and with no movement or heartbeat
         self.age_s = 0
+        self.last_motion: Motion | None = None  # of the second that was observed last
         self.locked = False  # on a living body, since the last turn
         self.has_lived = False  # it has been locked at some time
         self.beats_s: Array = np.empty(0)  # the last ones, while there is a heart rate
@@ -65,6 +67,11 @@ class Track:
     @property
     def place_m(self) -> float:
         return self.echo.at_m if self.echo else 0.0
+
+    @property
+    def rate_hz(self) -> float:
+        """Of the motion."""
+        return self._front.rate_hz
 
     @property
     def ellipse(self) -> Ellipse | None:
@@ -106,6 +113,7 @@ class Track:
     def observe(self, rows: Array, t: float, end_s: float, faults: Faults) -> Observation:
         """`rows` are those of this second, and they end at `end_s`."""
         motion, self._motion = Motion.join(self._motion), []
+        self.last_motion = motion
         self.age_s += 1
         seen = Observation(self.place_m, self.age_s, self._same, self._travelled)
         self._same, self._travelled = True, False
@@ -137,7 +145,8 @@ class Track:
     ) -> Observation:
         self.still_s += 1
         self.travel_rad += float(motion.step.sum()) / self.ellipse.radius if self.ellipse else 0
-        posture = self._posture = self._posture or Posture(self._setup, end_s - len(motion.step) / self._setup.rate_hz)
+        start_s = end_s - len(motion.step) / self._setup.rate_hz
+        posture = self._posture = self._posture or Posture(self._setup, self._weights, start_s)
         frames, sceptical = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected
         if self._quiet_s > LISTENING_EVERY_S and self._quiet_s % LISTENING_EVERY_S > LISTENED_S:
             heart = posture.heart.doze(motion)

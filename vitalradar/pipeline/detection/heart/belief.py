@@ -3,51 +3,69 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from vitalradar.pipeline.detection.heart import networks
-from vitalradar.pipeline.detection.heart.evidence import RATES_BPM, TAPS, Evidence
+from vitalradar.pipeline.detection.heart.evidence import Rhythm, Tally, bells
+from vitalradar.pipeline.detection.heart.networks import (
+    PER_OCTAVE,
+    RATES_BPM,
+    Arithmetic,
+    Opinion,
+    Weights,
+    read_rhythm,
+    update_belief,
+)
 from vitalradar.pipeline.stages.numerics import TINY
 
 # As log ratios. A rate is right within a tenth, less half a step of the grid.
 RIGHT, FAR_OFF, RIVAL = math.log(1.09), math.log(1.3), math.log(1.6)
 SLOWER = 0.15
-LOG_RATES = np.log(RATES_BPM)
-NEAR = (np.abs(LOG_RATES[:, None] - LOG_RATES) < RIGHT).astype(float)
+STEP = math.log(2) / PER_OCTAVE
+NEAR = int(RIGHT / STEP)
+PEAK = np.ones(2 * NEAR + 1) + (np.arange(-NEAR, NEAR + 1) == 0)
 
 
 class Estimate(NamedTuple):
     per_minute: float
     right: float  # the chance that the true rate is near it
-    far_off: float  # that it is far off, or that there is none
-    none: float
+    runner_up: float  # that it is near the likeliest other rate
+    none: float  # that there is no heartbeat
     rival: float = 0.0  # that it is about half or twice as fast, or farther off still
     at_least: float | None = None  # the rate that the heart exceeds, but for the chance `SLOWER`
 
 
 class Belief:
-    def __init__(self) -> None:
-        self._weights = networks.trained("belief")
-        memory = np.zeros((1, len(RATES_BPM), len(self._weights["verdict"])), np.float32)
-        self._opinion = networks.Opinion(memory, memory[..., 0], np.tile(memory[:, 0], 2))
+    def __init__(self, weights: Weights) -> None:
+        self._weights, self._rhythm = weights, weights["thought_by_rate"]
+        memory = np.zeros((len(RATES_BPM), len(weights["renewal_bias"])), np.float32)
+        self._opinion = Opinion(memory, np.zeros_like(weights["overall_bias"]), memory[:, 0])
         self.chances = np.zeros(len(RATES_BPM))
 
-    def update(self, evidence: Evidence) -> None:
-        lags, lines, context = (kind[None] for kind in evidence)
-        read = networks.read_evidence(np, self._weights, lags, lines, context, TAPS)
-        self._opinion = networks.update_belief(np, self._weights, read, self._opinion)
-        odds = self._opinion.odds[0].astype(float)
-        shares = np.exp(odds - (most := max(odds.max(), 0)))
-        self.chances = shares / (shares.sum() + math.exp(-most))
+    def update(self, rhythm: Rhythm | None, counts: Tally) -> None:
+        if rhythm:
+            self._rhythm = read_rhythm(Arithmetic, self._weights, *rhythm)
+        counted = bells(np.array(counts.places))
+        self._opinion = update_belief(Arithmetic, self._weights, self._rhythm, counted, counts.context, self._opinion)
+        shares = np.exp(self._opinion.odds, dtype=float)
+        self.chances = shares / (shares.sum() + 1)
 
     def estimate(self) -> Estimate:
         """Of the likeliest rate, which may lie between those of the grid."""
-        chances = self.chances
-        peak = NEAR[(NEAR @ chances + chances).argmax()] * chances**2 + TINY
-        log_rate = peak @ LOG_RATES / peak.sum()
-        away, none = np.abs(LOG_RATES - log_rate), 1 - float(chances.sum())
-        right, around, rival = (np.array([away < RIGHT, away < FAR_OFF, away > RIVAL]) @ chances).tolist()
-        at_least = float(RATES_BPM[chances.cumsum().searchsorted(SLOWER - none)]) if none < SLOWER else None
-        return Estimate(math.exp(log_rate), right, 1 - around, none, rival, at_least)
+        peaks = np.correlate(self.chances, PEAK, "same")
+        best, chances = int(peaks.argmax()), self.chances.tolist()
+        near = range(max(best - NEAR, 0), min(best + NEAR + 1, len(chances)))
+        place = sum(n * (chances[n] + TINY) for n in near) / sum(chances[n] + TINY for n in near)
+        right, same_octave = (
+            sum(chances[max(math.ceil(place - reach / STEP), 0) : int(place + reach / STEP) + 1])
+            for reach in (RIGHT, RIVAL)
+        )
+        peaks[max(best - 2 * NEAR, 0) : best + 2 * NEAR + 1] = 0
+        below = list(accumulate(chances))
+        none = 1 - below[-1]
+        at_least = RATES_BPM.item(bisect(below, SLOWER - none)) if none < SLOWER else None
+        per_minute = RATES_BPM.item(0) * math.exp(place * STEP)
+        return Estimate(per_minute, right, float(peaks.max()), none, below[-1] - same_octave, at_least)

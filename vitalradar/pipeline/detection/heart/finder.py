@@ -7,86 +7,55 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from vitalradar.pipeline.detection.heart import networks
-from vitalradar.pipeline.detection.heart.counting import MARKS_HZ, REACH_S, Candidate, Count, candidates_in
-from vitalradar.pipeline.detection.heart.sounds import HeartSounds
-from vitalradar.pipeline.detection.heart.template import Template
-from vitalradar.pipeline.detection.heart.views import ACCELERATION, GRID_HZ, LEVELLED, MISSING, PULSE, WAVES
+from vitalradar.pipeline.detection.heart.counting import REACH_S, Candidate, candidates_in
+from vitalradar.pipeline.detection.heart.grid import GRID_HZ
+from vitalradar.pipeline.detection.heart.networks import DILATIONS, Arithmetic, Weights, find_beats
+from vitalradar.pipeline.detection.heart.template import Template, TimedBeat
+from vitalradar.pipeline.detection.heart.views import COLUMNS
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
-from vitalradar.pipeline.stages.blocks import History
 from vitalradar.samples import Array
 
 FRAMES_HZ = 25
 # A first opinion comes once a beat has shown its shape, and a better one when the next is due.
-DELAYS_S = (0.36, 1.0)
-WORTH_LEARNING = 0.25  # as the chance of a beat
-
-INPUTS = LEVELLED.stop + 4
-TEMPLATE = slice(-4, -1)  # its two likenesses and its clarity
-OTHER_SIGN = np.ones(INPUTS, np.float32)
-OTHER_SIGN[WAVES] = OTHER_SIGN[[PULSE, ACCELERATION]] = -1
-
-
-class Settled(NamedTuple):
-    """A candidate on which the finder has said its last."""
-
-    at_s: float
-    chance: float
-    spread_s: float
+DELAYS_S = (0.32, 1.0)
+UNSETTLED = round((DELAYS_S[1] - DELAYS_S[0]) * GRID_HZ)
+INPUTS = COLUMNS + 3  # the template's two likenesses and its clarity follow the chest's views
 
 
 class Finding(NamedTuple):
-    """Of one second. Times count from the first view."""
+    """Times count from the first view."""
 
     end_s: int
     inputs: Array
-    marks: Array  # at `MARKS_HZ`, in a column for each delay
-    candidates: list[Candidate]  # of the rate's window
-    counted: Count
-    settled: list[Settled]  # each is given once
-    clarity: float
-
-
-def as_frames(inputs: Array) -> Array:
-    """(batch, time, input) on the views' grid to what the network reads."""
-    return inputs.reshape(len(inputs), -1, inputs.shape[2] * GRID_HZ // FRAMES_HZ)
+    marks: Array  # of the rate's window, up to the first delay: the later opinion where there is one
+    candidates: list[Candidate]
+    settled: list[TimedBeat]  # those on which the finder has said its last. Each is given once
 
 
 class BeatFinder:
-    def __init__(self) -> None:
-        self._weights, self._template = networks.trained("finder"), Template()
-        width = len(self._weights["in_bias"])
-        self._past = [np.zeros((2, 2 * step, width), np.float32) for step in networks.DILATIONS]
-        self._marks, self._end_s = History(MARKS_HZ, HEART_RATE_WINDOW_S), 0
-        self._settled_s, self._sounds = 0.0, HeartSounds()
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+        self._past = [np.zeros((2 * dilation, len(weights["frame_bias"])), np.float32) for dilation in DILATIONS]
+        self._marks, self._end_s = np.zeros(HEART_RATE_WINDOW_S * GRID_HZ, np.float32), 0
+        self._template, self._settled_s = Template(), 0.0
 
-    def process(self, views: Array) -> Finding:
-        """Call with each second of views."""
+    def process(self, chest: Array) -> Finding:
+        """Call with each second of the chest's views."""
         self._end_s += 1
         inputs = np.empty((GRID_HZ, INPUTS), np.float32)
-        inputs[:, LEVELLED], inputs[:, -4:-2] = views[:, LEVELLED], self._template.likeness(views)
-        inputs[:, -2], inputs[:, -1] = self._template.clarity, views[:, MISSING]
-        # Nothing says which way is towards the radar, so both are tried.
-        frames = as_frames(np.array([inputs, inputs * OTHER_SIGN]))
-        odds, self._past = networks.find_beats(np, self._weights, frames, self._past)
-        self._marks.push(special.expit((odds[0] + odds[1]) / 2).reshape(-1, len(DELAYS_S)))
-        self._sounds.push(views)
-        first, later = map(self._sounds.amended, self._marks.values.T, DELAYS_S)
-        marks = np.array([first[-MARKS_HZ:], later[-MARKS_HZ:]]).T
-        # The later opinion where there is one, and then the first.
-        line = np.concatenate([later, first[-round((DELAYS_S[1] - DELAYS_S[0]) * MARKS_HZ) :]])
-        candidates = candidates_in(line, self._end_s - DELAYS_S[0])
-        count, settled = Count(candidates, self._end_s), self._settle(candidates)
-        return Finding(self._end_s, inputs, marks, candidates, count, settled, self._template.clarity)
+        inputs[:, :COLUMNS] = chest
+        inputs[:, COLUMNS:-1] = self._template.likeness(chest)
+        inputs[:, -1] = self._template.clarity
+        odds, self._past = find_beats(Arithmetic, self._weights, inputs.reshape(FRAMES_HZ, -1), self._past)
+        first, later = special.expit(odds).reshape(GRID_HZ, -1).T
+        self._marks = np.concatenate([self._marks[GRID_HZ:-UNSETTLED], later, first[-UNSETTLED:]])
+        candidates = candidates_in(self._marks, self._end_s - DELAYS_S[0])
+        return Finding(self._end_s, inputs, self._marks, candidates, self._settle(candidates))
 
-    def _settle(self, candidates: list[Candidate]) -> list[Settled]:
-        settled = []
-        for at_s, chance in candidates:
-            if self._settled_s + REACH_S < at_s < self._end_s - DELAYS_S[1] - REACH_S:
-                self._settled_s, timing = at_s, self._template.time(at_s * GRID_HZ)
-                settled.append(Settled(timing.place / GRID_HZ, chance, timing.spread_s))
-                if chance > WORTH_LEARNING and at_s > self._end_s - 3:
-                    # A doubtful fit would draw the template towards a tone, or towards noise.
-                    self._template.learn(timing.place if timing.spread_s < 1 else at_s * GRID_HZ, chance**2)
-        self._template.renew()
+    def _settle(self, candidates: list[Candidate]) -> list[TimedBeat]:
+        settled, until_s = [], self._end_s - DELAYS_S[1] - REACH_S
+        for candidate in candidates:
+            if self._settled_s + REACH_S < candidate.at_s < until_s:
+                self._settled_s = candidate.at_s
+                settled.append(self._template.time(candidate))
         return settled
