@@ -9,6 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from vitalradar.analysis.series import Series
+from vitalradar.config import flatten
 from vitalradar.drivers.recording.reader import Recording, peek
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import excerpt
@@ -72,12 +73,17 @@ def _understood(recording: Recording | Session) -> list[tuple[str, list[str]]]:
     if isinstance(recording, Recording):
         form, columns, notes = recording.table.form, _columns(recording), [recording.table.doubt or ""]
         scale += ["unwrapped where it wraps"] * bool(recording.turn)
+    weights = []
+    if isinstance(recording, Session) and recording.header.weights:
+        named = dict(flatten(recording.header.settings)).get("pipeline.weights")
+        weights = [f"{excerpt(str(named)) if named else 'the shipped ones'}, {excerpt(recording.header.weights)}"]
     start = [f"{datetime.fromtimestamp(stream.start_time):%Y-%m-%d %H:%M:%S}, local time"] if stream.start_time else []
     return [
         ("Format", [form]),
         ("Columns", columns),
         ("Signal", [", ".join([stream.kind, *scale])]),
         ("Rate", [f"{stream.rate_hz:g} Hz"]),
+        ("Weights", weights),
         ("Start", start + list(filter(None, notes))),
     ]
 

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import structlog
 
 from vitalradar.analysis.standing import Standing
 from vitalradar.config import build_settings, flatten, with_preset
@@ -25,6 +26,8 @@ RUN = "replay"
 PIECE_S = 10
 RECORDED_SETTINGS = ("bed", "pipeline", "subjects", "alerts")
 
+log = structlog.get_logger()
+
 
 class Replay:
     """Iterate once for the events. Raises `InputError`.
@@ -41,8 +44,13 @@ class Replay:
         if header and not isinstance(settings, Settings):
             recorded = dict(flatten({key: header.settings[key] for key in RECORDED_SETTINGS if key in header.settings}))
             refuse_code_from_file(recorded.get("pipeline.method"), (settings or {}).get("pipeline.method"), path)
+            if not Path(str(recorded.get("pipeline.weights"))).is_file():  # as on another computer
+                recorded.pop("pipeline.weights", None)
             self.settings = build_settings({**recorded, **with_preset(settings or {})})
         self.pipeline = Pipeline(self.recording.stream, self.settings, waveforms=waveforms, waveform_s=1.0)
+        own_weights = header and dict(flatten(header.settings)).get("pipeline.weights")
+        if header and own_weights and header.weights != self.pipeline.model.digest:
+            log.warning("it was recorded with other weights; name them in pipeline.weights", recorded=own_weights)
         self.begins_t = header.begins_t if header else -math.inf
         # Whether the daemon that recorded it was itself playing a file.
         self.of_replay = bool(header and dict(flatten(header.settings)).get("source.driver") == "replay")

@@ -53,7 +53,8 @@ class Daemon:
         self._publisher = Publisher(settings.publish)
         self._run = uuid.uuid4().hex
         self._stamper = Stamper(settings.bed, self._run)
-        self._recorder = Recorder(Path(settings.record.folder), settings) if settings.record.folder else None
+        folder, weights = settings.record.folder, self._pipeline.model.digest
+        self._recorder = Recorder(Path(folder), settings, weights) if folder else None
         self._state = StateFile(settings) if settings.state.keep and self._driver.live else None
         self._journal = Journal(settings, live=self._driver.live)
         self._own_alerts = Episodes()

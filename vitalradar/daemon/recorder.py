@@ -52,8 +52,8 @@ class Entry(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, folder: Path, settings: Settings) -> None:
-        self._settings, self._folder = settings, folder
+    def __init__(self, folder: Path, settings: Settings, weights: str | None = None) -> None:
+        self._settings, self._folder, self._weights = settings, folder, weights
         self._archive = Archive(folder, settings.bed)
         self._quota_bytes = 1e6 * settings.record.quota_mb
         self._file_bytes = self._quota_bytes / FILES_PER_QUOTA
@@ -137,6 +137,7 @@ class Recorder:
         lead_in = [(earlier.item, earlier.t) for earlier in self._lead_in if earlier.item is not None]
         header = session.Header(first.stream, first.position, begins_t, entry.time - entry.t, settings)
         header.judge, header.lead_in = entry.judge.decode() or None, len(lead_in)
+        header.weights = self._weights
         self._file, self._opened_t = self._archive.create(header), entry.t
         for item, t in lead_in:
             self._file.add(*session.pack(item), t)

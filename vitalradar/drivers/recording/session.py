@@ -52,6 +52,7 @@ class Header(msgspec.Struct):
     settings: dict[str, Any]
     judge: str | None = None  # its state at `begins_t`
     lead_in: int = 0  # the number of items before that
+    weights: str | None = None  # the digest of the heart's weights
 
 
 def pack(item: Item) -> tuple[str, bytes]:
