@@ -7,32 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from training import flaws
 from vitalradar import samples
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.tracking.echoes import PARTS
 from vitalradar.samples import Array, Stream, mm_per_rad
 from vitalradar.settings import Simulator
 from vitalradar.simulation.chance import Chance
-from vitalradar.simulation.hearts import Kind
+from vitalradar.simulation.hearts import RINGS, Kind
 from vitalradar.simulation.impulse import Impulse
 from vitalradar.simulation.radar import SimulatedRadar
 from vitalradar.simulation.stranger import Stranger
+from vitalradar.training import flaws
 
 SCENE_S = 64
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
-    Kind.ORDINARY: 0.46,
-    Kind.RINGING: 0.2,
-    Kind.RACING: 0.11,
-    Kind.SUDDEN: 0.05,
-    Kind.COUPLED: 0.08,
-    Kind.SOUNDS: 0.06,
+    Kind.ORDINARY: 0.47,
+    Kind.RINGING: 0.26,
+    Kind.RACING: 0.065,
+    Kind.SUDDEN: 0.055,
+    Kind.COUPLED: 0.06,
+    Kind.SOUNDS: 0.05,
     Kind.FAST: 0.02,
     Kind.SINE: 0.02,
 }
-RINGS = (Kind.RINGING, Kind.RACING)
 PLAIN_SHARE = 0.12  # of the scenes, which show the simulator's own patient and no stranger
 PANTING_SHARE = 0.04
 RANGE_M = 1.0  # where a chest's echo has a strength of one
@@ -42,6 +41,11 @@ class Scene(NamedTuple):
     rate_hz: float
     motion: Motion
     beats_s: Array
+
+    def at_speed(self, speed: float) -> Scene:
+        """At a whole rate, since each new one needs its own filters."""
+        rate_hz = max(round(self.rate_hz * speed), min(RATES_HZ))
+        return Scene(rate_hz, self.motion, self.beats_s * self.rate_hz / rate_hz)
 
 
 def draw_scene(seed: int) -> Scene:
@@ -75,7 +79,7 @@ def draw_scene(seed: int) -> Scene:
     # Each flaw is rare, but there are so many that hardly a scene would be without one, as many real ones are.
     flawless_share = {Kind.RINGING: 0.65, Kind.RACING: 0.75, Kind.COUPLED: 0.65, Kind.SOUNDS: 0.85}.get(heart, 0.35)
     if asleep and present and not framed and chance.happens(flawless_share):
-        return _flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
+        return record_flawless(chance, replace(settings, patches=1, noise_mm=noise * scale_mm, tremor_mm=0), stranger)
     radar = SimulatedRadar(settings, "frames", chance.rate_hz, impulse=impulse, stranger=stranger)
     frames, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
     bins = np.concatenate(frames) - impulse.furniture()
@@ -102,7 +106,7 @@ def _panting(chance: Chance, seed: int) -> Scene:
         noise_mm=chance.scale(0.0005, 0.03),
         seed=seed,
     )
-    return _flawless(chance, settings, Stranger(SCENE_S))
+    return record_flawless(chance, settings, Stranger(SCENE_S))
 
 
 def _plain(chance: Chance, seed: int) -> Scene:
@@ -112,7 +116,7 @@ def _plain(chance: Chance, seed: int) -> Scene:
     if chance.happens(0.45):
         per_minute = chance.between(120, 200) if chance.happens(0.3) else settings.heart_rate
         noise_mm = chance.scale(0.12, 0.4) * (chance.rate_hz / 100) ** 0.35
-        return _flawless(chance, replace(settings, heart_rate=per_minute, noise_mm=noise_mm), None)
+        return record_flawless(chance, replace(settings, heart_rate=per_minute, noise_mm=noise_mm), None)
     if chance.happens(0.7):
         settings = replace(
             settings,
@@ -121,17 +125,23 @@ def _plain(chance: Chance, seed: int) -> Scene:
             fibrillation=chance.between(0.1, 0.3) * chance.happens(0.4),
             dropped_beats=chance.scale(0.05, 0.35) * chance.happens(0.35),
         )
-    return _flawless(chance, settings, None, "quadrature" if chance.happens(0.5) else "displacement")
+    return record_flawless(chance, settings, None, "quadrature" if chance.happens(0.5) else "displacement")
 
 
-def _flawless(
-    chance: Chance, settings: Simulator, stranger: Stranger | None, kind: samples.Kind = "displacement"
+def record_flawless(
+    chance: Chance,
+    settings: Simulator,
+    stranger: Stranger | None,
+    kind: samples.Kind = "displacement",
+    added_mm: Array | float = 0,
+    carrier_hz: float | None = None,
 ) -> Scene:
-    radar = SimulatedRadar(settings, kind, chance.rate_hz, stranger=stranger)
+    """As a good radar sees it. What is added shows in a displacement only."""
+    radar = SimulatedRadar(settings, kind, chance.rate_hz, carrier_hz, stranger=stranger)
     seconds, truths = zip(*(radar.next_second() for _ in range(SCENE_S)), strict=True)
     rows = np.concatenate(seconds)
     if kind == "displacement":
-        rows[:, 0] += flaws.shaking(chance, beating=not settings.arrests)
+        rows[:, 0] += flaws.shaking(chance, beating=not settings.arrests) + added_mm
     if chance.happens(0.15 if settings.arrests else 0.02):
         hiss = settings.noise_mm if kind == "displacement" else 2  # the simulator's I and Q are in counts
         rows += hiss * (flaws.bursts(chance) - 1)[:, None] * chance.normal(size=rows.shape)
@@ -188,7 +198,7 @@ def _draw_heart_rate(chance: Chance, kind: Kind, *, asleep: bool) -> float:
     if kind is Kind.COUPLED:
         return chance.between(50, 110)
     if kind is Kind.RACING:
-        return chance.between(110, 195)
+        return chance.between(120, 195)
     if asleep and kind is not Kind.RINGING and chance.happens(0.16):
         return chance.between(28, 48) if chance.happens(0.75) else chance.between(165, 225)
     ordinary = float(np.clip(77 * np.exp(0.21 * chance.normal()), 40, 140))

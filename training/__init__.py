@@ -1,1 +1,0 @@
-"""Trains the two small networks of the heart rate on simulated strangers. See docs/method.md."""
