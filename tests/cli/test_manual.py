@@ -16,8 +16,8 @@ from helpers import ROOT
 from vitalradar.cli.main import cli
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "firmware/README.md"]
-# These wait for ever or need a device, so only their flags are checked. Other tests run them.
-ENDLESS = ("watch", "dashboard", "mqtt", "emulate", "doctor", "test-alarm")
+# These take long or need a device, so only their flags are checked. Other tests run them.
+ENDLESS = ("watch", "dashboard", "mqtt", "emulate", "doctor", "test-alarm", "train")
 READERS_OWN = ("GDN0001_1_Resting.mat", "*.csv")
 
 

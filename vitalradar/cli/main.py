@@ -19,6 +19,7 @@ from vitalradar.cli.logs import configure_logs
 from vitalradar.cli.replay import replay
 from vitalradar.cli.service import health, keygen
 from vitalradar.cli.simulate import simulate
+from vitalradar.cli.train import train
 from vitalradar.cli.views import dashboard, mqtt
 from vitalradar.errors import InputError
 
@@ -35,6 +36,7 @@ from vitalradar.errors import InputError
         simulate,
         emulate,
         evaluate,
+        train,
         export,
         report,
         dashboard,
