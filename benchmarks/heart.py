@@ -23,8 +23,8 @@ from vitalradar.analysis.scoring import RULES, compare, rate_figures
 from vitalradar.pipeline.detection.readings import is_uneven
 
 RADARS = ("cw-ecg", "phase-ecg", "phase-ecg-poor", "iq60-ecg", "phase77-ecg", "frames-rate")
-NOT_RADAR = ("icu-breath", "valve-regular", "valve-irregular")
-CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.01)
+NOT_RADAR = ("icu-breath", "valve-regular", "valve-irregular", "valve-fast", "clinic-ecg")
+CONFIDENCE_EDGES = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1.01)
 STATED_FROM_S = 20
 RULE = RULES["heart_rate"]
 
@@ -52,7 +52,9 @@ def measure(folder: Path, case: dict) -> tuple[np.ndarray, Counter, list[tuple[f
 
 def summary(rows: np.ndarray) -> str:
     found = rate_figures(rows, RULE)
-    return f"{len(rows)} s, error {found['mae']}, coverage {found['coverage']:.1%}, wrong {found['wrong']:.2%}"
+    far_off = np.sum(np.abs(rows[:, 2] / rows[:, 1] - 1) > 0.3)
+    shares = f"coverage {found['coverage'] or 0:.1%}, wrong {found['wrong'] or 0:.2%}"
+    return f"{len(rows)} s, error {found['mae']}, {shares}, far off in {far_off} s"
 
 
 def main(folder: Path) -> None:
