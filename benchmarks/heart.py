@@ -65,8 +65,6 @@ def main(folder: Path) -> None:
             seconds[group], verdicts = np.concatenate(rows), sum(verdicts, Counter())
             rmssds += [pair for some in pairs for pair in some if group in RADARS]
             print(f"{group}: {summary(seconds[group])}; irregular by radar and ECG: {dict(verdicts)}")
-            for first, name in enumerate(("first", "second")):
-                print(f"    every other recording from the {name}: {summary(np.concatenate(rows[first::2]))}")
     for name, groups in (("radar", RADARS), ("not radar", NOT_RADAR)):
         rows = np.concatenate([seconds[group] for group in groups])
         for low, high in pairwise(CONFIDENCE_EDGES):
