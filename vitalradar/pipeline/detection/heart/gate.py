@@ -19,9 +19,8 @@ LONG_SILENCE_S = 60
 BEATING_OVER_S = 4  # as a sign of life, the mean of that chance will do
 
 
-def agree(first: float | None, second: float | None, within: float = FAR_OFF) -> bool:
-    """`within` is a log ratio."""
-    return first is not None and second is not None and abs(math.log(first / second)) < within
+def agree(first: float | None, second: float | None) -> bool:
+    return first is not None and second is not None and abs(math.log(first / second)) < FAR_OFF
 
 
 class Gate:
