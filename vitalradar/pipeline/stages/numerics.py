@@ -68,12 +68,6 @@ def local_maxima(values: Array) -> Array:
     return np.asarray((rising[:-1] > rising[1:]).nonzero()[0] + 1)
 
 
-def tallest(values: Array, peaks: Array, reach: int) -> Array:
-    """Those of the peaks that nothing within `reach` exceeds."""
-    around = values.take(peaks[:, None] + np.arange(-reach, reach + 1), mode="clip")
-    return np.asarray(peaks[values[peaks] >= around.max(axis=1)])
-
-
 def lagged_products(values: Array) -> Array:
     """Sums of x[n]·x[n + lag] for every lag from 0, down each column."""
     size = 1 << (2 * len(values) - 1).bit_length()
