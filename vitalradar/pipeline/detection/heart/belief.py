@@ -22,7 +22,7 @@ from vitalradar.pipeline.detection.heart.networks import (
 from vitalradar.pipeline.stages.numerics import TINY
 
 # As log ratios. A rate is right within a tenth, less half a step of the grid.
-RIGHT, FAR_OFF, RIVAL = math.log(1.09), math.log(1.3), math.log(1.6)
+RIGHT, RIVAL = math.log(1.09), math.log(1.6)
 SLOWER = 0.15
 STEP = math.log(2) / PER_OCTAVE
 NEAR = int(RIGHT / STEP)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from vitalradar.pipeline.detection.heart.belief import FAR_OFF, Estimate
+from vitalradar.pipeline.detection.heart.belief import Estimate
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 
 # The chances of being right. A rate that follows another, or continues it, was not picked from as many.
@@ -16,6 +16,7 @@ RUNNER_UP = 0.2  # as when an irregular heart may have had one beat more
 # second, for days. So the second is needed after a long silence, and where no life is expected.
 BEATING, RULED_OUT, IN_A_ROW_S = 0.1, 0.003, 3
 LONG_SILENCE_S = 60
+FAR_OFF = math.log(1.3)  # as the log ratio of two rates
 BEATING_OVER_S = 4  # as a sign of life, the mean of that chance will do
 
 
