@@ -11,9 +11,8 @@ from vitalradar.simulation.chance import Chance
 from vitalradar.simulation.hearts import Kind
 from vitalradar.simulation.stranger import Stranger
 from vitalradar.training import flaws
-from vitalradar.training.scenes import CARRIERS_HZ, SCENE_S, Scene, draw_scene, record_flawless
+from vitalradar.training.scenes import CARRIERS_HZ, SCENE_S, THROUGHOUT, Scene, draw_scene, record_flawless
 
-THROUGHOUT = f"0-{2 * SCENE_S}"
 SLOW_HZ, FAST_HZ = (12, 16, 20, 25, 35, 50, 64), (100, 128, 160, 200, 250, 330)
 
 

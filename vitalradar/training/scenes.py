@@ -20,6 +20,7 @@ from vitalradar.simulation.stranger import Stranger
 from vitalradar.training import flaws
 
 SCENE_S = 64
+THROUGHOUT = f"0-{2 * SCENE_S}"
 RATES_HZ = (10, 12, 15, 17, 20, 20, 20, 25, 25, 30, 35, 40, 50, 50, 64, 80, 100, 100, 128, 160, 200, 200, 250, 250, 330)
 CARRIERS_HZ = (4e9, 7.3e9, 24e9, 24e9, 24e9, 60e9, 60e9, 60e9, 78e9, 78e9)
 HEARTS = {
@@ -102,7 +103,7 @@ def _panting(chance: Chance, seed: int) -> Scene:
         breath_rate=chance.between(25, 80),
         breath_variability=chance.scale(0.003, 0.08),
         sighs_per_hour=0,
-        arrests=f"0-{2 * SCENE_S}",
+        arrests=THROUGHOUT,
         noise_mm=chance.scale(0.0005, 0.03),
         seed=seed,
     )
@@ -155,7 +156,7 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
         return f"{start_s:.1f}-{start_s + chance.scale(shortest_s, longest_s):.1f}" * chance.happens(share)
 
     def throughout(share: float) -> str:
-        return f"0-{2 * SCENE_S}" * chance.happens(share)
+        return THROUGHOUT * chance.happens(share)
 
     per_minute = _draw_heart_rate(chance, heart, asleep=asleep)
     breaths, unevenness = float(np.clip(per_minute / chance.scale(2.2, 8), 4, 70)), chance.scale(0.01, 0.25)
