@@ -48,12 +48,13 @@ class Replay:
                 recorded.pop("pipeline.weights", None)
             self.settings = build_settings({**recorded, **with_preset(settings or {})})
         self.pipeline = Pipeline(self.recording.stream, self.settings, waveforms=waveforms, waveform_s=1.0)
-        own_weights = header and dict(flatten(header.settings)).get("pipeline.weights")
+        noted = dict(flatten(header.settings)) if header else {}
+        own_weights = noted.get("pipeline.weights")
         if header and own_weights and header.weights != self.pipeline.model.digest:
             log.warning("it was recorded with other weights; name them in pipeline.weights", recorded=own_weights)
         self.begins_t = header.begins_t if header else -math.inf
         # Whether the daemon that recorded it was itself playing a file.
-        self.of_replay = bool(header and dict(flatten(header.settings)).get("source.driver") == "replay")
+        self.of_replay = noted.get("source.driver") == "replay"
         self._judge, self._lead_in = (header.judge, header.lead_in) if header else (None, 0)
         if header:
             self.pipeline.skip_to(header.position)
