@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from browsing import answer, ask
 from emulating import emulating
-from helpers import scene
+from helpers import eventually, scene
 from structlog.testing import capture_logs
 
 from vitalradar import Client, Driver, Replay, load_settings
@@ -63,10 +63,13 @@ def test_a_daemon_that_is_killed_in_an_arrest_goes_on_with_its_alerts(daemon, da
             before = next(status for status in statuses if len(status.alerts) == 2)
             assert before.subjects[0].priorities == {"breathing_pause": "high", "heartbeat_lost": "high"}
             next(statuses)
+            # The wrong clock hides the time since the last save, so the count is read just after one.
+            state = Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/bed1.state.json"
+            written_ns = state.stat().st_mtime_ns
+            eventually(lambda: state.stat().st_mtime_ns != written_ns)
             earlier = max(alert["no_breath_s"] or 0 for alert in answer(address)[0]["alerts"])
             process.kill()
             process.wait()
-            state = Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/bed1.state.json"
             state.write_text(rewritten(boot="an earlier one", time=time.time() - 400 * 86_400)(state.read_text()))
             daemon(*source, f"publish.bind={endpoint}")
             seen = []
