@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from browsing import answer, ask
 from emulating import emulating
-from helpers import eventually, scene
+from helpers import scene
 from structlog.testing import capture_logs
 
 from vitalradar import Client, Driver, Replay, load_settings
@@ -63,18 +63,18 @@ def test_a_daemon_that_is_killed_in_an_arrest_goes_on_with_its_alerts(daemon, da
             before = next(status for status in statuses if len(status.alerts) == 2)
             assert before.subjects[0].priorities == {"breathing_pause": "high", "heartbeat_lost": "high"}
             next(statuses)
-            # The wrong clock hides the time since the last save, so the count is read just after one.
-            state = Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/bed1.state.json"
-            written_ns = state.stat().st_mtime_ns
-            eventually(lambda: state.stat().st_mtime_ns != written_ns)
             earlier = max(alert["no_breath_s"] or 0 for alert in answer(address)[0]["alerts"])
+            # The count goes by the clock. The new run's samples can be ahead of it, since some wait in the port.
+            until_s = time.monotonic() + 8.2
             process.kill()
             process.wait()
+            state = Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/bed1.state.json"
             state.write_text(rewritten(boot="an earlier one", time=time.time() - 400 * 86_400)(state.read_text()))
             daemon(*source, f"publish.bind={endpoint}")
             seen = []
             while not (seen and seen[-1].type == "status" and seen[-1].run != before.run and seen[-1].t > 8):
                 seen.append(client.receive(30))
+        time.sleep(max(0, until_s - time.monotonic()))
         (shown,) = json.loads(ask(address).text)
     assert {alert["name"]: alert["stood_s"] > 8 for alert in shown["alerts"]} == dict.fromkeys(before.alerts, True)
     assert earlier + 8 < max(alert["no_breath_s"] or 0 for alert in shown["alerts"]) < earlier + 120
