@@ -27,7 +27,7 @@ motion = front.process(np.concatenate(rows))
 seconds, weights = columns.Viewer(front.rate_hz).seconds(motion), load_model().weights
 finder, reader, belief, marks, chances = BeatFinder(weights), RhythmReader(), Belief(weights), [], []
 for second in seconds:
-    finding = finder.process(second.chest)
+    finding = finder.process(second)
     belief.update(reader.read(second, finding), tally(second, finding, front.rate_hz))
     marks.extend(finding.marks[-GRID_HZ - UNSETTLED : -UNSETTLED])
     chances.append(belief.chances)

@@ -48,7 +48,7 @@ def example_of(draw: Callable[[], Scene], weights: Weights) -> Example:
     seconds, inputs, rhythms, tallies = viewer.seconds(scene.motion), [], [], []
     del seconds[min(SCENE_S, len(seconds) - len(seconds) % RHYTHM_EVERY_S) :]
     for views in seconds:
-        found = finder.process(views.chest)
+        found = finder.process(views)
         inputs.append(found.inputs)
         if rhythm := reader.read(views, found):
             rhythms.append(rhythm)

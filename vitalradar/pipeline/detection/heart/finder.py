@@ -11,7 +11,7 @@ from vitalradar.pipeline.detection.heart.counting import REACH_S, Candidate, can
 from vitalradar.pipeline.detection.heart.grid import GRID_HZ
 from vitalradar.pipeline.detection.heart.networks import DILATIONS, Arithmetic, Weights, find_beats
 from vitalradar.pipeline.detection.heart.template import Template, TimedBeat
-from vitalradar.pipeline.detection.heart.views import COLUMNS
+from vitalradar.pipeline.detection.heart.views import COLUMNS, Views
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 from vitalradar.samples import Array
 
@@ -39,12 +39,12 @@ class BeatFinder:
         self._marks, self._end_s = np.zeros(HEART_RATE_WINDOW_S * GRID_HZ, np.float32), 0
         self._template, self._settled_s = Template(), 0.0
 
-    def process(self, chest: Array) -> Finding:
-        """Call with each second of the chest's views."""
+    def process(self, views: Views) -> Finding:
+        """Call with each second."""
         self._end_s += 1
         inputs = np.empty((GRID_HZ, INPUTS), np.float32)
-        inputs[:, :COLUMNS] = chest
-        inputs[:, COLUMNS:-1] = self._template.likeness(chest)
+        inputs[:, :COLUMNS] = views.chest
+        inputs[:, COLUMNS:-1] = self._template.likeness(views.chest, views.cloud)
         inputs[:, -1] = self._template.clarity
         odds, self._past = find_beats(Arithmetic, self._weights, inputs.reshape(FRAMES_HZ, -1), self._past)
         first, later = special.expit(odds).reshape(GRID_HZ, -1).T

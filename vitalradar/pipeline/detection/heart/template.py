@@ -52,12 +52,13 @@ class Template:
         self._filter, self._expected = np.zeros((LENGTH * VIEWS, 2), np.float32), np.zeros(2)
         self.clarity = 0.0  # from 0 towards 1
 
-    def likeness(self, chest: Array) -> Array:
+    def likeness(self, chest: Array, cloud: float) -> Array:
         """Of the moments `AFTER` places earlier, by group of views: about one at a clear beat, and zero in noise."""
         self._views, self._first = np.concatenate([self._views[GRID_HZ:], chest[:, :VIEWS]]), self._first + GRID_HZ
         responses = self._views.take(_WINDOWS, 0).reshape(GRID_HZ, -1).dot(self._filter)
         scores = responses - self._expected / 2
-        self._scores = np.concatenate([self._scores[GRID_HZ:], scores[:, 0] + scores[:, 1]])
+        # Where I and Q draw no arc, the waves change their sign, and would fit half a swing off.
+        self._scores = np.concatenate([self._scores[GRID_HZ:], (1 - cloud) * scores[:, 0] + scores[:, 1]])
         return np.asarray(np.tanh(responses / (self._expected + CLEAR / 4)))
 
     def time(self, marked: Candidate) -> TimedBeat:

@@ -52,7 +52,7 @@ class HeartTracker:
     def push(self, motion: Motion) -> None:
         self._samples += len(motion.step)
         for views in self._viewer.seconds(motion):
-            self._found = found = self._finder.process(views.chest)
+            self._found = found = self._finder.process(views)
             counts = tally(views, found, self._rate_hz)
             self._belief.update(self._rhythm.read(views, found), counts)
             self._count = counts.counted
