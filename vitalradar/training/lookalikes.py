@@ -18,12 +18,15 @@ SLOW_HZ, FAST_HZ = (12, 16, 20, 25, 35, 50, 64), (100, 128, 160, 200, 250, 330)
 
 def draw_lookalike(seed: int) -> Scene:
     kinds = [  # with their shares and sample rates
-        (_swivelling_fan, 0.11, FAST_HZ),
-        (_folded_fan, 0.08, SLOW_HZ),
+        (_swivelling_fan, 0.06, FAST_HZ),
+        (_ceiling_fan, 0.08, FAST_HZ + SLOW_HZ[1:3]),
+        (_folded_fan, 0.05, SLOW_HZ),
         (_tone, 0.05, SLOW_HZ),
-        (_sine, 0.05, SLOW_HZ),
-        (_knocks, 0.1, FAST_HZ[2:]),
-        (_sounds, 0.14, FAST_HZ[2:]),
+        (_sine, 0.03, SLOW_HZ),
+        (_smooth, 0.03, SLOW_HZ),
+        (_knocks, 0.08, FAST_HZ[2:]),
+        (_no_fan, 0.04, FAST_HZ),
+        (_sounds, 0.11, FAST_HZ[2:]),
         (_slow, 0.1, FAST_HZ),
         (_coupled, 0.11, FAST_HZ),
         (_dropped, 0.04, FAST_HZ),
@@ -53,6 +56,32 @@ def _swivelling_fan(chance: Chance, patient: Simulator) -> Scene:
     return record_flawless(chance, replace(patient, fan_swivel_s=chance.scale(4, 20)), None, "quadrature")
 
 
+def _ceiling_fan(chance: Chance, patient: Simulator) -> Scene:
+    """It turns at the rate of a racing heart, and a faint heart beside it makes it seem as unsteady as one."""
+    patient = _beside_a_fan(chance, patient, chance.scale(2.4, 3.8))
+    patient = replace(patient, heart_rate=chance.scale(45, 120), absences="", fan_echo=chance.scale(0.02, 0.15))
+    return _in_bed(chance, patient)
+
+
+def _no_fan(chance: Chance, patient: Simulator) -> Scene:
+    per_minute = chance.between(145, 225) if chance.happens(0.5) else chance.between(60, 120)
+    return _in_bed(chance, replace(patient, heart_rate=per_minute, noise_mm=chance.scale(0.001, 0.02)))
+
+
+def _in_bed(chance: Chance, patient: Simulator) -> Scene:
+    """In any posture, and perhaps on a mattress that sinks. The breathing may have stopped, and the heart may stop."""
+    patient = replace(
+        patient,
+        patches=int(chance.random.integers(1, 6)),
+        pauses=THROUGHOUT * chance.happens(0.4),
+        arrests=f"{chance.between(10, 50):.1f}-{2 * SCENE_S}" * chance.happens(0.3),
+        drifts=THROUGHOUT * chance.happens(0.2),
+        drift_mm_per_s=chance.scale(0.2, 2),
+    )
+    stranger = Stranger(SCENE_S) if chance.happens(0.7) else None
+    return record_flawless(chance, patient, stranger, "quadrature", carrier_hz=chance.scale(10e9, 45e9))
+
+
 def _folded_fan(chance: Chance, patient: Simulator) -> Scene:
     """A slow radar folds its harmonics down, to where a racing heart's lie."""
     patient, carrier_hz = _beside_a_fan(chance, patient, chance.scale(2.4, 5)), chance.random.choice(CARRIERS_HZ)
@@ -76,9 +105,21 @@ def _sine(chance: Chance, patient: Simulator) -> Scene:
     return record_flawless(chance, patient, None, added_mm=chance.scale(0.2, 1.5) * wave)
 
 
+def _smooth(chance: Chance, patient: Simulator) -> Scene:
+    """Only the fundamental of a quick heart shows, and a harmonic of the breathing may lie at half of it."""
+    per_minute = chance.between(65, 135)
+    breaths = per_minute / chance.random.choice([4, 6, 6, 8, chance.between(3, 8)]) * chance.between(0.97, 1.03)
+    patient = replace(patient, arrests=THROUGHOUT, breath_rate=float(breaths), noise_mm=chance.scale(0.003, 0.03))
+    turns = chance.cycles(per_minute / 60, chance.scale(0.003, 0.03))
+    pulse_mm = chance.scale(0.015, 0.12) * np.sin(2 * np.pi * turns)
+    scene = record_flawless(chance, patient, Stranger(SCENE_S), added_mm=pulse_mm)
+    return scene._replace(beats_s=np.interp(np.arange(np.ceil(turns[0]), turns[-1]), turns, chance.t))
+
+
 def _knocks(chance: Chance, patient: Simulator) -> Scene:
     stranger = Stranger(SCENE_S) if chance.happens(0.6) else None
-    return record_flawless(chance, replace(patient, arrests=THROUGHOUT), stranger, added_mm=flaws.knocks(chance))
+    shaken_mm = flaws.knocks(chance) if chance.happens(0.8) else flaws.jerks(chance)
+    return record_flawless(chance, replace(patient, arrests=THROUGHOUT), stranger, added_mm=shaken_mm)
 
 
 def _sounds(chance: Chance, patient: Simulator) -> Scene:
