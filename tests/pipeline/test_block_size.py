@@ -13,7 +13,7 @@ from scipy.signal import sosfilt
 from vitalradar import Pipeline, Stream, load_settings
 from vitalradar.pipeline.chest.motion import FrontEnd, Motion
 from vitalradar.pipeline.detection.breath.chest import Chest
-from vitalradar.pipeline.detection.heart.gate import IN_A_ROW_S
+from vitalradar.pipeline.detection.heart.gate import BEATING_FOR_S
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.heart.views import Viewer
 from vitalradar.pipeline.detection.heart.weights import load_model
@@ -127,7 +127,7 @@ def test_estimators(name, places):
         stage = METHODS[name].build(setup) if paper else ESTIMATORS[name](RATE, load_model().weights)
         for piece in pieces(lead_in, places) + pieces(motion, places):
             stage.push(piece, None) if paper else stage.push(piece)
-        return (stage.read()[0] if paper else [stage.read() for _ in range(IN_A_ROW_S)][-1]).per_minute
+        return (stage.read()[0] if paper else [stage.read() for _ in range(BEATING_FOR_S)][-1]).per_minute
 
     assert run([]) is not None
     assert run(places) == pytest.approx(run([]), rel=1e-4)

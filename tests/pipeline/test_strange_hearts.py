@@ -1,15 +1,18 @@
 """Hearts that are not regular, pulses of odd shapes, and the things that pass for them."""
 
+import json
+
 import numpy as np
 import pytest
 from helpers import alerts, claims, of, play, scene, values
 
-from vitalradar import Stream
+from vitalradar import Replay, Stream, load_settings
 from vitalradar.pipeline.detection.heart.belief import Estimate
 from vitalradar.pipeline.detection.heart.gate import Gate
 from vitalradar.pipeline.detection.readings import is_uneven
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
+from vitalradar.simulation.stranger import Stranger
 
 RHYTHMS = {
     "bigeminy": {"early_beats": 1},
@@ -81,11 +84,30 @@ def test_a_tremor_or_a_fan_is_no_fast_heart(trouble, rate_hz, coverage):
     assert alerts(events) == []
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize(("fan_hz", "pauses"), [(2.7, ""), (3.3, "20-99")])
+def test_a_ceiling_fan_beside_a_faint_heart_is_no_racing_one(fan_hz, pauses, seed):
+    room = Simulator(heart_rate=58, patches=4, pauses=pauses, fan_echo=0.08, fan_hz=fan_hz, seed=seed)
+    radar = SimulatedRadar(room, "quadrature", 200.0, stranger=Stranger(60))
+    events = play(radar.stream, radar.record(60))
+    assert not (values(events, "heart_rate") > 140).any()
+    assert ("heart_rate_high", True) not in alerts(events)
+
+
 @pytest.mark.parametrize("swivel_s", [0, 7, 11])
 @pytest.mark.parametrize("fan_hz", [3, 47])
 def test_a_fan_in_an_empty_room_has_no_heart(fan_hz, swivel_s):
     room = scene(70, "quadrature", 200.0, absences="0-99", fan_echo=0.05, fan_hz=fan_hz, fan_swivel_s=swivel_s)
     assert [event for event in claims(room.play()) if event.type in ("heart_rate", "beat", "hrv")] == []
+
+
+def test_real_beats_keep_their_time_where_i_and_q_draw_no_arc(shared):
+    case = json.loads((shared / "data/cases.json").read_text())["cw-ecg"][0]
+    events = Replay(shared / "data" / case["file"], load_settings(None, ["source.rate=2000", "source.columns=i,q"]))
+    found_s, true_s = np.array([beat.at for beat in of(events, "beat", 10)]), np.array(case["beats"])
+    errors_s = found_s - true_s[np.abs(found_s[:, None] - true_s).argmin(axis=1)]
+    assert len(errors_s) > 25
+    assert np.diff(errors_s[np.abs(errors_s) < 0.1]).std() < 0.017  # with the waves in the fit, it is 0.022
 
 
 def test_a_faint_heart_has_a_rate_but_no_variability():
@@ -134,9 +156,25 @@ def opened(per_minute):
     return gate
 
 
-@pytest.mark.parametrize(("runner_up", "given"), [(0.3, False), (0.07, True)])
-def test_a_rate_goes_on_through_a_faint_spell_but_not_while_it_may_be_a_beat_off(runner_up, given):
-    assert opened(70).opens(Estimate(72, 0.68, runner_up, 0), 70, sceptical=False) == given
+@pytest.mark.parametrize(
+    ("runner_up", "none", "given"), [(0.07, 0.1, True), (0.3, 0.1, False), (0.07, 0, False), (0.03, 0.35, False)]
+)
+def test_a_rate_goes_on_through_a_faint_spell_but_not_if_it_may_be_a_beat_off_or_have_ceased(runner_up, none, given):
+    assert opened(70).opens(Estimate(72, 0.58, runner_up, none), 70, sceptical=False) == given
+
+
+@pytest.mark.parametrize(("rates", "first_s"), [([70] * 9, 5), ([70, 70, 120] + [70] * 6, 8), ([170] * 9, None)])
+def test_a_faint_rate_begins_once_it_has_held_and_is_not_as_fast_as_a_fan(rates, first_s):
+    gate = Gate()
+    given = [gate.opens(Estimate(rate, 0.8, 0.02, 0.05), None, sceptical=False) for rate in rates]
+    assert (given.index(True) + 1 if any(given) else None) == first_s
+
+
+@pytest.mark.parametrize(("per_minute", "beating"), [(55, True), (210, False)])
+def test_what_is_far_slower_than_the_last_rate_is_a_sign_of_life_and_what_is_far_faster_is_not(per_minute, beating):
+    gate = Gate()
+    assert not any(gate.opens(Estimate(per_minute, 0.95, 0.01, 0.01), 130, sceptical=False) for _ in range(20))
+    assert gate.beating == beating
 
 
 @pytest.mark.parametrize(("rival", "outnumbered"), [(0.35, False), (0, True)])

@@ -37,6 +37,10 @@ class Estimate(NamedTuple):
     rival: float = 0.0  # that it is about half or twice as fast, or farther off still
     at_least: float | None = None  # the rate that the heart exceeds, but for the chance `SLOWER`
 
+    @property
+    def near_miss(self) -> float:
+        return 1 - self.right - self.rival - self.none
+
 
 class Belief:
     def __init__(self, weights: Weights) -> None:

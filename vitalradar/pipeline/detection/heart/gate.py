@@ -8,13 +8,16 @@ from collections import deque
 from vitalradar.pipeline.detection.heart.belief import Estimate
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 
-# The chances of being right. A rate that follows another, or continues it, was not picked from as many.
-TO_BEGIN, TO_RETURN, TO_GO_ON = 0.68, 0.5, 0.3
-RIVAL_RULED_OUT = 1 / 3  # a halved rate shows a racing heart as calm
-RUNNER_UP = 0.2  # as when an irregular heart may have had one beat more
-# The chances that there is no heartbeat, which must hold for some seconds in a row. Noise gets a new try every
-# second, for days. So the second is needed after a long silence, and where no life is expected.
-BEATING, RULED_OUT, IN_A_ROW_S = 0.1, 0.003, 3
+# The chances of being right. A rate that continues the last was not picked from as many.
+TO_BEGIN, TO_GO_ON = 0.5, 0.3
+RIVAL_RULED_OUT = 0.2  # a halved rate shows a racing heart as calm
+RUNNER_UP = 0.23
+# Where a heartbeat is plain, the chance of a near miss comes from an irregular one that may have had a beat more.
+PLAIN, NEAR_MISS = 0.02, 0.24
+CEASING = 0.3  # the chance that there is no heartbeat, at which a rate ends
+# To begin, that chance must stay low for some seconds, since noise gets a new try every second, for days.
+BEATING, BEATING_FOR_S, RULED_OUT, RULED_OUT_FOR_S = 0.1, 5, 0.003, 3
+AS_A_FAN = 140  # a minute. A first rate above it is more often a machine's
 LONG_SILENCE_S = 60
 FAR_OFF = math.log(1.3)  # as the log ratio of two rates
 BEATING_OVER_S = 4  # as a sign of life, the mean of that chance will do
@@ -28,22 +31,27 @@ class Gate:
     def __init__(self) -> None:
         self.last: float | None = None  # forgotten once it has left the rate's window
         self._silent_s, self._none = 0, 1.0
-        self._nones = deque([1.0], IN_A_ROW_S)
+        self._recent = deque([Estimate(1, 0, 0, 1)], BEATING_FOR_S)
         self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 
     def opens(self, estimate: Estimate, usual: float | None, *, sceptical: bool, outnumbered: bool = False) -> bool:
         """Call once a second."""
-        # What comes after a turn or a silence, and is far from this person's `usual` rate, is more often a fan.
-        sceptical |= bool(usual) and not self.last and not agree(estimate.per_minute, usual)
-        self._nones.append(estimate.none)
-        likely, certain = max(self._nones) < BEATING, max(self._nones) < RULED_OUT
+        # After a turn or a silence, what is far from this person's `usual` rate is more often a fan, or half the rate.
+        strange = not agree(estimate.per_minute, usual) if usual else estimate.per_minute > AS_A_FAN
+        sceptical |= strange and not self.last and estimate.per_minute > (usual or math.inf)  # a half is a sign of life
+        self._recent.append(estimate)
+        likely = all(each.none < BEATING for each in self._recent)
+        certain = all(each.none < RULED_OUT for each in [*self._recent][-RULED_OUT_FOR_S:])
         if self.last is None:
-            firm = estimate.right > TO_BEGIN and (certain if sceptical or self._silent_s > LONG_SILENCE_S else likely)
+            held = all(each.right > TO_BEGIN and agree(each.per_minute, estimate.per_minute) for each in self._recent)
+            doubted = sceptical or strange or self._silent_s > LONG_SILENCE_S
+            firm = (certain and estimate.right > TO_BEGIN) or (held and likely and not doubted)
         elif self._silent_s or not agree(estimate.per_minute, self.last):
-            firm = estimate.right > TO_RETURN and likely
+            firm = estimate.right > TO_BEGIN and likely
         else:
-            firm = estimate.right > TO_GO_ON
+            firm = estimate.right > TO_GO_ON and estimate.none < CEASING
         firm &= estimate.runner_up < RUNNER_UP and estimate.rival < RIVAL_RULED_OUT and not outnumbered
+        firm &= estimate.none > PLAIN or estimate.near_miss < NEAR_MISS
         self._none += (estimate.none - self._none) / BEATING_OVER_S
         self.beating = firm or certain or (self._none < BEATING and (self.beating or not sceptical))
         self._silent_s = 0 if firm else self._silent_s + 1

@@ -17,7 +17,7 @@ from vitalradar.pipeline.detection.heart.template import TimedBeat
 from vitalradar.pipeline.detection.heart.views import Viewer
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, STARTING, WEAK, FoundBeat, Reading
 
-MIN_SEEN_S, STARTING_S = 3, 12
+MIN_SEEN_S, STARTING_S = 4, 12
 # The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
 SEEN, CLEAR = 0.3, 0.85
 PRECISE_S, TOO_SOON = 0.006, 0.4  # the second is a share of the mean interval
