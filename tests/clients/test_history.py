@@ -11,7 +11,7 @@ import time
 from array import array
 from contextlib import closing
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import pytest
 from browsing import answer, ask
@@ -214,6 +214,28 @@ def test_beds_that_swap_addresses_keep_their_nights(daemon, dashboard, tmp_path,
         ("anna", "simulated"),
         ("ben", "simulated"),
     }
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_two_daemons_of_one_name_that_take_turns_keep_their_own_nights(daemon, dashboard, tmp_path, restarted):
+    endpoints = [f"ipc://{tmp_path}/{n}" for n in range(2)]
+    names, rates = ["bed1", f"bed1 at {endpoints[1]}"], [60, 90]
+    server, address = dashboard(*endpoints)
+    for n in (0, 1, 0):
+        own = ["source.speed=10", f"simulator.heart_rate={rates[n]}", f"publish.bind={endpoints[n]}"]
+        bed, _ = daemon(*SIMULATOR, *own)
+        beds = answer(address, wanted=lambda beds, n=n: beds[n]["subjects"][0]["heart"]["value"])
+        assert beds[n]["history"]["name"] == names[n]
+        for process in [bed, server] if restarted else [bed]:
+            process.terminate()
+            process.wait()
+        server, address = dashboard(*endpoints) if restarted else (server, address)
+        answer(address, wanted=lambda beds, n=n: not beds[n]["online"])
+    for name, rate in zip(names, rates, strict=True):
+        path = f"/report?json&overview&bed={quote(name)}"
+        report = answer(address, path, lambda report: report["subjects"][0]["heart_rate"]["seconds"])
+        heart = report["subjects"][0]["heart_rate"]
+        assert (heart["lowest"], heart["highest"]) == pytest.approx((rate, rate), abs=6)
 
 
 def test_a_history_of_the_released_main_opens_whole(dashboard, tmp_path):

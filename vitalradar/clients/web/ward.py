@@ -147,8 +147,13 @@ class Ward:
         return self._all[-1]
 
     def _key_at(self, client: Client, key: BedKey) -> BedKey:
-        taken = any(watch.key == key and _speaks_as(watch, key) for watch in self._at.values())
-        return _apart(key, client) if taken else key
+        """A name stays with its address while that is silent too, unless the beds are changing their addresses."""
+        apart, before = _apart(key, client), self._at[client].key
+        if apart in self._last_seen or any(watch.key == apart for watch in self._all):
+            return apart
+        holder = next((watch for watch in self._at.values() if watch.key == key), None)
+        is_swap = before is not None and before.name not in (key.name, apart.name)
+        return apart if holder and (_speaks_as(holder, key) or not is_swap) else key
 
     def _seat(self, client: Client, key: BedKey) -> None:
         """A bed that turns up at an address takes along all that is known of it, and nothing of the one before."""
