@@ -63,3 +63,9 @@ def test_a_report_is_named_as_what_it_is(tmp_path):
     assert (done.returncode, "print that from a browser" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
     assert cli("report", ROOT / "tests/released", "--set=bed=Jürgen/👩\u200d⚕️", cwd=tmp_path).returncode == 0
     assert [path.name.partition("-")[0] for path in tmp_path.iterdir()] == ["Jürgen_👩\u200d⚕️"]
+
+
+def test_a_pause_does_not_grow_while_its_events_are_lost():
+    events = scene(200, rate_hz=25, pauses="40-70").play()
+    (pause,) = nights_of(event for event in events if not 55 < event.t < 180)[0].pauses
+    assert (pause.seconds, pause.ended) == (pytest.approx(15, abs=4), False)

@@ -45,7 +45,7 @@ class PauseLog:
         elif isinstance(event, Breath) and self._going_on is not None and event.at > self._going_on + AFTER_S:
             self._going_on = None  # the event of its end may have been lost
         elif isinstance(event, BreathRate):
-            return [self._pass_second(start, event.t) for start in list(self._recent)]
+            return [self._pass_second(start, event) for start in list(self._recent)]
         return []
 
     def redate(self, by_s: float) -> None:
@@ -53,9 +53,11 @@ class PauseLog:
             if record.start == start:
                 self._recent[start] = record._replace(at_s=record.at_s + by_s), trace
 
-    def _pass_second(self, start: float, t: float) -> PauseRecord:
+    def _pass_second(self, start: float, reading: BreathRate) -> PauseRecord:
+        """A pause grows only by seconds that show it, since it may have ended while nobody could see or hear."""
         record, trace = self._recent[start]
-        if start == self._going_on:
+        t = reading.t
+        if start == self._going_on and reading.reason == "breathing_pause":
             self._recent[start] = record._replace(seconds=round(t - start, 1)), trace
         told = self._told(start)
         if start != self._going_on and t > start + record.seconds + AFTER_S:
