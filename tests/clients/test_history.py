@@ -64,8 +64,7 @@ def test_kill_9_loses_two_seconds_at_most_and_the_break_is_not_watched(daemon, d
     server.kill()
     killed = time.time()
     bed, history = BedKey("bed1", "simulated"), Reader(Path(os.environ["XDG_STATE_HOME"]) / "vitalradar/history.sqlite")
-    (night,) = history.nights(bed, None, (int(killed) - 99, int(killed) + 99), traces=False)
-    assert night.end_s > killed - 2 - 0.5  # a night's seconds are rounded to the clock's
+    assert history.known_span(bed)[1] > killed - 2 - 0.5  # a night's seconds are rounded to the clock's
     time.sleep(5)
     (after,) = answer(dashboard(endpoint)[1], REPORT, lambda report: report["subjects"][0]["to"] > killed + 5)[
         "subjects"
@@ -186,7 +185,7 @@ def test_a_restart_during_a_pause_keeps_the_waveform_before_it(tmp_path):
         with Writer(tmp_path / "history") as writer:
             writer.keep(bed, Sample(0, now, Channel.PRESENCE, 3))
             writer.keep(bed, PauseRecord(0, "run", 7.0, now, 10 * len(trace), False, 15, array("f", trace).tobytes()))
-    (pause,) = Reader(writer.path).nights(bed, None, (now - 9, now + 9), traces=True)[0].pauses
+    (pause,) = Reader(writer.path).kept(bed, (now - 9, now + 9), traces=True).pauses
     assert (pause.seconds, list(array("f", pause.trace))) == (50, pytest.approx([1, 2, 3, math.nan, 5], nan_ok=True))
 
 
@@ -244,7 +243,7 @@ def test_a_history_of_the_released_main_opens_whole(dashboard, tmp_path):
     (then,) = json.loads((ROOT / "tests/released/history.json").read_text())["subjects"]
     (now,) = answer(address, REPORT)["subjects"]
     assert [alert.pop("end_seen") for alert in now["alerts"]] == [True]
-    assert {key: now[key] for key in then} == then
+    assert {key: now[key] for key in then} == then | {"pauses_per_hour": None}  # two minutes are too few for that
     assert "The chest around the pause" in ask(address, "/report?bed=bed1").text
 
 

@@ -14,6 +14,7 @@ from mcap.reader import make_reader
 
 from vitalradar import Driver, load_settings
 from vitalradar.clients.history.database import BedKey
+from vitalradar.clients.history.nights import KeptNights
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
 from vitalradar.daemon import clock, loop
@@ -64,8 +65,8 @@ def test_the_whole_run_gets_the_right_date(published, tmp_path):
         logbook = Logbook(lambda record: history.keep(BED, record), played=False)
         for event in published:
             logbook.take(event)
-    (night,) = Reader(history.path).nights(BED, None, (0, 2 * BEGAN), traces=False)
-    assert (night.start_s, night.end_s, night.seconds_in("unwatched")) == (BEGAN, BEGAN + 100, 0)
+    (night,) = KeptNights(Reader(history.path), BED, is_followed=False).page()
+    assert (night.seconds.start_s, night.seconds.end_s, night.seconds.spans("unwatched")) == (BEGAN, BEGAN + 100, [])
     assert [pause.at_s for pause in night.pauses] == pytest.approx([recorded["pauses"][0]["time"]], abs=0.1)
     assert [alert.at_s for alert in night.alerts] == [alert["from"] for alert in recorded["alerts"]] != []
 

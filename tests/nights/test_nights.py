@@ -21,7 +21,7 @@ from vitalradar.daemon.loop import Daemon
 from vitalradar.drivers.recording.session import Session
 from vitalradar.events import BreathRate, Presence
 from vitalradar.nights.collecting import nights_of
-from vitalradar.nights.figures import figures
+from vitalradar.nights.summary import summarise
 
 RELEASED = ROOT / "tests/released"
 ZONE = "Europe/Berlin"
@@ -81,10 +81,10 @@ def test_a_pause_across_a_rotation_has_one_length_everywhere(rotated, tmp_path):
     (pause,) = night["pauses"]
     assert (pause["start"], pause["seconds"]) == pytest.approx((45, 40), abs=4)
     assert (night["in_bed_s"], night["not_watched_s"]) == (pytest.approx(145, abs=6), 0)
-    assert night["pauses_per_hour"] == pytest.approx(3600 / night["in_bed_s"], abs=0.1)
+    assert (night["measured_s"], night["pauses_per_hour"]) == (pytest.approx(138, abs=6), None)
     html, words = (tmp_path / "night.html").read_text(), f"{round(pause['seconds'])} s"
     assert "<title>bed1, night of Mon 2026-11-02 to Tue</title>" in html
-    assert all(form.format(words) in html for form in ("<b>{}</b></p><svg", "pause of {}</td>", "<td>{}</td>"))
+    assert all(form.format(words) in html for form in ("<b>{}</b></p>", "pause of {}</td>", "<td>{}</td>"))
     assert words in cli("replay", folder).stdout
     assert cli("export", folder, tmp_path / "night.edf").returncode == 0
     edf = edfio.read_edf(tmp_path / "night.edf")
@@ -135,7 +135,7 @@ def test_a_night_runs_from_noon_to_noon_through_daylight_saving(day, hours):
             nights = nights_of([Presence(t=0, time=began, state="still"), *events])
     finally:
         time.tzset()
-    assert [figures([night])["in_bed_s"] / 3600 for night in nights] == [1, hours, 1]
+    assert [summarise(night).in_bed_s / 3600 for night in nights] == [1, hours, 1]
     assert nights[1].date == day
 
 

@@ -8,8 +8,8 @@ from helpers import ROOT, cli, play, scene
 from vitalradar import Stream
 from vitalradar.events import Alert, BreathRate, HeartRate, Hrv, Presence
 from vitalradar.nights.collecting import nights_of
+from vitalradar.nights.pages import report
 from vitalradar.nights.pauses import raised_in
-from vitalradar.nights.report import page
 
 
 def test_a_report_tells_the_night(tmp_path):
@@ -17,10 +17,10 @@ def test_a_report_tells_the_night(tmp_path):
     np.savetxt(path := tmp_path / "<img src=x>.usvs", night.rows)
     assert cli("report", path, "--unit=mm").returncode == 0
     html = path.with_suffix(".html").read_text()
-    tiles = dict(re.findall(r"<span>([^<]+)</span><b>([^<]+)", html))
+    tiles = dict(re.findall(r"<span>([^<]+)</span><b[^>]*>([^<]+)", html))
     assert (tiles["Heart rate"], tiles["Breathing rate"], tiles["Breathing pauses"], tiles["Movements"]) == (
-        "68 ",
-        "14 ",
+        "68",
+        "14",
         "1",
         "2",
     )
@@ -40,12 +40,12 @@ def test_a_restless_eight_hours_stay_small():
                 value, reason = (random.uniform(10, 99), None) if t % 3 else (None, "breathing_pause")
                 yield kind(t=t, value=value, reason=reason, confidence=0.5, method="fused")
 
-    assert len(page("night", nights_of(events()), "fused", simulated=True, replayed=False)) < 5e6
+    assert len(report("night", nights_of(events()), "fused", simulated=True, replayed=False)) < 5e6
 
 
 def test_the_bed_is_empty_from_the_exit_and_not_from_the_verdict():
     (night,) = nights_of(scene(120, absences="60-999").play())
-    assert night.spans("empty")[0][0] == pytest.approx(60, abs=3)
+    assert night.seconds.spans("empty")[0][0] == pytest.approx(60, abs=3)
 
 
 def test_no_pause_is_shorter_than_its_alert_or_its_table_says(shared):

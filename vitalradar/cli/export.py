@@ -68,9 +68,8 @@ def report(
     **choice: str | None,
 ) -> None:
     """Write a bed's nights as one HTML page, from its recordings or a folder of them."""
+    from vitalradar.nights import figures, pages
     from vitalradar.nights.collecting import nights_of
-    from vitalradar.nights.figures import summary
-    from vitalradar.nights.report import page
 
     if output and output.suffix.lower() in OTHER_FORMATS:
         cure = "For a PDF, print that from a browser. For data, use --json or `vitalradar export`."
@@ -85,9 +84,9 @@ def report(
             source = series.parts[0].path.name if len(series.parts) == 1 else f"{len(series.parts)} recordings"
             note = f"from {source}, by the method {series.playing.settings.pipeline.method}"
             note += f". {series.doubt}" * bool(series.doubt)
-            file.write(page(series.title, nights, note, tables=tables, **kind).encode(errors="replace"))
+            file.write(pages.report(series.title, nights, note, tables=tables, **kind).encode(errors="replace"))
     _tell_doubt(series)
-    click.echo(json.dumps(summary(series.bed, nights, **kind), indent=1) if as_json else f"Wrote {output}.")
+    click.echo(json.dumps(figures.report(series.bed, nights, **kind), indent=1) if as_json else f"Wrote {output}.")
 
 
 def _tell_doubt(series: Series) -> None:

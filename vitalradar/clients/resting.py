@@ -9,9 +9,10 @@ from typing import Any
 from vitalradar.clients.beds import MAX_SUBJECTS
 from vitalradar.events import Event, Rate
 from vitalradar.nights.dates import is_plausible, night_of
-from vitalradar.nights.figures import MIN_IN_BED_S, median_of
 from vitalradar.nights.records import PER_UNIT
+from vitalradar.nights.summary import median_of
 
+EVERY_READINGS = 60
 RESTING = {"heart_rate": "resting_heart_rate", "breath_rate": "resting_breath_rate"}
 
 
@@ -27,7 +28,7 @@ class RestingRates:
         if key not in self._counts or self._counts[key][0] != night:
             self._counts[key] = night, Counter()
         (counts := self._counts[key][1])[round(PER_UNIT * min(event.value, 1000))] += 1
-        if counts.total() % MIN_IN_BED_S == 0:
+        if counts.total() % EVERY_READINGS == 0:
             told = self._told.get(key[:2], {})
             kept = told if told.get("night") == str(night) else {}
             self._told[key[:2]] = kept | {"night": str(night), RESTING[event.type]: median_of(counts)}

@@ -10,6 +10,8 @@ from vitalradar.nights.records import AlertRecord
 
 # No daemon says these. The station does.
 UNREACHABLE, NOBODY, UNDELIVERED = STATIONS_OWN = "daemon_lost", "nobody_seen", "alarm_undelivered"
+PAUSE, EXIT = "breathing_pause", "bed_exit"
+PERSONAL = ("breath", "heart", EXIT)  # how the names of alerts about a person begin
 SAME_TIME_S = 2.0
 
 Key: TypeAlias = tuple[int, str]
@@ -18,7 +20,7 @@ Moment: TypeAlias = tuple[float, float]  # a time, and its `at_s`
 
 def is_about_person(record: AlertRecord) -> bool:
     """And audible."""
-    return record.priority != "low" and record.name.startswith(("breath", "heart", "bed_exit"))
+    return record.priority != "low" and record.name.startswith(PERSONAL)
 
 
 class AlertLog:

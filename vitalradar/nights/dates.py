@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 
 NOON = time(12)
 MAX_DRIFT_S = 10.0
-LATEST_S = 1e10
+LATEST_S = 10**10
 LONGEST_OUTAGE_NIGHTS = 31
 
 
@@ -35,9 +35,17 @@ def with_nights_between(newest_first: Iterable[date]) -> Iterator[date]:
         yield (later := night)
 
 
+def day_and_month(day: date) -> str:
+    return f"{day.day} {day:%b}"
+
+
+def day_name(day: date) -> str:
+    return f"{day:%a} {day_and_month(day)}"
+
+
 def day_and_time(unix_s: float) -> str:
     at = datetime.fromtimestamp(unix_s)
-    return f"{at:%a} {at.day} {at:%b %H:%M}"
+    return f"{day_name(at)} {at:%H:%M}"
 
 
 def steady_origin(kept: float | None, shown: float, *, played: bool) -> float:

@@ -1,91 +1,86 @@
-"""The figures of nights, as `report --json` prints them. The pages show the same."""
+"""Summaries as JSON."""
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from collections import Counter
-from itertools import accumulate
+import math
 from typing import Any
 
 from vitalradar.nights.night import Night
-from vitalradar.nights.records import PER_UNIT, Channel
+from vitalradar.nights.summary import Summary, by_place, summarise
 from vitalradar.nights.trends import trends
 
-# A share of less than this says nothing.
-MIN_IN_BED_S = 60
+PLAIN = (
+    *("in_bed_s", "watched_s", "measured_s", "unmeasured_s", "out_of_bed_s", "not_watched_s", "partial"),
+    *("rmssd_ms", "movements", "bed_exits", "pauses_per_hour"),
+)
 
 
-def summary(bed: str, nights: list[Night], *, simulated: bool, replayed: bool) -> dict[str, Any]:
-    """`subjects` is of all the nights together."""
-
-    def by_subject(some: list[Night]) -> list[dict[str, Any]]:
-        subjects = sorted({night.subject for night in some})
-        return [figures([night for night in some if night.subject == subject]) for subject in subjects]
-
-    dates = dict.fromkeys(night.date for night in nights)
+def report(
+    bed: str, nights: list[Night], *, simulated: bool, replayed: bool, now_s: float = math.inf
+) -> dict[str, Any]:
+    """As `report --json` prints it. `subjects` is of all the nights together."""
+    summaries = [summarise(night, now_s=now_s) for night in nights]
     return {
         "bed": bed,
         "simulated": simulated,
         "replayed": replayed,
-        "subjects": by_subject(nights),
-        "trends": [trend._asdict() for trend in trends([brief(night) for night in nights])],
+        "subjects": [figures(summarise(*own, now_s=now_s)) for own in by_place(nights).values()],
+        "trends": _trends(summaries),
         "nights": [
-            {"date": day and day.isoformat(), "subjects": by_subject([n for n in nights if n.date == day])}
-            for day in dates
+            {"date": day and day.isoformat(), "subjects": [figures(each) for each in summaries if each.date == day]}
+            for day in dict.fromkeys(night.date for night in nights)
         ],
     }
 
 
-def brief(night: Night) -> dict[str, Any]:
-    """For a list of nights."""
-    found = figures([night])
-    longest = max(night.pauses, key=lambda pause: pause.seconds, default=None)
-    found |= {"longest_pause_s": longest and longest.seconds, "longest_pause_ended": longest and longest.ended}
-    found |= {"high_alerts": sum(alert.priority == "high" for alert in night.alerts), "partial": night.is_partial}
-    return found | {"pauses": len(night.pauses), "alerts": len(night.alerts)}
+def listing(nights: list[Night], now_s: float) -> dict[str, Any]:
+    """The newest first, and with counts in place of the lists."""
+    summaries = [summarise(night, now_s=now_s) for night in nights]
+    listed = [
+        {"date": day, "subjects": [_brief(each) for each in summaries if each.date == day]}
+        for day in dict.fromkeys(night.date for night in reversed(nights))
+    ]
+    return {"nights": listed, "trends": _trends(summaries)}
 
 
-def figures(nights: list[Night]) -> dict[str, Any]:
-    """Of one subject."""
-    dated, in_bed_s = nights[0].date is not None, sum(night.in_bed_s for night in nights)
-    pauses = [pause for night in nights for pause in night.pauses]
-    alerts = {alert[:3]: alert for night in nights for alert in night.alerts}.values()
-    watched_s = sum(night.watched_s for night in nights)
-    span_s = nights[0].before_s + nights[-1].end_s - nights[0].start_s + nights[-1].after_s
+def figures(summary: Summary) -> dict[str, Any]:
     return {
-        "subject": nights[0].subject,
-        "range_m": next((night.range_m for night in reversed(nights) if night.range_m), None),
-        "from": nights[0].start_s,
-        "to": nights[-1].end_s,
-        "in_bed_s": in_bed_s,
-        "watched_s": watched_s,
-        "not_watched_s": span_s - watched_s,
-        "heart_rate": _spread(nights, Channel.HEART),
-        "breath_rate": _spread(nights, Channel.BREATH),
-        "rmssd_ms": _spread(nights, Channel.RMSSD)["median"],
-        "movements": sum(len(night.spans("moving")) for night in nights),
-        "bed_exits": sum(len(night.bed_exits) for night in nights),
-        "pauses_per_hour": round(3600 * len(pauses) / in_bed_s, 1) if in_bed_s >= MIN_IN_BED_S else None,
+        "subject": summary.place.subject,
+        "name": summary.place.name or None,
+        "range_m": summary.range_m,
+        "from": summary.heard_s[0],
+        "to": summary.heard_s[1],
+        **{name: getattr(summary, name) for name in PLAIN},
+        "heart_rate": summary.heart_rate._asdict(),
+        "breath_rate": summary.breath_rate._asdict(),
         "pauses": [
-            {"start": p.start, "time": round(p.at_s, 1) if dated else None, "seconds": p.seconds, "ended": p.ended}
-            for p in pauses
+            {
+                "start": None if pause.is_filled_in else pause.start,
+                "time": round(pause.at_s, 1) if summary.date else None,
+                "seconds": pause.seconds,
+                "ended": pause.ended,
+            }
+            for pause in summary.pauses
         ],
         "alerts": [
             {"name": a.name, "priority": a.priority, "from": a.at_s, "to": a.end_s, "end_seen": a.was_seen_to_end}
-            for a in alerts
+            for a in summary.alerts
         ],
     }
 
 
-def median_of(counts: Counter[int]) -> float:
-    """Of values in tenths."""
-    below = list(accumulate(counts[value] for value in sorted(counts)))
-    return sorted(counts)[bisect_left(below, below[-1] / 2)] / PER_UNIT
+def _brief(summary: Summary) -> dict[str, Any]:
+    longest = summary.longest_pause
+    return figures(summary) | {
+        "pauses": len(summary.pauses),
+        "longest_pause_s": longest and longest.seconds,
+        "longest_pause_ended": longest and longest.ended,
+        "alerts": len(summary.alerts),
+        "high_alerts": summary.high_alerts,
+    }
 
 
-def _spread(nights: list[Night], channel: Channel) -> dict[str, Any]:
-    counts = sum((night.counts(channel, ("starting", "still", "moving")) for night in nights), Counter[int]())
-    if not (counts := Counter({value: count for value, count in counts.items() if value > 0})):
-        return {"median": None, "lowest": None, "highest": None, "seconds": 0}
-    extremes = {"lowest": min(counts) / PER_UNIT, "highest": max(counts) / PER_UNIT}
-    return {"median": median_of(counts), **extremes, "seconds": counts.total()}
+def _trends(summaries: list[Summary]) -> list[dict[str, Any]]:
+    subjects = sorted({each.place.subject for each in summaries})
+    found = (trends([each for each in summaries if each.place.subject == subject]) for subject in subjects)
+    return [trend._asdict() for own in found for trend in own]

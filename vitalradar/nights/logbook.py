@@ -9,7 +9,8 @@ from vitalradar.events import Alert, BreathRate, Event, Hrv, Presence, Rate, Sta
 from vitalradar.nights.alerts import AlertLog
 from vitalradar.nights.dates import steady_origin
 from vitalradar.nights.pauses import PauseLog
-from vitalradar.nights.records import BLOCK_S, NULLS, PER_UNIT, STATES, Channel, Place, Record, Redating, Sample
+from vitalradar.nights.places import SAME_BODY_M
+from vitalradar.nights.records import BLOCK_S, NULLS, PER_UNIT, STATES, Channel, Range, Record, Redating, Sample
 
 LARGEST = 32_767
 LONGEST_SEARCH_S = 120  # from an exit to the verdict
@@ -26,7 +27,7 @@ class Logbook:
         self._clock_step_s: float | None = None
         self.at_s = 0.0  # of the last event
         self._states: dict[int, str] = {}
-        self._placed: dict[int, int] = {}  # the last block in which each subject's range was kept
+        self._ranges: dict[int, Range] = {}  # the last that was kept of each subject
         self._pauses: defaultdict[int, PauseLog] = defaultdict(PauseLog)
 
     def take(self, event: Event) -> None:
@@ -46,13 +47,13 @@ class Logbook:
             self._states = {0: event.presence} | {person.subject: person.presence for person in event.subjects}
             self._clock_step_s = event.clock_step_s
             self.alerts.check(event, self._origin_s)
+            self._place_episodes(event)
             return
         subject: int = getattr(event, "subject", 0)
         if isinstance(event, Presence):
             self._take_presence(event)
-        elif isinstance(event, Rate) and event.range_m and self._placed.get(subject) != self.at_s // BLOCK_S:
-            self._placed[subject] = int(self.at_s // BLOCK_S)
-            self._keep(Place(subject, self._placed[subject], event.range_m))
+        elif isinstance(event, Rate) and event.range_m:
+            self._take_range(Range(subject, self._origin_s + round(event.t) - 1, event.range_m))
         elif isinstance(event, Alert):
             self.alerts.take(event, self._origin_s)
         for channel, value in self._values(event):
@@ -63,17 +64,32 @@ class Logbook:
     def end_run(self) -> None:
         if (last := self._last) is not None:
             self.alerts.end_run(last.time or last.t, self.at_s)
-        self._last, self._states = None, {}
+        self._last, self._states, self._ranges = None, {}, {}
         for subject, pauses in self._pauses.items():
             self._pauses[subject] = pauses.next_run()
 
     def _take_presence(self, event: Presence) -> None:
         """An exit is found some time after it happened."""
         before, self._states[event.subject] = self._states.get(event.subject), event.state
+        if event.state == "empty":
+            self._ranges.pop(event.subject, None)
         if event.state == "empty" and event.since is not None and before == "still":
             first_s = max(self._origin_s + round(max(event.since, event.t - LONGEST_SEARCH_S)), self._began_s)
             for at_s in range(first_s, self._origin_s + round(event.t) - 1):
                 self._keep(Sample(event.subject, at_s, Channel.PRESENCE, STATES.index("empty")))
+
+    def _take_range(self, now: Range) -> None:
+        last = self._ranges.get(now.subject)
+        if not last or last.at_s // BLOCK_S != now.at_s // BLOCK_S or abs(last.range_m - now.range_m) > SAME_BODY_M:
+            self._ranges[now.subject] = now
+            self._keep(now)
+
+    def _place_episodes(self, status: Status) -> None:
+        """Says whose the alerts were that this run raised before it was heard. The last run may have other numbers."""
+        ranges_m = {person.subject: person.range_m for person in status.subjects}
+        for episode in status.episodes or ():
+            if self._origin_s <= episode.raised < self._began_s and (range_m := ranges_m.get(episode.subject)):
+                self._keep(Range(episode.subject, int(episode.raised) - 1, range_m))
 
     def _redate(self, run: str, by_s: int) -> None:
         if self.played or not by_s:  # what is played has no true time

@@ -1,25 +1,60 @@
-"""Follows one person's pauses in one run. Every report takes a pause's length from here."""
+"""Follows each person's pauses. Every report takes a pause's length from here."""
 
 from __future__ import annotations
 
 import math
 from array import array
+from bisect import bisect_right
 from collections import deque
+from collections.abc import Callable
 
 from vitalradar.events import Breath, BreathRate, Event, Pause, Waveform
-from vitalradar.nights.records import TRACE_HZ, AlertRecord, PauseRecord
+from vitalradar.nights.alerts import EXIT, PAUSE, SAME_TIME_S
+from vitalradar.nights.records import FILLED_IN, TRACE_HZ, AlertRecord, PauseRecord
 
 BEFORE_S, AFTER_S, LONGEST_TRACE_S = 15, 10, 150
-ANNOUNCED_WITHIN_S = 45
+PAUSE_S, ANNOUNCED_WITHIN_S = 10, 45
 ALERT_LAG_S = 5  # a pause's end is known only once the next breath is well under way
 
 
 def raised_in(alert: AlertRecord, pause: PauseRecord) -> bool:
-    own = alert.name == "breathing_pause" and alert.subject == pause.subject
+    own = alert.name == PAUSE and alert.subject == pause.subject
     return own and pause.at_s <= alert.at_s <= pause.at_s + pause.seconds + ALERT_LAG_S
 
 
+def filled_in(
+    pauses: list[PauseRecord], alerts: list[AlertRecord], is_unheard: Callable[[int, float], bool]
+) -> list[PauseRecord]:
+    """In order, and with those that an outage hid or cut short. Such a one lasted as long as its alert, at least."""
+    pauses = sorted(pauses, key=lambda pause: pause.at_s)
+    exits = [alert for alert in alerts if alert.name == EXIT]
+    heard = {
+        subject: [(n, pause) for n, pause in enumerate(pauses) if pause.subject == subject]
+        for subject in {alert.subject for alert in alerts}
+    }
+    for alert in (alert for alert in alerts if alert.name == PAUSE):
+        end_s = alert.end_s or alert.at_s
+        # One that gave way to an exit also stood while they got up.
+        left = any(each.subject == alert.subject and abs(each.at_s - end_s) < SAME_TIME_S for each in exits)
+        least_s = round(end_s - alert.at_s, 1) if alert.was_seen_to_end and not left else 0
+        own = heard[alert.subject]
+        if before := bisect_right(own, alert.at_s, key=lambda numbered: numbered[1].at_s):
+            n, pause = own[before - 1]
+            last_s = pause.at_s + pause.seconds
+            is_cut_short = not pause.ended and is_unheard(pause.subject, last_s + ALERT_LAG_S)
+            if is_cut_short and alert.at_s < last_s + ANNOUNCED_WITHIN_S:
+                pauses[n] = pause._replace(seconds=max(pause.seconds, least_s))
+                continue
+            if raised_in(alert, pause):
+                continue
+        if is_unheard(alert.subject, alert.at_s - 1):
+            pauses.append(PauseRecord(alert.subject, FILLED_IN, alert.at_s, alert.at_s, max(least_s, PAUSE_S), False))
+    return sorted(pauses, key=lambda pause: pause.at_s)
+
+
 class PauseLog:
+    """Of one number in one run."""
+
     def __init__(self, earlier: PauseRecord | None = None) -> None:
         self._earlier = earlier  # it went on when the run before ended
         self._chest: deque[tuple[int, float]] = deque(maxlen=(BEFORE_S + ANNOUNCED_WITHIN_S) * TRACE_HZ)

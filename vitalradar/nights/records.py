@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 BLOCK_S = 300
 TRACE_HZ = 5
+FILLED_IN = "filled in"  # in place of a run
 PER_UNIT = 10  # rates and RMSSD are kept in tenths
 
 # Histories hold places in these two, so only ever append. A second that nobody watched is zero in every channel.
@@ -57,6 +58,11 @@ class PauseRecord(NamedTuple):
     lead_s: float = 0.0  # of the trace, before the start
     trace: bytes = b""  # the chest's position as 32-bit floats, with NaN where it is unknown
 
+    @property
+    def is_filled_in(self) -> bool:
+        """Only its alert is known."""
+        return self.run == FILLED_IN
+
 
 class AlertRecord(NamedTuple):
     """The first three fields name it. A later record replaces an earlier one."""
@@ -81,16 +87,24 @@ class AlertRecord(NamedTuple):
         return self.end_s is not None and bool(self.end_seen)
 
 
-class Place(NamedTuple):
-    """Where somebody lay in the block of that number."""
+class Range(NamedTuple):
+    """Where whoever had that number lay. There is one for each block, and one for each change."""
 
     subject: int
-    number: int
+    at_s: int
     range_m: float
 
 
+class Place(NamedTuple):
+    """One person's side of the bed."""
+
+    subject: int  # the same in every night, whatever number a run gave
+    range_m: float | None
+    name: str = ""
+
+
 class Redating(NamedTuple):
-    """The wall clock has been set. This run's seconds, and the pauses in them, belong so much later."""
+    """The wall clock has been set. This run's seconds, and the pauses and ranges in them, belong so much later."""
 
     run: str
     from_s: int
@@ -99,4 +113,4 @@ class Redating(NamedTuple):
     origin_s: int  # the right time of t = 0
 
 
-Record: TypeAlias = Sample | PauseRecord | AlertRecord | Place | Redating
+Record: TypeAlias = Sample | PauseRecord | AlertRecord | Range | Redating

@@ -1,9 +1,10 @@
-"""What alerts are called, on the page, in messages and in reports."""
+"""What alerts and people are called, on the page, in messages and in reports."""
 
 from datetime import datetime
 
 from vitalradar.events import Evidence
 from vitalradar.nights.dates import is_plausible
+from vitalradar.nights.records import Place
 
 ALERT_NAMES = {
     "breathing_pause": "Breathing has paused",
@@ -31,6 +32,13 @@ def alert_name(name: str) -> str:
 
 def person_name(subject: int, range_m: float | None) -> str:
     return f"person {subject}" + ("" if range_m is None else f" at {range_m:.1f} m")
+
+
+def place_name(place: Place) -> str:
+    """Without its number where it has a range, since the live page may show that person under another."""
+    if place.range_m is None:
+        return place.name or f"Person {place.subject}"
+    return f"{place.name or 'Person'} at {place.range_m:.1f} m"
 
 
 def evidence_sentence(evidence: Evidence, origin_s: float) -> str:

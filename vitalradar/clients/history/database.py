@@ -54,7 +54,14 @@ FORMAT_3 = (
     "ALTER TABLE beds ADD wake_s REAL DEFAULT 0",
     "UPDATE beds SET away_from = seen WHERE seen BETWEEN away_from AND away_until",
 )
-FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3)  # each makes its format from the one before
+FORMAT_4 = (
+    "ALTER TABLE places RENAME TO ranges",
+    "ALTER TABLE ranges RENAME number TO at_s",
+    f"UPDATE OR IGNORE ranges SET at_s = at_s * {BLOCK_S}",
+    "CREATE TABLE names (bed INT, subject INT, range_m REAL, name TEXT, PRIMARY KEY (bed, subject))",
+    "CREATE TABLE mornings (bed INT, night TEXT, words TEXT, told TEXT, PRIMARY KEY (bed, night))",
+)
+FORMATS = (FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4)  # each makes its format from the one before
 VERSION = len(FORMATS)
 KINDS = ("live", "replayed", "simulated")
 

@@ -14,11 +14,13 @@ from typing import Any, TypeVar, get_args
 import msgspec
 
 from vitalradar.clients.history.database import BedKey, Choices, Sighting, nights_back, open_for_reading, unpack
-from vitalradar.events import Priority
+from vitalradar.events import EPISODES_S, Priority
+from vitalradar.nights.assembling import Kept
 from vitalradar.nights.dates import bounds, is_plausible, night_of
-from vitalradar.nights.night import Night, assemble
 from vitalradar.nights.pauses import ALERT_LAG_S
-from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord, Place
+from vitalradar.nights.places import Places
+from vitalradar.nights.records import BLOCK_S, AlertRecord, PauseRecord, Place, Range
+from vitalradar.nights.seconds import Span, heard_span
 
 BED = "(SELECT id FROM beds WHERE name = ? AND kind = ?)"
 ALERT = (
@@ -51,32 +53,36 @@ class Reader:
         question = f"SELECT max(number) FROM blocks WHERE bed = {BED} AND number < ?"
         return nights_back(lambda number: self._ask(question, *bed, number)[0][0], before)
 
-    def nights(self, bed: BedKey, night: date | None, span_s: tuple[int, int], *, traces: bool) -> list[Night]:
-        """One for each subject, or an unwatched one."""
-        start_s, end_s = span_s
+    def blocks(self, bed: BedKey, span_s: Span) -> dict[int, dict[int, array[int]]]:
+        """By subject, and then by their numbers."""
         blocks: defaultdict[int, dict[int, array[int]]] = defaultdict(dict)
         question = f"SELECT subject, number, data FROM blocks WHERE bed = {BED} AND number BETWEEN ? AND ?"
-        for subject, number, data in self._ask(question, *bed, start_s // BLOCK_S, (end_s - 1) // BLOCK_S):
+        for subject, number, data in self._ask(question, *bed, span_s[0] // BLOCK_S, (span_s[1] - 1) // BLOCK_S):
             blocks[subject][number] = unpack(data)
-        question = f"SELECT subject, run, start, at_s, seconds, ended{', lead_s, trace' * traces} FROM pauses"
-        rows = self._ask(f"{question} WHERE bed = {BED} AND at_s BETWEEN ? AND ?", *bed, *span_s)
-        pauses = [PauseRecord(*row)._replace(ended=bool(row[5])) for row in rows]
-        question = f"SELECT {ALERT} FROM alerts JOIN beds ON beds.id = bed WHERE bed = {BED}"
-        rows = self._ask(f"{question} AND ifnull(ifnull(end_s, seen_at_s) >= ?, 1) AND at_s <= ?", *bed, *span_s)
-        alerts = [AlertRecord(*row) for row in rows]
-        question = f"SELECT subject, number, range_m FROM places WHERE bed = {BED} AND number BETWEEN ? AND ?"
-        places = [Place(*row) for row in self._ask(question, *bed, start_s // BLOCK_S, end_s // BLOCK_S)]
-        found = (assemble(each, night, span_s, own, pauses, alerts, places) for each, own in sorted(blocks.items()))
-        return [each for each in found if each] or ([Night.unwatched(night, alerts)] if night else [])
+        return blocks
 
-    def watched_span(self, bed: BedKey) -> tuple[int, int]:
-        """From the first second that is kept to the last."""
-        ends = []
-        for order in ("ASC", "DESC"):
-            rows = self._ask(f"SELECT number FROM blocks WHERE bed = {BED} ORDER BY number {order} LIMIT 1", *bed)
-            for (number,) in rows:
-                ends += self.nights(bed, None, (number * BLOCK_S, (number + 1) * BLOCK_S), traces=False)
-        return min((end.start_s for end in ends), default=0), max((end.end_s for end in ends), default=0)
+    def kept(self, bed: BedKey, span_s: Span, *, traces: bool) -> Kept:
+        question = f"SELECT subject, run, start, at_s, seconds, ended{', lead_s, trace' * traces} FROM pauses"
+        rows = self._ask(f"{question} WHERE bed = {BED} AND at_s >= ? AND at_s < ?", *bed, *span_s)
+        pauses = [PauseRecord(*row)._replace(ended=bool(row[5])) for row in rows]
+        question = f"SELECT {ALERT} FROM alerts WHERE bed = {BED} AND ifnull(end_s >= ?, 1) AND at_s <= ?"
+        alerts = [AlertRecord(*row) for row in self._ask(question, *bed, *span_s)]
+        return Kept(self.blocks(bed, span_s), pauses, alerts)
+
+    def places(self, bed: BedKey) -> Places:
+        rows = self._ask(f"SELECT subject, at_s, range_m FROM ranges WHERE bed = {BED}", *bed)
+        named = self._ask(f"SELECT subject, range_m, name FROM names WHERE bed = {BED}", *bed)
+        heard = {subject: (first * BLOCK_S, (last + 1) * BLOCK_S) for subject, first, last in self._first_and_last(bed)}
+        return Places(map(Range._make, rows), heard, [*_sound(named, Place)])
+
+    def known_span(self, bed: BedKey) -> Span:
+        """From the first second that is kept to the last. Alerts may have been filled in for the day before."""
+        ends = {number for _, *both in self._first_and_last(bed) for number in both}
+        blocks = (own for n in ends for own in self.blocks(bed, (n * BLOCK_S, (n + 1) * BLOCK_S)).values())
+        first_s, last_s = heard_span(blocks) or (0, 0)
+        question = f"SELECT min(at_s) FROM alerts WHERE bed = {BED} AND at_s > ? AND end_s < ?"
+        ((earliest_s,),) = self._ask(question, *bed, first_s - EPISODES_S, first_s)
+        return int(earliest_s or first_s), last_s
 
     def alerts(self, bed: str | None, since: float, before: float, limit: int) -> list[tuple[BedKey, AlertRecord]]:
         """The newest first."""
@@ -108,6 +114,12 @@ class Reader:
         question = f"SELECT seconds FROM pauses WHERE bed = {BED} AND at_s >= ? AND at_s < ?"
         dates = islice(self.dates(bed), nights)
         return {night: [seconds for (seconds,) in self._ask(question, *bed, *bounds(night))] for night in dates}
+
+    def _first_and_last(self, bed: BedKey) -> list[tuple[int, int, int]]:
+        """Each subject, and the numbers of those two blocks."""
+        return self._ask(
+            f"SELECT subject, min(number), max(number) FROM blocks WHERE bed = {BED} GROUP BY subject", *bed
+        )
 
     def _ask(self, question: str, *values: object) -> list[Any]:
         with closing(open_for_reading(self._path)) as database:

@@ -11,9 +11,9 @@ from typing import TypeAlias
 
 from vitalradar.clients.history.database import MAX_KEEP_DAYS, BedKey, Choices, Sighting, nights_back, pack, unpack
 from vitalradar.nights.dates import bounds, night_of
-from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Place, Redating, Sample, empty_block
+from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Range, Redating, Sample, empty_block
 
-Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Place
+Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Range
 
 
 def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
@@ -58,8 +58,13 @@ def write_event(database: sqlite3.Connection, bed: int, record: Change) -> None:
         database.execute(
             "UPDATE pauses SET at_s = ? + start WHERE bed = ? AND run = ?", (record.origin_s, bed, record.run)
         )
-    elif isinstance(record, Place):
-        database.execute("INSERT OR REPLACE INTO places VALUES (?, ?, ?, ?)", (bed, *record))
+        own, span = "FROM ranges WHERE bed = ? AND at_s BETWEEN ? AND ?", (bed, record.from_s, record.to_s)
+        moved = database.execute(f"SELECT subject, at_s, range_m {own}", span).fetchall()
+        database.execute(f"DELETE {own}", span)
+        for subject, at_s, range_m in moved:
+            write_event(database, bed, Range(subject, at_s + record.by_s, range_m))
+    elif isinstance(record, Range):
+        database.execute("INSERT OR REPLACE INTO ranges VALUES (?, ?, ?, ?)", (bed, *record))
     elif isinstance(record, PauseRecord):
         question = "SELECT trace FROM pauses WHERE bed = ? AND subject = ? AND run = ? AND start = ?"
         for (trace,) in database.execute(question, (bed, *record[:3])).fetchall():
@@ -97,9 +102,9 @@ def prune(database: sqlite3.Connection, keep_days: int, now_s: float) -> None:
         return
     cut_s = bounds(min(oldest_kept, night_of(max(now_s - 86_400 * keep_days, 86_400))))[0]
     for (bed,) in database.execute("SELECT id FROM beds").fetchall():
-        for table in ("blocks", "places"):
-            database.execute(f"DELETE FROM {table} WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
-        database.execute("DELETE FROM pauses WHERE bed = ? AND at_s < ?", (bed, cut_s))
+        database.execute("DELETE FROM blocks WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
+        for table in ("pauses", "ranges"):
+            database.execute(f"DELETE FROM {table} WHERE bed = ? AND at_s < ?", (bed, cut_s))
     ended = "ifnull(max(cleared, ifnull(end_s, 0)), (SELECT seen FROM beds WHERE beds.id = bed))"
     database.execute(f"DELETE FROM alerts WHERE {ended} < ?", (cut_s,))
     unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = beds.id)" for table in ("blocks", "pauses", "alerts"))

@@ -16,11 +16,10 @@ from vitalradar.clients.station.excuses import Excuses
 from vitalradar.clients.station.rests import Rest
 from vitalradar.clients.station.settings import Hours
 from vitalradar.events import EPISODES_S, Breath, Event, Pause, Status
-from vitalradar.nights.alerts import SAME_TIME_S, UNREACHABLE, Key, is_about_person
+from vitalradar.nights.alerts import EXIT, PAUSE, SAME_TIME_S, UNREACHABLE, Key, is_about_person
 from vitalradar.nights.pauses import raised_in
 from vitalradar.nights.records import AlertRecord, PauseRecord
 
-PAUSE, EXIT = "breathing_pause", "bed_exit"
 ABOUT_BREATHS = (PAUSE, "breathing_unmeasured", "breath_rate_low")
 SILENCE_S = 120
 HICCUP_S = 4  # a daemon that restarts, or a busy computer, is back by then

@@ -7,9 +7,9 @@ from collections.abc import Container
 from typing import Any
 
 from vitalradar.clients.beds import RANKS
-from vitalradar.clients.station.board import EXIT, Board
+from vitalradar.clients.station.board import Board
 from vitalradar.clients.station.entries import Entry
-from vitalradar.nights.alerts import UNREACHABLE, Key
+from vitalradar.nights.alerts import EXIT, UNREACHABLE, Key
 from vitalradar.nights.dates import day_and_time
 
 RECENT_S = 12 * 3600

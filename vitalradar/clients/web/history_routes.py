@@ -5,27 +5,20 @@ from __future__ import annotations
 import asyncio
 import math
 import sqlite3
-import time
 from collections.abc import Awaitable, Callable
 from datetime import date, timedelta
-from itertools import chain, islice
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from aiohttp import web
 
 from vitalradar.clients.history.database import KINDS, BedKey
+from vitalradar.clients.history.nights import NIGHTS, KeptNights
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.web.live_routes import as_json
-from vitalradar.nights.dates import bounds, night_of, with_nights_between
-from vitalradar.nights.figures import brief, summary
-from vitalradar.nights.night import Night
-from vitalradar.nights.report import page
-from vitalradar.nights.trends import trends
+from vitalradar.nights import figures, pages
 
-NIGHTS = 30
-UNWRITTEN_S = 10  # the newest seconds may be on their way to the disk
 LOGGED = ("subject", "name", "priority", "raised", "cleared", "acknowledged")
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
 T = TypeVar("T")
@@ -43,6 +36,8 @@ class NightsQuery(msgspec.Struct):
     kind: Literal["live", "replayed", "simulated"] | None = None
     night: date | None = None
     before: date | None = None
+    subject: int | None = None
+    html: str | None = None
     json: str | None = None
     tables: str | None = None
     overview: str | None = None
@@ -83,54 +78,42 @@ class HistoryRoutes:
     def _nights(self, asked: NightsQuery) -> web.Response:
         if asked.bed is None:
             return as_json([bed._asdict() | {"latest": latest} for bed, latest in self._reader.beds().items()])
-        bed = self._bed(asked)
-        dates = self._dates(bed, asked.before)
-        briefs = [(night.date, brief(night)) for night in self._read(bed, dates[:NIGHTS], traces=False)]
-        nights = [{"date": day, "subjects": [own for its, own in briefs if its == day]} for day in dates[:NIGHTS]]
-        found = [trend._asdict() for trend in trends([own for _, own in briefs])]
-        return as_json(bed._asdict() | {"nights": nights, "more": len(dates) > NIGHTS, "trends": found})
+        kept = self._kept(asked)
+        dates, nights = kept.dates(asked.before), kept.page(asked.before)
+        earlier = dates[NIGHTS - 1] if len(dates) > NIGHTS else None
+        if asked.html is None:
+            return as_json(kept.bed._asdict() | figures.listing(nights, kept.now_s) | {"more": bool(earlier)})
+        return _as_html(pages.listing(*kept.bed, nights, kept.now_s, before=asked.before, earlier=earlier))
 
     def _report(self, asked: NightsQuery) -> web.Response:
-        bed, single = self._bed(asked), asked.overview is None
+        kept, single = self._kept(asked), asked.overview is None
         if single:
-            day = asked.night or next(self._reader.dates(bed), None)
-            dates = [day] if day and day in self._dates(bed, day + timedelta(1)) else []
+            day = asked.night or next(self._reader.dates(kept.bed), None)
+            nights = kept.read(day, traces=True) if day and day in kept.dates(day + timedelta(1)) else []
         else:
-            dates = self._dates(bed, asked.before)[:NIGHTS]
-        if not (nights := self._read(bed, dates, traces=single)):
+            nights = kept.page(asked.before)
+        if not (nights := [night for night in nights if asked.subject in (None, night.place.subject)]):
             raise web.HTTPNotFound(text="Nothing is kept of this bed in that night.\n")
-        kind = {"simulated": bed.kind == "simulated", "replayed": bed.kind == "replayed"}
+        name, kind = kept.bed
+        facts: dict[str, Any] = {"simulated": kind == "simulated", "replayed": kind == "replayed", "now_s": kept.now_s}
         if asked.json is not None:
-            return as_json(summary(bed.name, nights, **kind))
-        html = page(
-            bed.name, nights, "from the dashboard's history", tables=asked.tables is not None, each=single, **kind
-        )
-        return web.Response(text=html, content_type="text/html", headers={"Content-Security-Policy": REPORT_POLICY})
+            return as_json(figures.report(name, nights, **facts))
+        note, tables = "from the dashboard's history", asked.tables is not None
+        return _as_html(pages.report(name, nights, note, tables=tables, each=single, **facts))
 
-    def _monitored(self, bed: BedKey) -> tuple[float, float]:
-        """A bed that this dashboard still follows should have been watched until now."""
-        first_s, last_s = self._reader.watched_span(bed)
-        return first_s, time.time() if self._is_followed(bed) and time.time() > last_s + UNWRITTEN_S else last_s
-
-    def _dates(self, bed: BedKey, before: date | None) -> list[date]:
-        """The newest first, and one more than a page holds."""
-        newest, kept = night_of(max(self._monitored(bed)[1] - 1, 86_400)), self._reader.dates(bed)
-        every = with_nights_between(chain([newest], (day for day in kept if day < newest)))
-        return list(islice((day for day in every if before is None or day < before), NIGHTS + 1))
-
-    def _read(self, bed: BedKey, dates: list[date], *, traces: bool) -> list[Night]:
-        """The oldest first."""
-        nights = [night for day in sorted(dates) for night in self._reader.nights(bed, day, bounds(day), traces=traces)]
-        monitored = self._monitored(bed)
-        for night in nights:
-            night.cover(*monitored)
-        return nights
+    def _kept(self, asked: NightsQuery) -> KeptNights:
+        bed = self._bed(asked)
+        return KeptNights(self._reader, bed, is_followed=self._is_followed(bed))
 
     def _bed(self, asked: NightsQuery) -> BedKey:
         found = [bed for bed in self._reader.beds() if bed.name == asked.bed and asked.kind in (None, bed.kind)]
         if not found:
             raise web.HTTPNotFound(text="No night of this bed is kept yet.\n")
         return min(found, key=lambda bed: KINDS.index(bed.kind))
+
+
+def _as_html(html: str) -> web.Response:
+    return web.Response(text=html, content_type="text/html", headers={"Content-Security-Policy": REPORT_POLICY})
 
 
 def _on_thread(answer: Callable[[T], web.Response], kind: type[T]) -> Callable[[web.Request], Awaitable[web.Response]]:

@@ -8,8 +8,8 @@ from collections import defaultdict, deque
 from typing import Any
 
 from vitalradar.events import Aim, Beat, Breath, Event, Rate, Waveform
-from vitalradar.nights.night import Night
 from vitalradar.nights.records import PER_UNIT, Channel
+from vitalradar.nights.seconds import Seconds
 
 TRACE_POINTS = {"heart": 200, "breath": 750}
 AIM_S = 10
@@ -64,7 +64,7 @@ class Past:
         newest = {name: getattr(self._aims[-1], name) for name in names}
         return newest | {"iq": [point for aim in self._aims for point in aim.iq]}
 
-    def recall(self, earlier: Night) -> None:
+    def recall(self, earlier: Seconds) -> None:
         """The trend from before this dashboard began."""
         first = int((earlier.start_s - time.time() + time.monotonic()) // TREND_STEP_S)
         for kind, channel in (("heart_rate", Channel.HEART), ("breath_rate", Channel.BREATH)):

@@ -33,6 +33,7 @@ HEADERS = {
 
 def _application(ward: Ward, history: Writer, door: Door) -> web.Application:
     contents = {file.name: file.read_bytes() for file in (files(__package__) / "page").iterdir()}
+    contents["nights.css"] = (files("vitalradar.nights") / "templates/nights.css").read_bytes()
     contents |= {f"{priority}.wav": wav(priority) for priority in TONES}
     contents["names.js"] = f"export default {json.dumps(ALERT_NAMES)};".encode()
 

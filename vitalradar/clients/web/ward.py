@@ -22,6 +22,7 @@ from vitalradar.events import EPISODES_S, Event, Status
 from vitalradar.nights.alerts import UNDELIVERED
 from vitalradar.nights.dates import day_and_time, is_plausible
 from vitalradar.nights.records import AlertRecord
+from vitalradar.nights.seconds import Seconds
 from vitalradar.systemd import Supervisor
 
 MAX_UNNAMED_EVENTS = 20_000
@@ -180,12 +181,12 @@ class Ward:
                 watch.label = f"{watch.name} at {watch.bed.endpoint}" if names[watch.name] > 1 else watch.name
 
     def _recall_trends(self) -> None:
-        now = int(time.time())
+        span_s = int(time.time()) - TREND_S, int(time.time())
         with suppress(sqlite3.Error, TypeError, ValueError):  # of a damaged history
             for watch, key in [(watch, watch.key) for watch in self._at.values() if watch.key]:
-                for earlier in self._reader.nights(key, None, (now - TREND_S, now), traces=False):
+                for subject, blocks in self._reader.blocks(key, span_s).items():
                     with self.lock:
-                        watch.pasts[earlier.subject].recall(earlier)
+                        watch.pasts[subject].recall(Seconds(span_s, blocks))
 
 
 def _key(status: Status) -> BedKey:

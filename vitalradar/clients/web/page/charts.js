@@ -77,15 +77,6 @@ export function drawTrend(canvas, points, step) {
   stroke(sheet.pen, sheet.colour, 0.12 * sheet.rem, runsOf(places, n => shown[n - 1][0] - shown[n][0] <= TREND_STEP_S));
 }
 
-// Points are days from the first night, a value or null, and whether that night was only partly watched.
-export function drawNights(canvas, points, scale, names) {
-  const sheet = prepare(canvas), days = points.at(-1)[0], known = points.filter(([, value]) => value !== null);
-  const places = frame(sheet, known.map(([day, value]) => [days ? day / days : 1, value]), scale, [days ? names[0] : "", names[1]]);
-  stroke(sheet.pen, sheet.colour, 0.1 * sheet.rem, runsOf(places, n => known[n][0] - known[n - 1][0] === 1));
-  stroke(sheet.pen, sheet.colour, 0.42 * sheet.rem, places.map(place => [place]));
-  stroke(sheet.pen, sheet.grid, 0.26 * sheet.rem, places.filter((_, n) => known[n][2]).map(place => [place]));
-}
-
 // Pairs of I and Q, the oldest first. Both axes have one scale, so that a circle stays round.
 export function drawCloud(canvas, points) {
   const { pen, width, height, rem, colour } = prepare(canvas);

@@ -5,7 +5,7 @@ import { allNotices, headline, priorityToSound, showBanners } from "./alerts.js"
 import { byId, fill, setText } from "./dom.js";
 import { currentBeds, isHeardSince, isLost, poll, request, wasRefused } from "./link.js";
 import { showBed, showWard } from "./live.js";
-import { isReport, nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
+import { nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
 import { isKeptAwake, keepAwake, setNightMode } from "./screen.js";
 import { arm, isArmed, sound, test } from "./sound.js";
 import { clock, joined, linkTo, unwatched } from "./words.js";
@@ -105,15 +105,12 @@ function openView() {
   if (nightsQuery()) openNights(nightsQuery());
 }
 
-const redrawNights = () => nightsQuery() && !isReport(nightsQuery()) && openView();
-
 for (const gesture of ["click", "touchend", "keydown"]) addEventListener(gesture, () => [arm(), keepAwake()]);
 addEventListener("hashchange", openView);
 document.addEventListener("visibilitychange", () => [arm(), keepAwake(), render()]);
-matchMedia("(orientation: portrait)").onchange = redrawNights;
 byId("sound-off").onclick = test;
 byId("test").onclick = testAlarm;
-byId("night").onclick = () => [setNightMode(byId("night").ariaPressed !== "true"), redrawNights()];
+byId("night").onclick = () => setNightMode(byId("night").ariaPressed !== "true");
 new Worker("ticker.js").onmessage = tick;
 setNightMode();
 keepAwake();
