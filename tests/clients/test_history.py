@@ -277,6 +277,8 @@ def test_requests_need_the_token_the_origin_and_sense(dashboard, tmp_path):
     assert ask(address, "/acknowledge", {"bed": 0}, **key, **{"Content-Type": "text/plain"}).status == 415
     for encoding in ("gzip", "deflate", "br"):
         assert ask(address, "/acknowledge", {"bed": 0}, **key, **{"Content-Encoding": encoding}).status == 400
+    naming = {"bed": "bed1", "subject": 0, "name": "Anna"}
+    assert [ask(address, "/name", naming, **headers).status for headers in ({}, key)] == [401, 404]
     assert ask(address, "/acknowledge", {"bed": 1}, **key).status == 404
     assert {ask(address, "/away", {"bed": 0, "minutes": minutes}, **key).status for minutes in (-1, 1441, "x")} == {400}
     assert [ask(address, "/wake", {"bed": 0, "seconds": 60}, **headers).status for headers in ({}, key)] == [401, 409]

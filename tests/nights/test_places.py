@@ -10,7 +10,7 @@ from unittest import mock
 
 import pytest
 import serial  # noqa: F401  # it keeps the clock that it finds on its import
-from browsing import answer
+from browsing import answer, ask, until
 from emulating import emulating
 from helpers import ROOT
 from sleeping import ANNA, BEN, KIND, Shown, Sleeper, at_s, day, keep, run
@@ -22,7 +22,7 @@ from vitalradar.daemon.loop import Daemon
 from vitalradar.events import Episode, Status, SubjectStatus
 from vitalradar.nights import figures
 from vitalradar.nights.collecting import nights_of
-from vitalradar.nights.records import AlertRecord
+from vitalradar.nights.records import AlertRecord, Place
 
 
 def hearts(report):
@@ -104,6 +104,31 @@ def test_a_history_of_format_2_has_its_people_told_apart(tmp_path):
     shown = Shown(keep(path), bed=BedKey("bed1", "simulated"))
     assert hearts(shown.json) == [pytest.approx((60, 60), abs=4), pytest.approx((84, 84), abs=5)]
     assert [each["in_bed_s"] for each in shown.json["subjects"]] == [394 + 344, 393 + 394]
+
+
+def test_a_place_is_named_on_the_page_and_keeps_its_name(dashboard, browser, tmp_path):
+    path, name = keep(tmp_path / "history", run(at_s(0), ANNA, BEN)), '<i>Bén</i> & "{{ 7 }}"'
+    server, address = dashboard("--history", path, f"ipc://{tmp_path}/absent")
+    browser.get(f"{address}#nights?bed=bed1")
+    until(browser, "h2", ["Person at 1.0 m", "Person at 1.9 m"].__eq__)
+    browser.find_element("css selector", "[data-subject='1'] input").send_keys(f" {name}\n")
+    until(browser, "h2", ["Person at 1.0 m", f"{name} at 1.9 m"].__eq__)
+    assert browser.find_element("css selector", "[data-subject='1'] input").get_attribute("value") == name
+    browser.find_elements("css selector", ".overview")[1].click()
+    until(browser, "h2", [f"{name} at 1.9 m"].__eq__)
+    for change, status in (
+        ({"subject": 2}, 404),
+        ({"bed": "x"}, 404),
+        ({"name": "a" * 41}, 400),
+        ({"name": "\0"}, 400),
+    ):
+        assert ask(address, "/name", {"bed": "bed1", "subject": 0, "name": "Anna"} | change).status == status
+    server.kill()
+    server.wait()
+
+    later = (run(at_s(n), BEN._replace(range_m=1.7), ANNA) for n in (1, 2))
+    assert [each["name"] for each in Shown(keep(path, *later)).json["subjects"]] == [None, name]
+    assert [each["name"] for each in Shown(keep(path, records=[Place(1, 1.9)])).json["subjects"]] == [None, None]
 
 
 def test_two_people_through_a_driver_with_saved_state_and_long_power_cuts(dashboard, tmp_path):

@@ -55,6 +55,9 @@ class Places:
             if first_s < span_s[1] and (place.name or min(span_s[0], latest_s) < last_s + GIVEN_UP_S)
         ]
 
+    def numbered(self, subject: int) -> Place | None:
+        return next((place for place in self._used if place.subject == subject), None)
+
     def ranges_in(self, subject: int, span_s: Span) -> list[Range]:
         own = self._ranges[subject]
         return own[bisect_right(own, span_s[0] - 1, key=_time) : bisect_right(own, span_s[1] - 1, key=_time)]

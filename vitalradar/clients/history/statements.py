@@ -11,9 +11,19 @@ from typing import TypeAlias
 
 from vitalradar.clients.history.database import MAX_KEEP_DAYS, BedKey, Choices, Sighting, nights_back, pack, unpack
 from vitalradar.nights.dates import bounds, night_of
-from vitalradar.nights.records import BLOCK_S, AlertRecord, Channel, PauseRecord, Range, Redating, Sample, empty_block
+from vitalradar.nights.records import (
+    BLOCK_S,
+    AlertRecord,
+    Channel,
+    PauseRecord,
+    Place,
+    Range,
+    Redating,
+    Sample,
+    empty_block,
+)
 
-Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Range
+Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Range | Place
 
 
 def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
@@ -65,6 +75,10 @@ def write_event(database: sqlite3.Connection, bed: int, record: Change) -> None:
             write_event(database, bed, Range(subject, at_s + record.by_s, range_m))
     elif isinstance(record, Range):
         database.execute("INSERT OR REPLACE INTO ranges VALUES (?, ?, ?, ?)", (bed, *record))
+    elif isinstance(record, Place):
+        database.execute("DELETE FROM names WHERE bed = ? AND subject = ?", (bed, record.subject))
+        if record.name:
+            database.execute("INSERT INTO names VALUES (?, ?, ?, ?)", (bed, *record))
     elif isinstance(record, PauseRecord):
         question = "SELECT trace FROM pauses WHERE bed = ? AND subject = ? AND run = ? AND start = ?"
         for (trace,) in database.execute(question, (bed, *record[:3])).fetchall():
@@ -109,3 +123,4 @@ def prune(database: sqlite3.Connection, keep_days: int, now_s: float) -> None:
     database.execute(f"DELETE FROM alerts WHERE {ended} < ?", (cut_s,))
     unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = beds.id)" for table in ("blocks", "pauses", "alerts"))
     database.execute(f"DELETE FROM beds WHERE seen < ? AND {' AND '.join(unused)}", (cut_s,))
+    database.execute("DELETE FROM names WHERE bed NOT IN (SELECT id FROM beds)")

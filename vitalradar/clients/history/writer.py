@@ -14,11 +14,13 @@ import structlog
 from vitalradar.clients.history import statements
 from vitalradar.clients.history.database import BedKey, Choices, HeldFile, Sighting, Unavailable
 from vitalradar.errors import InputError
-from vitalradar.nights.records import AlertRecord, Record, Redating, Sample
+from vitalradar.nights.records import AlertRecord, Place, Redating, Sample
 
 EVERY_S, PRUNE_EVERY_S = 0.8, 3600
 # While the disk fails, this much waits in memory: over half a day of one bed. The oldest gives way.
 MAX_WAITING_SAMPLES, MAX_WAITING_EVENTS = 150_000, 10_000
+# A later record replaces the one that begins with the same fields: three, or so many.
+NAMING_FIELDS: dict[type, int] = {Choices: 0, Place: 1}
 
 Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], statements.Change]
 
@@ -66,7 +68,7 @@ class Writer:
         if self._file:
             self._file.close()
 
-    def keep(self, bed: BedKey, record: Record | Choices) -> None:
+    def keep(self, bed: BedKey, record: Sample | statements.Change) -> None:
         with self._lock:
             if isinstance(record, Sample | Redating):
                 self._samples.append((bed, record))
@@ -74,7 +76,7 @@ class Writer:
                     del self._samples[: MAX_WAITING_SAMPLES // 10]
                     self._dropped += MAX_WAITING_SAMPLES // 10
             if not isinstance(record, Sample):
-                self._events[bed, () if isinstance(record, Choices) else record[:3]] = record
+                self._events[bed, (type(record), *record[: NAMING_FIELDS.get(type(record), 3)])] = record
                 for key in list(islice(self._events, max(0, len(self._events) - MAX_WAITING_EVENTS))):
                     del self._events[key]
 
@@ -85,6 +87,10 @@ class Writer:
     def waiting_alerts(self) -> list[tuple[BedKey, AlertRecord]]:
         with self._lock:
             return [(bed, record) for (bed, _), record in self._events.items() if isinstance(record, AlertRecord)]
+
+    def is_waiting(self, record: statements.Change) -> bool:
+        with self._lock:
+            return any(each is record for each in self._events.values())
 
     def _open(self) -> sqlite3.Connection:
         if self._file and self._file.is_gone:

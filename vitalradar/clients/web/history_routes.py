@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import math
 import sqlite3
+import time
 from collections.abc import Awaitable, Callable
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, TypeVar
@@ -16,9 +17,10 @@ from vitalradar.clients.history.database import KINDS, BedKey
 from vitalradar.clients.history.nights import NIGHTS, KeptNights
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
-from vitalradar.clients.web.live_routes import as_json
+from vitalradar.clients.web.live_routes import as_json, json_body
 from vitalradar.nights import figures, pages
 
+SAVED_WITHIN_S = 4
 LOGGED = ("subject", "name", "priority", "raised", "cleared", "acknowledged")
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
 T = TypeVar("T")
@@ -47,6 +49,13 @@ class NightsQuery(msgspec.Struct):
             raise ValueError("That year is out of reach")
 
 
+class Naming(msgspec.Struct, forbid_unknown_fields=True):
+    bed: str
+    subject: int
+    name: Annotated[str, msgspec.Meta(max_length=40, pattern=r"^[^\x00-\x08\x0e-\x1f\x7f]*$")]
+    kind: Literal["live", "replayed", "simulated"] | None = None
+
+
 class HistoryRoutes:
     def __init__(self, history: Writer, is_followed: Callable[[BedKey], bool]) -> None:
         self._history, self._reader, self._is_followed = history, Reader(history.path), is_followed
@@ -56,7 +65,24 @@ class HistoryRoutes:
             web.get("/alerts", _on_thread(self._alerts, AlertsQuery)),
             web.get("/nights", _on_thread(self._nights, NightsQuery)),
             web.get("/report", _on_thread(self._report, NightsQuery)),
+            web.post("/name", self._name),
         ]
+
+    async def _name(self, request: web.Request) -> web.Response:
+        return await _answer(self._name_place, await json_body(request, Naming))
+
+    def _name_place(self, asked: Naming) -> web.Response:
+        """It answers once the name is on the disk, so that the next page shows it."""
+        bed = self._bed(asked)
+        if (place := self._reader.places(bed).numbered(asked.subject)) is None:
+            raise web.HTTPNotFound(text="This bed has no such place. Give a subject that /nights lists.\n")
+        self._history.keep(bed, place := place._replace(name=" ".join(asked.name.split())))
+        deadline_s = time.monotonic() + SAVED_WITHIN_S
+        while self._history.is_waiting(place):
+            if time.monotonic() > deadline_s:
+                raise web.HTTPServiceUnavailable(text="The name waits until the history is written. Check its disk.\n")
+            time.sleep(0.05)
+        return as_json({"name": place.name or None})
 
     def _alerts(self, asked: AlertsQuery) -> web.Response:
         waiting = self._history.waiting_alerts()  # first, or one could slip from there to the disk unseen
@@ -105,7 +131,7 @@ class HistoryRoutes:
         bed = self._bed(asked)
         return KeptNights(self._reader, bed, is_followed=self._is_followed(bed))
 
-    def _bed(self, asked: NightsQuery) -> BedKey:
+    def _bed(self, asked: NightsQuery | Naming) -> BedKey:
         found = [bed for bed in self._reader.beds() if bed.name == asked.bed and asked.kind in (None, bed.kind)]
         if not found:
             raise web.HTTPNotFound(text="No night of this bed is kept yet.\n")
@@ -122,9 +148,13 @@ def _on_thread(answer: Callable[[T], web.Response], kind: type[T]) -> Callable[[
             asked = msgspec.convert(dict(request.query), kind, strict=False)
         except msgspec.ValidationError as error:
             raise web.HTTPBadRequest(text=f"{error}. docs/history.md shows the parameters.\n") from None
-        try:
-            return await asyncio.to_thread(answer, asked)
-        except sqlite3.Error as error:
-            raise web.HTTPServiceUnavailable(text=f"The history cannot be read: {error}. Check its disk.\n") from None
+        return await _answer(answer, asked)
 
     return handle
+
+
+async def _answer(answer: Callable[[T], web.Response], asked: T) -> web.Response:
+    try:
+        return await asyncio.to_thread(answer, asked)
+    except sqlite3.Error as error:
+        raise web.HTTPServiceUnavailable(text=f"The history cannot be read: {error}. Check its disk.\n") from None

@@ -1,6 +1,7 @@
 // The history: the beds, a bed's nights, and one night's report. It stays within the page, so that alerts still sound.
 
 import { byId, fill, setText } from "./dom.js";
+import { request } from "./link.js";
 import { KINDS, joined } from "./words.js";
 
 const STYLE = /<style>(.*?)<\/style>/s;
@@ -22,9 +23,20 @@ function showBeds(beds) {
 // Which page of the list this is, or was opened from.
 const placeOf = query => query.has("before") ? { before: query.get("before") } : {};
 
-function showList(html) {
+async function saveName(form, query) {
+  const asked = { bed: query.get("bed"), kind: query.get("kind"), subject: Number(form.dataset.subject), name: form.called.value };
+  if (await request("name", asked) && form.isConnected) openNights(query);
+}
+
+function showList(query, html) {
   byId("main").dataset.template = "";
   byId("main").append(...new DOMParser().parseFromString(html, "text/html").body.childNodes);
+  for (const form of document.querySelectorAll(".naming")) {
+    form.onsubmit = event => {
+      event.preventDefault();
+      saveName(form, query);
+    };
+  }
   return "";
 }
 
@@ -62,7 +74,7 @@ export async function openNights(query) {
     if (!response.ok || hash !== location.hash) return say(text);
     byId("main").replaceChildren();
     if (isReport(query)) return say(showReport(query, text));
-    say(query.has("bed") ? showList(text) : showBeds(JSON.parse(text)));
+    say(query.has("bed") ? showList(query, text) : showBeds(JSON.parse(text)));
   } catch {
     say("The nights cannot be loaded without a connection.");
   }
