@@ -95,7 +95,8 @@ def browser():
 @pytest.fixture
 def dashboard(start):
     def dashboard(*arguments, **options):
-        process = start("dashboard", "--port=0", *arguments, **options)
+        # Or a test that runs at eight o'clock would get one more message.
+        process = start("dashboard", "--port=0", "--morning-at=none", *arguments, **options)
         return process, process.stdout.readline().split()[-1]
 
     return dashboard

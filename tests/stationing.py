@@ -12,6 +12,7 @@ import zmq
 
 from vitalradar import Client, load_settings
 from vitalradar.clients.history.writer import Writer
+from vitalradar.clients.station.mornings import Mornings
 from vitalradar.clients.station.outputs import Outputs
 from vitalradar.clients.station.settings import alarm_settings
 from vitalradar.clients.web.ward import Ward
@@ -155,7 +156,8 @@ class Night(ExitStack):
         settings = alarm_settings(self._alarm, {})
         self._client, self._history = Client(self.endpoint), Writer(self._path)
         self._history.turn()
-        self.ward, self.is_new_link = Ward([self._client], self._history, Outputs(settings), settings.hours), True
+        outputs = Outputs(settings, Mornings(self._history, settings.morning_minute, rates=settings.morning_rates))
+        self.ward, self.is_new_link = Ward([self._client], self._history, outputs, settings.hours), True
         self.ward.remember()
         while self._socket.recv() != b"\x01" + EPISODES_TOPIC:
             pass
@@ -187,10 +189,11 @@ class Night(ExitStack):
             while event := self._client.receive(0):
                 self.ward.take(self._client, event)
             self.ward.tick()
-            for output in self.ward.outputs.all:
-                output.turn()
             if self.now_s % 60 == 0:
                 self._history.turn()
+            self.ward.outputs.mornings.turn(self.ward.followed())
+            for output in self.ward.outputs.all:
+                output.turn()
 
     def _notify(self, service, body, title, *_):
         (name,) = service.topics

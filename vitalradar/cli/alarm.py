@@ -27,13 +27,17 @@ def with_alarm(command: Command) -> Command:
     @click.option("--link", metavar="URL", help="The page's address as a phone reaches it, for the messages.")
     @click.option("--exit-hours", metavar="22:00-07:00", help="Getting out of bed sounds only within these.")
     @click.option("--expected-hours", metavar="00:00-06:00", help="An hour without anybody in these sounds. Or none.")
+    @click.option("--morning-at", metavar="08:00", help="When the phones get a quiet word of the night. Or none.")
+    @click.option("--morning-rates", is_flag=True, help="Put the resting rates into that message.")
     @click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help="The same and more, as TOML.")
     @wraps(command)
     def wrapper(config: Path | None, **options: Any) -> None:
         from vitalradar.clients.station.settings import alarm_settings
         from vitalradar.config import read_toml
 
-        flags = {name: options.pop(name) for name in ("link", "exit_hours", "expected_hours")}
+        flags = {
+            name: options.pop(name) for name in ("link", "exit_hours", "expected_hours", "morning_at", "morning_rates")
+        }
         flags |= {name: [{"url": url} for url in options.pop(name)] for name in ("notify", "ping")}
         flags["on_alarm"] = [{"command": line} for line in options.pop("on_alarm")]
         flags["speaker"] = [{}] * options.pop("speaker")

@@ -69,11 +69,12 @@ def dashboard(
         raise InputError("The page needs aiohttp. Install it with: pip install aiohttp") from None
     from vitalradar.clients.history.database import default_path
     from vitalradar.clients.history.writer import Writer
+    from vitalradar.clients.station.mornings import Mornings
     from vitalradar.clients.station.outputs import Outputs
     from vitalradar.clients.web.ward import Ward
 
-    entrance, outputs = Door(token=_secret(token_file), **door), Outputs(alarm)
-    writer = Writer(history or default_path(), keep_days)
+    entrance, writer = Door(token=_secret(token_file), **door), Writer(history or default_path(), keep_days)
+    outputs = Outputs(alarm, Mornings(writer, alarm.morning_minute, rates=alarm.morning_rates))
     ward = Ward(clients, writer, outputs, alarm.hours)
     serve(ward, writer, entrance, stop, lambda address: click.echo(f"The page is at {address}"))
 

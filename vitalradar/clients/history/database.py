@@ -82,6 +82,14 @@ class Choices(NamedTuple):
     wake_s: float = 0.0  # how long a pause must last to be heard; zero where nobody has chosen
 
 
+class Morning(NamedTuple):
+    """What was said of a night."""
+
+    night: str  # its date
+    words: str
+    told: str = ""  # the phones that have had them, with spaces between
+
+
 class Sighting(NamedTuple):
     """The last status of a bed."""
 

@@ -13,7 +13,15 @@ from typing import Any, TypeVar, get_args
 
 import msgspec
 
-from vitalradar.clients.history.database import BedKey, Choices, Sighting, nights_back, open_for_reading, unpack
+from vitalradar.clients.history.database import (
+    BedKey,
+    Choices,
+    Morning,
+    Sighting,
+    nights_back,
+    open_for_reading,
+    unpack,
+)
 from vitalradar.events import EPISODES_S, Priority
 from vitalradar.nights.assembling import Kept
 from vitalradar.nights.dates import bounds, is_plausible, night_of
@@ -83,6 +91,10 @@ class Reader:
         question = f"SELECT min(at_s) FROM alerts WHERE bed = {BED} AND at_s > ? AND end_s < ?"
         ((earliest_s,),) = self._ask(question, *bed, first_s - EPISODES_S, first_s)
         return int(earliest_s or first_s), last_s
+
+    def morning(self, bed: BedKey, night: date) -> Morning | None:
+        rows = self._ask(f"SELECT night, words, told FROM mornings WHERE bed = {BED} AND night = ?", *bed, str(night))
+        return next(_sound(rows, Morning), None)
 
     def alerts(self, bed: str | None, since: float, before: float, limit: int) -> list[tuple[BedKey, AlertRecord]]:
         """The newest first."""

@@ -9,7 +9,16 @@ from collections import defaultdict
 from itertools import islice, zip_longest
 from typing import TypeAlias
 
-from vitalradar.clients.history.database import MAX_KEEP_DAYS, BedKey, Choices, Sighting, nights_back, pack, unpack
+from vitalradar.clients.history.database import (
+    MAX_KEEP_DAYS,
+    BedKey,
+    Choices,
+    Morning,
+    Sighting,
+    nights_back,
+    pack,
+    unpack,
+)
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import (
     BLOCK_S,
@@ -23,7 +32,7 @@ from vitalradar.nights.records import (
     empty_block,
 )
 
-Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Range | Place
+Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Range | Place | Morning
 
 
 def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
@@ -79,6 +88,8 @@ def write_event(database: sqlite3.Connection, bed: int, record: Change) -> None:
         database.execute("DELETE FROM names WHERE bed = ? AND subject = ?", (bed, record.subject))
         if record.name:
             database.execute("INSERT INTO names VALUES (?, ?, ?, ?)", (bed, *record))
+    elif isinstance(record, Morning):
+        database.execute("INSERT OR REPLACE INTO mornings VALUES (?, ?, ?, ?)", (bed, *record))
     elif isinstance(record, PauseRecord):
         question = "SELECT trace FROM pauses WHERE bed = ? AND subject = ? AND run = ? AND start = ?"
         for (trace,) in database.execute(question, (bed, *record[:3])).fetchall():
@@ -119,8 +130,10 @@ def prune(database: sqlite3.Connection, keep_days: int, now_s: float) -> None:
         database.execute("DELETE FROM blocks WHERE bed = ? AND number < ?", (bed, cut_s // BLOCK_S))
         for table in ("pauses", "ranges"):
             database.execute(f"DELETE FROM {table} WHERE bed = ? AND at_s < ?", (bed, cut_s))
+    database.execute("DELETE FROM mornings WHERE night < ?", (night_of(cut_s).isoformat(),))
     ended = "ifnull(max(cleared, ifnull(end_s, 0)), (SELECT seen FROM beds WHERE beds.id = bed))"
     database.execute(f"DELETE FROM alerts WHERE {ended} < ?", (cut_s,))
     unused = (f"NOT EXISTS (SELECT * FROM {table} WHERE bed = beds.id)" for table in ("blocks", "pauses", "alerts"))
     database.execute(f"DELETE FROM beds WHERE seen < ? AND {' AND '.join(unused)}", (cut_s,))
-    database.execute("DELETE FROM names WHERE bed NOT IN (SELECT id FROM beds)")
+    for table in ("names", "mornings"):
+        database.execute(f"DELETE FROM {table} WHERE bed NOT IN (SELECT id FROM beds)")

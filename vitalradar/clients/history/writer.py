@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 import structlog
 
 from vitalradar.clients.history import statements
-from vitalradar.clients.history.database import BedKey, Choices, HeldFile, Sighting, Unavailable
+from vitalradar.clients.history.database import BedKey, Choices, HeldFile, Morning, Sighting, Unavailable
 from vitalradar.errors import InputError
 from vitalradar.nights.records import AlertRecord, Place, Redating, Sample
 
@@ -20,7 +20,7 @@ EVERY_S, PRUNE_EVERY_S = 0.8, 3600
 # While the disk fails, this much waits in memory: over half a day of one bed. The oldest gives way.
 MAX_WAITING_SAMPLES, MAX_WAITING_EVENTS = 150_000, 10_000
 # A later record replaces the one that begins with the same fields: three, or so many.
-NAMING_FIELDS: dict[type, int] = {Choices: 0, Place: 1}
+NAMING_FIELDS: dict[type, int] = {Choices: 0, Place: 1, Morning: 1}
 
 Events: TypeAlias = dict[tuple[BedKey, tuple[object, ...]], statements.Change]
 

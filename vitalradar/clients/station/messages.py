@@ -12,6 +12,7 @@ from vitalradar.clients.station.situation import Alarm, AlarmKey, End, Situation
 from vitalradar.nights.words import alert_name
 
 EAGER_REPEATS, THEN_SLOWER, MEDIUM_SLOWER = 10, 4, 10
+QUIET = "quiet"  # in place of a priority: it makes no sound
 MAX_LINES, MAX_REMEMBERED = 8, 2000
 DAY_S = 86_400
 # Shares of the day's messages. From the first on, ends and repeats are thinned. The last part is for first messages.

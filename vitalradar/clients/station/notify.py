@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import time
 from collections.abc import Callable
@@ -11,7 +12,8 @@ from urllib.parse import quote, urlencode
 
 import apprise
 
-from vitalradar.clients.station.messages import NO_LINK, Message, Messages
+from vitalradar.clients.station.messages import NO_LINK, QUIET, Message, Messages
+from vitalradar.clients.station.mornings import Mornings
 from vitalradar.clients.station.output import Job, Output, Undelivered
 from vitalradar.clients.station.pushover import Emergencies
 from vitalradar.clients.station.settings import Notify
@@ -19,10 +21,12 @@ from vitalradar.clients.station.situation import AlarmKey, End, Situation
 from vitalradar.errors import InputError
 
 HIGHEST = ("emergency", "max", "critical", "now", "urgent", "P1", "high")  # as Apprise's services name it
-BARK_LEVELS = {"high": "critical", "medium": "timeSensitive"}
+SOUNDLESS = ("moderate", "low")  # but still shown, which Pushover's "low" is not
+BARK_LEVELS = {"high": "critical", "medium": "timeSensitive", QUIET: "passive"}
 RECOVERED = Message("The alarm gets through again", "Messages could not be sent to you for a time.", None)
 TEST = Message("Test of the alarm", "This is how a pause in breathing would reach you. Nothing is wrong.", "high")
 TEST_RINGS_S = 60
+CUT = "... The page shows the rest."
 FOOTER = "vitalradar is not a medical device."
 # Without these, a phone would fetch a picture from Apprise's own site.
 ASSET = apprise.AppriseAsset(app_id="vitalradar", app_url="", image_url_mask="", image_url_logo="")
@@ -35,11 +39,16 @@ for name in ("apprise", "urllib3"):  # their lines quote addresses
 class Notifier(Output):
     """`link` gives the address that acknowledges some alerts, or nothing where no phone could open it."""
 
-    def __init__(self, settings: Notify, number: int, link: Callable[[tuple[AlarmKey, ...]], str]) -> None:
+    def __init__(
+        self, settings: Notify, number: int, link: Callable[[tuple[AlarmKey, ...]], str], mornings: Mornings | None
+    ) -> None:
         self._url, self._link, self._messages = settings.url.strip(), link, Messages(settings)
         if (service := apprise.Apprise.instantiate(self._url, ASSET)) is None:
             raise InputError(f"Apprise cannot use notify address {number}. Write it like ntfys://ntfy.sh/TOPIC.")
         self._arguments: dict[str, Any] = dict(service.template_args)
+        self._mornings = mornings if settings.morning else None
+        self._phone = hashlib.sha256(self._url.encode(errors="replace")).hexdigest()[:12]  # the address is a secret
+        self._room = int(0.9 * service.body_maxlen) - len(FOOTER)  # some services count bytes
         super().__init__(settings.name or f"{service.service_name} {number}", settings)
         self._emergencies = Emergencies(service, self.name) if service.service_name == "Pushover" else None
 
@@ -59,11 +68,23 @@ class Notifier(Output):
                 emergencies.may_ring = True
         elif emergencies and emergencies.may_ring and all(alarm.priority != "high" for alarm in self.due):
             return Job(emergencies.cancel, then=emergencies.note_cancelled)
+        elif self._mornings and (morning := self._mornings.untold(self._phone)):
+            return self._morning_job(*morning)
         elif self.problem:
             message = RECOVERED
         else:
             return None
         return Job(partial(self._send, message), message.keys, lambda: self._messages.sent(message, time.monotonic()))
+
+    def _morning_job(self, message: Message, note_told: Callable[[], None]) -> Job:
+        if len(message.body) > self._room:
+            message = message._replace(body=message.body[: self._room - len(CUT)] + CUT)
+
+        def then() -> None:
+            note_told()
+            self._messages.sent(message, time.monotonic())
+
+        return Job(partial(self._send, message), then=then)
 
     def _send(self, message: Message, **more: object) -> None:
         link = self._link(message.keys) if message.keys else ""
@@ -72,7 +93,7 @@ class Notifier(Output):
         if self._emergencies:
             self._emergencies.tag(service)
         body = "\n".join([_inert(message.body), *[f"Acknowledge: {link}"] * bool(link), FOOTER])
-        kind = {"high": apprise.NotifyType.FAILURE, None: apprise.NotifyType.INFO}
+        kind = {"high": apprise.NotifyType.FAILURE, None: apprise.NotifyType.INFO, QUIET: apprise.NotifyType.INFO}
         urgency = kind.get(message.priority, apprise.NotifyType.WARNING)
         if not apprise.Apprise(service, ASSET).notify(body, _inert(message.title), urgency, apprise.NotifyFormat.TEXT):
             raise Undelivered("the service cannot be reached, or refuses. Check the network, the address and the quota")
@@ -87,6 +108,10 @@ class Notifier(Output):
             options["priority"] = next((level for level in HIGHEST if level in levels), max(levels))
         elif priority == "medium" and "high" in levels and "priority=" not in self._url:
             options["priority"] = "high"
+        elif priority == QUIET and (soundless := [level for level in SOUNDLESS if level in levels]):
+            options["priority"] = soundless[0]
+        if priority == QUIET and "silent" in self._arguments:  # Telegram
+            options["silent"] = "yes"
         if link and {"actions", "click"} <= self._arguments.keys():  # ntfy
             options |= {"actions": f"http, Acknowledge, {link}, clear=true", "click": link}
         return options

@@ -8,6 +8,7 @@ import time
 
 from vitalradar.clients.beds import RANKS
 from vitalradar.clients.station.command import Command
+from vitalradar.clients.station.mornings import Mornings
 from vitalradar.clients.station.output import Job, Output, Undelivered
 from vitalradar.clients.station.ping import Pinger
 from vitalradar.clients.station.settings import AlarmSettings
@@ -17,10 +18,12 @@ from vitalradar.nights.alerts import UNDELIVERED
 
 LINK_PATH = "/ack/"
 MAX_TICKETS = 5000
+LAST_MESSAGE_S = 2.0
 
 
 class Outputs:
-    def __init__(self, settings: AlarmSettings) -> None:
+    def __init__(self, settings: AlarmSettings, mornings: Mornings | None = None) -> None:
+        self.mornings = mornings
         self.address, self._tickets = settings.link, dict[str, tuple[AlarmKey, ...]]()
         self._lock = threading.Lock()
         self._alarming: list[Output] = [
@@ -41,10 +44,10 @@ class Outputs:
             self._threads[output].start()
 
     def finish(self) -> None:
-        """After the stop, which the commands are told of."""
+        """After the stop, which the commands are told of. A message that is on its way gets a moment to arrive."""
+        until_s = time.monotonic() + LAST_MESSAGE_S
         for output, thread in self._threads.items():
-            if isinstance(output, Command):
-                thread.join(output.limit_s)
+            thread.join(output.limit_s if isinstance(output, Command) else max(0, until_s - time.monotonic()))
 
     def check(self) -> None:
         now_s = time.monotonic()
@@ -81,7 +84,7 @@ class Outputs:
             from vitalradar.clients.station.notify import Notifier
         except ImportError:
             return [WithoutApprise("messages", settings.notify[0])]
-        return [Notifier(each, n, self._link) for n, each in enumerate(settings.notify, 1)]
+        return [Notifier(each, n, self._link, self.mornings) for n, each in enumerate(settings.notify, 1)]
 
 
 class WithoutApprise(Output):

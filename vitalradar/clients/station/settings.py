@@ -14,6 +14,8 @@ from vitalradar.errors import InputError, excerpt, suggest
 from vitalradar.events import Priority
 
 MAX_OUTPUTS = 32  # of each kind
+CLOCK = r"\s*([01]?\d|2[0-4])(?:[:.]([0-5]\d))?\s*"
+NEVER = ("", "none", "off")
 
 
 class Hours(NamedTuple):
@@ -24,9 +26,8 @@ class Hours(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, setting: str) -> Hours:
-        clock = r"\s*([01]?\d|2[0-4])(?:[:.]([0-5]\d))?\s*"
         numbers = (
-            [int(part or 0) for part in found.groups()] if (found := re.fullmatch(f"{clock}[-–]{clock}", text)) else []
+            [int(part or 0) for part in found.groups()] if (found := re.fullmatch(f"{CLOCK}[-–]{CLOCK}", text)) else []
         )
         if not numbers or numbers[:2] == numbers[2:]:
             raise InputError(f"{setting} cannot be {excerpt(text)}. Write them like 22:00-07:00.")
@@ -52,6 +53,7 @@ class Notify(Outlet, kw_only=True):
     url: str
     repeat_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
     daily_messages: Annotated[int, Meta(ge=1)] = 250  # what ntfy.sh takes from a free user
+    morning: bool = True  # it gets the morning's message
 
 
 class Speaker(Outlet, kw_only=True):
@@ -73,6 +75,8 @@ class AlarmSettings(Struct, kw_only=True, forbid_unknown_fields=True):
     link: str = ""  # the page's address, as a phone reaches it
     exit_hours: str = ""
     expected_hours: str = "00:00-06:00"
+    morning_at: str = "08:00"
+    morning_rates: bool = False
     notify: Annotated[list[Notify], Meta(max_length=MAX_OUTPUTS)] = []
     speaker: Annotated[list[Speaker], Meta(max_length=MAX_OUTPUTS)] = []
     on_alarm: Annotated[list[OnAlarm], Meta(max_length=MAX_OUTPUTS)] = []
@@ -80,11 +84,20 @@ class AlarmSettings(Struct, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def hours(self) -> WardHours:
-        never = self.expected_hours.strip().lower() in ("", "none")
+        never = self.expected_hours.strip().lower() in NEVER
         return WardHours(
             Hours.parse(self.exit_hours, "exit_hours") if self.exit_hours else None,
             None if never else Hours.parse(self.expected_hours, "expected_hours"),
         )
+
+    @property
+    def morning_minute(self) -> int | None:
+        """Of the local day."""
+        if self.morning_at.strip().lower() in NEVER:
+            return None
+        if not (found := re.fullmatch(CLOCK, self.morning_at)):
+            raise InputError(f'morning_at cannot be {excerpt(self.morning_at)}. Write it like "08:00", or "none".')
+        return (60 * int(found[1]) + int(found[2] or 0)) % 1440
 
 
 KINDS: dict[str, type[Struct]] = {"notify": Notify, "speaker": Speaker, "on_alarm": OnAlarm, "ping": Ping}
@@ -106,7 +119,7 @@ def alarm_settings(document: dict[str, Any], flags: dict[str, Any]) -> AlarmSett
     for what, address in [("link", settings.link), *(("ping", ping.url or "?") for ping in settings.ping)]:
         if address and not _is_web_address(address):
             raise InputError(f"The address of the {what} must begin with http:// or https://, and hold no spaces.")
-    _ = settings.hours  # refuses bad ones
+    _ = settings.hours, settings.morning_minute  # refuses bad ones
     return settings
 
 

@@ -57,8 +57,8 @@ class Naming(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class HistoryRoutes:
-    def __init__(self, history: Writer, is_followed: Callable[[BedKey], bool]) -> None:
-        self._history, self._reader, self._is_followed = history, Reader(history.path), is_followed
+    def __init__(self, history: Writer, followed: Callable[[], list[BedKey]]) -> None:
+        self._history, self._reader, self._followed = history, Reader(history.path), followed
 
     def all(self) -> list[web.RouteDef]:
         return [
@@ -129,7 +129,7 @@ class HistoryRoutes:
 
     def _kept(self, asked: NightsQuery) -> KeptNights:
         bed = self._bed(asked)
-        return KeptNights(self._reader, bed, is_followed=self._is_followed(bed))
+        return KeptNights(self._reader, bed, is_followed=bed in self._followed())
 
     def _bed(self, asked: NightsQuery | Naming) -> BedKey:
         found = [bed for bed in self._reader.beds() if bed.name == asked.bed and asked.kind in (None, bed.kind)]

@@ -56,7 +56,12 @@ def _application(ward: Ward, history: Writer, door: Door) -> web.Application:
 
     application = web.Application(middlewares=[guard], client_max_size=MAX_BODY_BYTES)
     application.on_response_prepare.append(add_headers)
-    for routes in (LiveRoutes(ward), LinkRoutes(ward), WakeRoutes(ward, history), HistoryRoutes(history, ward.follows)):
+    for routes in (
+        LiveRoutes(ward),
+        LinkRoutes(ward),
+        WakeRoutes(ward, history),
+        HistoryRoutes(history, ward.followed),
+    ):
         application.add_routes(routes.all())
     application.add_routes([web.get("/{name:[^/]*}", page)])
     return application

@@ -61,6 +61,8 @@ class Ward:
 
     def run(self, stop: threading.Event) -> None:
         threading.Thread(target=self._recall_trends, daemon=True).start()
+        if self.outputs.mornings:
+            threading.Thread(target=self.outputs.mornings.run, args=[self.followed, stop], daemon=True).start()
         (supervisor := Supervisor()).send("READY=1")
         clients = list(self._at)
         for client, event in follow(clients, stop):
@@ -115,14 +117,16 @@ class Ward:
         with self.lock:
             watches = self._shown()
             beds = [one.state(traces=n == focus or len(watches) == 1, trends=trends) for n, one in enumerate(watches)]
+        for bed, watch in zip(beds, watches, strict=True):
+            bed["morning"] = self.outputs.mornings and self.outputs.mornings.shown(watch.key)
         beds[0]["outputs"] = [output.state() for output in self.outputs.all]
         beds[0]["history_began_anew"] = self._history.began_anew and day_and_time(self._history.began_anew)
         beds[0]["zone"] = {"name": time.localtime().tm_zone, "offset_s": time.localtime().tm_gmtoff}
         return beds
 
-    def follows(self, bed: BedKey) -> bool:
+    def followed(self) -> list[BedKey]:
         with self.lock:
-            return any(watch.key == bed for watch in self._at.values())
+            return [watch.key for watch in self._at.values() if watch.key]
 
     def find(self, bed: int | str) -> Watch | None:
         """By its place in `state`, its endpoint, or a name that no other has. Hold the `lock`."""

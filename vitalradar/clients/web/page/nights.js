@@ -7,7 +7,7 @@ import { KINDS, joined } from "./words.js";
 const STYLE = /<style>(.*?)<\/style>/s;
 
 export const nightsLink = (bed, more = {}) => `#nights?${new URLSearchParams({ bed: bed.name, kind: bed.kind, ...more })}`;
-const isReport = query => query.has("night") || query.has("overview");
+export const isReport = query => query.has("night") || query.has("overview");
 const dayName = date => new Date(`${date}T12:00`).toLocaleDateString([], { weekday: "short", day: "numeric", month: "short" });
 
 function showBeds(beds) {

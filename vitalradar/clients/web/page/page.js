@@ -5,7 +5,7 @@ import { allNotices, headline, priorityToSound, showBanners } from "./alerts.js"
 import { byId, fill, setText } from "./dom.js";
 import { currentBeds, isHeardSince, isLost, poll, request, wasRefused } from "./link.js";
 import { showBed, showWard } from "./live.js";
-import { nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
+import { isReport, nightsBack, nightsLink, nightsTitle, openNights } from "./nights.js";
 import { isKeptAwake, keepAwake, setNightMode } from "./screen.js";
 import { arm, isArmed, sound, test } from "./sound.js";
 import { clock, joined, linkTo, unwatched } from "./words.js";
@@ -80,12 +80,22 @@ function showProblems(beds) {
   fill(byId("problems"), "line", problems.filter(Boolean), (part, text) => setText(part(), text));
 }
 
+// Beside one bed's live view, and above its list of nights.
+function showMorning(beds, bed, query) {
+  const isListed = ({ history }) => query && !isReport(query) && query.get("bed") === history?.name && (query.get("kind") ?? history.kind) === history.kind;
+  const morning = (isAiming() ? null : bed ?? beds.find(isListed))?.morning;
+  byId("morning").hidden = !morning;
+  setText(byId("morning").firstChild, morning?.title ?? "");
+  setText(byId("morning").lastChild, morning?.words ?? "");
+}
+
 function render() {
   const beds = currentBeds(), bed = focusOf(beds), query = nightsQuery(), notices = allNotices(beds);
   sound(priorityToSound(notices));  // first, so that no fault in the drawing can silence it
   showHeader(beds, bed, query, notices);
   showBanners(notices, bed, !bed && !query);
   showProblems(beds);
+  showMorning(beds, bed, query);
   const view = query?.has("bed") ? "kept" : !bed ? "ward" : isAiming() ? "aim" : "bed";
   byId("main").className = view;
   byId("care").hidden = view !== "bed";
