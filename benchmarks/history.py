@@ -18,11 +18,12 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 
 from vitalradar.clients.history.database import HeldFile, pack
+from vitalradar.clients.history.statements import write_event
 from vitalradar.nights.dates import bounds, night_of
-from vitalradar.nights.records import BLOCK_S, NULLS, STATES, TRACE_HZ
+from vitalradar.nights.records import BLOCK_S, NULLS, STATES, TRACE_HZ, AlertRecord
 
 ASLEEP_S, PAUSES = (10 * 3600, 19 * 3600), 40  # after noon
-VIEWS = ["state", "nights", "nights?bed=Room+0", "report?bed=Room+0", "alerts", "alerts?bed=Room+0"]
+VIEWS = ["state", "nights", "nights?bed=Room+0&html", "report?bed=Room+0", "alerts", "alerts?bed=Room+0"]
 
 
 def packed_night(random, seconds):
@@ -52,6 +53,9 @@ def fill(path, beds, nights, kind="live"):
             database.executemany(
                 "INSERT INTO blocks VALUES (?, ?, 0, ?)", ((bed, *row) for row in blocks for bed in range(beds))
             )
+            times_s = range(start_s + ASLEEP_S[0], start_s + ASLEEP_S[1], BLOCK_S)
+            ranges = ((bed, at_s, round(random.normal(1.2, 0.05), 2)) for at_s in times_s for bed in range(beds))
+            database.executemany("INSERT INTO ranges VALUES (?, 0, ?, ?)", ranges)
             for at_s in start_s + random.uniform(*ASLEEP_S, random.poisson(PAUSES)):
                 seconds = round(10 + random.exponential(5), 1)
                 t = np.arange(-15, seconds + 10, 1 / TRACE_HZ)
@@ -61,8 +65,11 @@ def fill(path, beds, nights, kind="live"):
                         "INSERT INTO pauses VALUES (?, 0, '', ?, ?, ?, 1, 15, ?)", (bed, at_s, at_s, seconds, trace)
                     )
                     if seconds > 20:
-                        alert = "(?1, 0, 'breathing_pause', ?2, ?3, ?3, 'high', ?2, ?3)"
-                        database.execute(f"INSERT INTO alerts VALUES {alert}", (bed, at_s + 20, at_s + seconds + 5))
+                        raised_s, cleared_s = at_s + 20, at_s + seconds + 5
+                        alert = AlertRecord(
+                            0, "breathing_pause", raised_s, cleared_s, cleared_s, "high", raised_s, cleared_s
+                        )
+                        write_event(database, bed, alert)
 
 
 def main(beds=100, nights=30):
