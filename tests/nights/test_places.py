@@ -65,6 +65,11 @@ def test_people_who_take_turns_with_one_number_or_are_seen_by_a_moved_radar_stay
     assert hearts(recorded(run(at_s(0), ANNA, BEN), run(at_s(1), *moved))) == [(60, 60), (84, 84)]
 
 
+def test_a_second_body_on_one_side_is_not_taken_for_whoever_is_away_from_the_other():
+    guest = Sleeper(1.95, heart=100, comes_s=60)
+    assert hearts(recorded(run(at_s(0), ANNA, BEN), run(at_s(1), BEN, guest))) == [(60, 60), (84, 84), (100, 100)]
+
+
 def test_nights_without_ranges_are_given_to_neither_of_two():
     unplaced = (each._replace(range_m=None) for each in (BEN, ANNA))
     report = recorded(run(at_s(0), *unplaced), run(at_s(1), ANNA, BEN))

@@ -13,7 +13,7 @@ from vitalradar.nights.alerts import EXIT, PERSONAL
 from vitalradar.nights.dates import LATEST_S
 from vitalradar.nights.night import Night
 from vitalradar.nights.pauses import filled_in
-from vitalradar.nights.places import Places, spells
+from vitalradar.nights.places import BED_M, Places, spells
 from vitalradar.nights.records import STATES, AlertRecord, Channel, PauseRecord, Place
 from vitalradar.nights.seconds import HEARD, WATCHED, Blocks, Seconds, Span, overlap_s
 
@@ -86,6 +86,8 @@ def _seat(stays: list[Stay], places: Places, *, alone: bool) -> None:
         others_m = {other.subject: other.usual_m for other in company if other.ranges_m and other.usual_m}
         likeliest = places.likeliest(stay.usual_m, others_m.values()) if stay.usual_m else []
         taken = {other.place for other in company}
+        if stay.ranges_m:  # or else its range is a guess
+            likeliest[1:] = (each for each in likeliest[1:] if abs((each.range_m or 0) - stay.ranges_m[0]) < BED_M)
         free = (place for place in likeliest if place not in taken)
         stay.place = next(free, None) or places.without_range(stay.subject, alone=alone)
 
