@@ -7,6 +7,9 @@ import pytest
 import zmq
 from browsing import answer, ask
 from helpers import eventually, free_port
+from observing import GONE, STOPPED, body, moving
+from sleeping import Shown
+from stationing import Night
 
 from vitalradar import Client
 
@@ -48,6 +51,17 @@ def test_a_late_subscriber_and_the_history_learn_of_a_pause_before_a_restart(dae
         assert logged["cleared"] == pytest.approx(ended.time, abs=0.5)
         server.terminate()
         server.wait()
+
+
+def test_pauses_and_an_exit_that_the_dashboard_missed_are_in_the_night(tmp_path):
+    with Night(tmp_path) as night:
+        night.after(60, body()).after(28, STOPPED).stop_station().after(25, STOPPED).after(60, body())
+        night.after(40, STOPPED).after(60, body()).after(5, moving()).after(60, GONE).after(60, body())
+        night.start_station().after(30, body())
+    (told,) = Shown(tmp_path / "history").json["subjects"]
+    stood_s = [alert["to"] - alert["from"] for alert in told["alerts"] if alert["name"] == "breathing_pause"]
+    assert (told["bed_exits"], [pause["seconds"] for pause in told["pauses"]]) == (1, stood_s)
+    assert 28 < stood_s[0] <= 53 and 20 < stood_s[1] <= 40
 
 
 def test_a_pause_stands_through_a_restart_of_the_dashboard_while_the_daemon_is_down(daemon, dashboard):

@@ -106,10 +106,15 @@ def test_each_person_has_a_line_with_their_drift_and_rates_are_told_only_if_aske
 
 
 @pytest.mark.parametrize(
-    ("url", "quiet"), [("bark://{}/key", {"level": "passive"}), ("gotify://{}/token", {"priority": 3})]
+    ("url", "quiet", "count"),
+    [
+        ("bark://{}/key", {"level": "passive"}, 3),
+        ("gotify://{}/token", {"priority": 3}, 3),
+        ("ntfy://{}/topic", {}, 40),
+    ],
 )
-def test_a_ward_gets_one_message_that_makes_no_sound(service, tmp_path, monkeypatch, url, quiet):
-    beds = [BedKey(f"Room {n}", "live") for n in range(3)]
+def test_a_ward_gets_one_message_that_makes_no_sound_and_fits(service, tmp_path, monkeypatch, url, quiet, count):
+    beds = [BedKey(f"Room {n}", "live") for n in range(count)]
     for bed in beds:
         keep(tmp_path / "history", run(at_s(0), Sleeper()), bed=bed)
     monkeypatch.setattr("time.time", lambda: at_s(0, "08:00"))
@@ -117,12 +122,13 @@ def test_a_ward_gets_one_message_that_makes_no_sound(service, tmp_path, monkeypa
     words = Mornings(Writer(tmp_path / "history"), 8 * 60, rates=False)
     (phone,) = Outputs(alarm_settings({"notify": [{"url": url.format(service.place)}]}, {}), words).all
     phone.situation = Situation([], [], True, 0)
-    for _ in range(5):
+    for _ in range(count + 2):
         words.turn(beds)
         phone.turn()
     (request,) = service.requests
     assert json.loads(request.body).items() >= quiet.items()
-    assert re.findall(r"Room (\d)\\nIn bed: 2 min 00 s", request.body) == ["0", "1", "2"]
+    assert re.findall(r"Room (\d)\\nIn bed: 2 min 00 s", request.body)[:3] == ["0", "1", "2"]
+    assert (len(request.body) < 4096, "The page shows the rest" in request.body) == (True, count > 3)
 
 
 def test_the_page_shows_the_words_that_the_phone_got(dashboard, browser, service, tmp_path):
