@@ -132,7 +132,9 @@ def test_a_place_is_named_on_the_page_and_keeps_its_name(dashboard, browser, tmp
     server.wait()
 
     later = (run(at_s(n), BEN._replace(range_m=1.7), ANNA) for n in (1, 2))
-    assert [each["name"] for each in Shown(keep(path, *later)).json["subjects"]] == [None, name]
+    shown = Shown(keep(path, *later))
+    assert [each["name"] for each in shown.json["subjects"]] == [None, name]
+    assert "<h2>&lt;i&gt;Bén&lt;/i&gt; &amp; &#34;{{ 7 }}&#34; at 1.9 m</h2>" in shown.night(2, subject=1)
     assert [each["name"] for each in Shown(keep(path, records=[Place(1, 1.9)])).json["subjects"]] == [None, None]
 
 
