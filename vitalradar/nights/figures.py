@@ -24,7 +24,7 @@ def report(
         "bed": bed,
         "simulated": simulated,
         "replayed": replayed,
-        "subjects": [figures(summarise(*own, now_s=now_s)) for own in by_place(nights).values()],
+        "subjects": [figures(summarise(*own, now_s=now_s)) for own in by_place(nights)],
         "trends": _trends(summaries),
         "nights": [
             {"date": day and day.isoformat(), "subjects": [figures(each) for each in summaries if each.date == day]}
@@ -81,6 +81,4 @@ def _brief(summary: Summary) -> dict[str, Any]:
 
 
 def _trends(summaries: list[Summary]) -> list[dict[str, Any]]:
-    subjects = sorted({each.place.subject for each in summaries})
-    found = (trends([each for each in summaries if each.place.subject == subject]) for subject in subjects)
-    return [trend._asdict() for own in found for trend in own]
+    return [trend._asdict() for trend in trends(summaries)]

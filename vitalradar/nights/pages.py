@@ -46,7 +46,7 @@ def report(
     dates = sorted({night.date for night in nights if night.date})
     sheets = [NightSheet(night, summarise(night, now_s=now_s)) for night in nights]
     ends_s = (at_s for night in nights for at_s in (night.seconds.start_s, night.seconds.end_s))
-    people = [[sheet.summary for sheet in sheets if sheet.night.place == place] for place in by_place(nights)]
+    people = by_place([sheet.summary for sheet in sheets])
     return _templates.get_template("report.html").render(
         bed=bed,
         note=note,
@@ -65,7 +65,7 @@ def report(
 
 def listing(bed: str, kind: str, nights: list[Night], now_s: float, **more: Any) -> str:
     """A part of the dashboard's page. templates/list.html says what `more` it takes."""
-    people = [NightsSheet([summarise(night, now_s=now_s) for night in own]) for own in by_place(nights).values()]
+    people = [NightsSheet([summarise(night, now_s=now_s) for night in own]) for own in by_place(nights)]
     flags = {each: kind == each for each in ("simulated", "replayed")}
     template = _templates.get_template("list.html")
     return template.render(bed=bed, kind=kind, people=people, several_people=len(people) > 1, **flags, **more)

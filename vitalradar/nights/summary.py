@@ -6,9 +6,10 @@ import datetime
 import math
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from vitalradar.nights.alerts import EXIT
 from vitalradar.nights.dates import duration
@@ -100,6 +101,9 @@ class Summary:
         }
 
 
+OfAPlace = TypeVar("OfAPlace", Night, Summary)
+
+
 def summarise(*nights: Night, now_s: float = math.inf) -> Summary:
     """Of one place, the oldest first. What lies after `now_s` has not been missed."""
     kinds = [night.kinds() for night in nights]
@@ -126,9 +130,9 @@ def summarise(*nights: Night, now_s: float = math.inf) -> Summary:
     )
 
 
-def by_place(nights: list[Night]) -> dict[Place, list[Night]]:
+def by_place(nights: Sequence[OfAPlace]) -> list[list[OfAPlace]]:
     places = sorted({night.place for night in nights}, key=lambda place: place.subject)
-    return {place: [night for night in nights if night.place == place] for place in places}
+    return [[night for night in nights if night.place == place] for place in places]
 
 
 def median_of(counts: Counter[int]) -> float:

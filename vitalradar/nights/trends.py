@@ -7,7 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 from vitalradar.nights.dates import day_and_month
-from vitalradar.nights.summary import Summary, whole
+from vitalradar.nights.summary import Summary, by_place, whole
 
 LATEST_NIGHTS, BASELINE_NIGHTS = 3, (3, 14)
 # Per minute. Steady nights scatter by about half of this, and by more where the rate is high, as a child's is.
@@ -38,8 +38,8 @@ class Trend(NamedTuple):
 
 
 def trends(summaries: list[Summary]) -> list[Trend]:
-    """Of one place's nights, the oldest first."""
-    return [_trend(summaries, sign) for sign in NAMES]
+    """Of each place, from its nights with the oldest first."""
+    return [_trend(own, sign) for own in by_place(summaries) for sign in NAMES]
 
 
 def _trend(summaries: list[Summary], sign: str) -> Trend:

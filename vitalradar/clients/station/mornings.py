@@ -16,7 +16,7 @@ from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.messages import QUIET, Message, bed_name
 from vitalradar.nights.dates import bounds, day_name
 from vitalradar.nights.morning import morning_words
-from vitalradar.nights.summary import by_place, summarise
+from vitalradar.nights.summary import summarise
 from vitalradar.nights.trends import trends
 
 TURN_S = 1.0
@@ -110,8 +110,7 @@ class Mornings:
         part_s = max(bounds(night)[0], self._hour_after(night - timedelta(1))), self._hour_after(night)
         if not 0 < kept.monitored_s[0] < part_s[1]:
             return ""
-        earlier = by_place(kept.page(before=night + timedelta(1))).values()
-        drifts = [trend for own in earlier for trend in trends([*map(summarise, own)])]
+        drifts = trends([*map(summarise, kept.page(before=night + timedelta(1)))])
         return morning_words([*map(summarise, kept.read(night, part_s))], drifts, rates=self._rates)
 
 
