@@ -74,7 +74,7 @@ def clock(night: Night, at_s: float) -> str:
 
 def timeline(night: Night) -> Chart:
     """The first four lanes fill the night."""
-    kinds, end_s = night.kinds(), night.seconds.end_s
+    kinds, end_s = night.kinds, night.seconds.end_s
     lanes: dict[str, tuple[str, Iterable[Point]]] = {
         "measured": ("Measured", kinds["measured"]),
         "unmeasured": ("Not measured", kinds["unmeasured"]),
@@ -109,7 +109,7 @@ def rate_chart(night: Night, channel: Channel, step: int, height: int = 110) -> 
         band += [(at_s, min(part)), (at_s, max(part)), None] if part else []
     _mark_times(chart, night)
     chart.bars("gap", (span_s for span_s, mean in zip(spans, means, strict=True) if mean is None))
-    chart.bars("bar-unwatched", seconds.spans("unwatched", "no_signal"))
+    chart.bars("bar-unwatched", night.kinds["not_watched"])
     chart.lines("band", band)
     chart.lines("line", means)
     return chart

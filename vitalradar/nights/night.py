@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from vitalradar.nights.records import NULLS, AlertRecord, Channel, PauseRecord, Place
 from vitalradar.nights.seconds import Seconds, Span
@@ -25,6 +26,7 @@ class Night:
     alerts: list[AlertRecord]
     range_m: float | None = None  # in this night
 
+    @cached_property
     def kinds(self) -> dict[str, list[Span]]:
         """Every second is of exactly one. A pause could have been found in those that are `measured`."""
         seconds, measured = self.seconds, list[Span]()

@@ -106,7 +106,7 @@ OfAPlace = TypeVar("OfAPlace", Night, Summary)
 
 def summarise(*nights: Night, now_s: float = math.inf) -> Summary:
     """Of one place, the oldest first. What lies after `now_s` has not been missed."""
-    kinds = [night.kinds() for night in nights]
+    kinds = [night.kinds for night in nights]
     total_s = {kind: sum(length_s(own[kind]) for own in kinds) for kind in kinds[0]}
     heard = [span_s for night in nights for span_s in night.seconds.spans(*HEARD)]
     in_bed_s = sum(length_s(night.seconds.in_bed()) for night in nights)
@@ -120,7 +120,7 @@ def summarise(*nights: Night, now_s: float = math.inf) -> Summary:
         out_of_bed_s=total_s["out_of_bed"],
         not_watched_s=total_s["not_watched"],
         in_bed_s=in_bed_s,
-        partial=any(_is_partial(night.date, own, now_s) for night, own in zip(nights, kinds, strict=True)),
+        partial=any(_is_partial(night, now_s) for night in nights),
         heart_rate=_spread(nights, Channel.HEART, MIN_READ_SHARE * in_bed_s),
         breath_rate=_spread(nights, Channel.BREATH, MIN_READ_SHARE * in_bed_s),
         rmssd_ms=_spread(nights, Channel.RMSSD, 0).median,
@@ -149,7 +149,8 @@ def pause_length(pause: PauseRecord) -> str:
     return duration(pause.seconds) if pause.ended else f"at least {duration(pause.seconds)}"
 
 
-def _is_partial(day: datetime.date | None, kinds: dict[str, list[Span]], now_s: float) -> bool:
+def _is_partial(night: Night, now_s: float) -> bool:
+    day, kinds = night.date, night.kinds
     if day is None:
         return False
     moments = map(datetime.datetime.combine, (day, day + datetime.timedelta(1)), SLEEP)
