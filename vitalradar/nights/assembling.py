@@ -15,7 +15,7 @@ from vitalradar.nights.night import Night
 from vitalradar.nights.pauses import filled_in
 from vitalradar.nights.places import BED_M, Places, spells
 from vitalradar.nights.records import STATES, AlertRecord, Channel, PauseRecord, Place
-from vitalradar.nights.seconds import HEARD, WATCHED, Blocks, Seconds, Span, overlap_s
+from vitalradar.nights.seconds import HEARD, NOT_EMPTY, WATCHED, Blocks, Seconds, Span, overlap_s
 
 
 class Kept(NamedTuple):
@@ -64,7 +64,7 @@ def assemble(day: date | None, bounds_s: Span, monitored_s: Span, kept: Kept, pl
 
 
 def _stays(subject: int, seconds: Seconds, places: Places) -> Iterable[Stay]:
-    for span_s in seconds.spans("starting", "still", "moving", "no_signal"):
+    for span_s in seconds.spans(*NOT_EMPTY, "no_signal"):
         if not (parts := list(spells(places.ranges_in(subject, span_s)))):
             # A sleeper from before ranges were kept is not known to be whoever had that number in a later night.
             lies = STATES.index("still") in seconds.values(Channel.PRESENCE, span_s)

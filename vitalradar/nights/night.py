@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from vitalradar.nights.records import NULLS, AlertRecord, Channel, PauseRecord, Place
-from vitalradar.nights.seconds import Seconds, Span
+from vitalradar.nights.seconds import NOT_EMPTY, Seconds, Span
 
 IN_A_PAUSE = -NULLS.index("breathing_pause")
 # Breaths are seen, but give no rate yet, for up to the rate's window of 30 s after a pause.
@@ -33,7 +33,7 @@ class Night:
         for start_s, end_s in seconds.spans("still"):
             shown = bytes(code > 0 or code == IN_A_PAUSE for code in seconds.values(Channel.BREATH, (start_s, end_s)))
             measured += [(start_s + run.start(), start_s + run.end()) for run in MEASURED.finditer(shown)]
-        edges = sorted(edge for span_s in (*seconds.spans("starting", "still", "moving"), *measured) for edge in span_s)
+        edges = sorted(edge for span_s in (*seconds.spans(*NOT_EMPTY), *measured) for edge in span_s)
         return {
             "measured": measured,
             "unmeasured": [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b],

@@ -15,7 +15,8 @@ Blocks: TypeAlias = Mapping[int, "array[int]"]  # by their numbers
 
 LETTERS = dict(zip(STATES, "uiesmn", strict=True))
 HEARD = STATES[1:]  # the daemon said something
-WATCHED = ("starting", "empty", "still", "moving")
+NOT_EMPTY = ("starting", "still", "moving")  # somebody is there, or may be
+WATCHED = (*NOT_EMPTY, "empty")
 # Lying still, and the movements that begin or end so. Somebody who only walks past is not in bed.
 IN_BED = re.compile(r"(?<!m)m*+s[sm]*")
 _AS_LETTERS = "".join(LETTERS.values()).encode().ljust(256, b"u")
@@ -55,9 +56,10 @@ class Seconds:
     def in_bed(self) -> list[Span]:
         return self._matching(IN_BED)
 
-    def counts(self, channel: Channel, *states: str) -> Counter[int]:
+    def counts(self, channel: Channel) -> Counter[int]:
+        """Of its values while somebody may have been there."""
         counts = Counter[int]()
-        for span_s in self.spans(*states):
+        for span_s in self.spans(*NOT_EMPTY):
             counts.update(self.values(channel, span_s))
         return counts
 

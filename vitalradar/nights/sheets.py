@@ -33,7 +33,7 @@ class NightSheet:
         return duration(length_s(self.night.seconds.spans(state)))
 
     def why_unread(self, channel: Channel) -> str:
-        counts = self.night.seconds.counts(channel, "starting", "still", "moving").most_common()
+        counts = self.night.seconds.counts(channel).most_common()
         whys = ((NULLS[-code], count) for code, count in counts if code < 0)
         return "; ".join(f"{duration(count)}: {WHYS.get(why, why)}" for why, count in whys)
 

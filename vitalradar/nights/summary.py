@@ -160,7 +160,7 @@ def _is_partial(night: Night, now_s: float) -> bool:
 
 
 def _spread(nights: tuple[Night, ...], channel: Channel, least_s: float) -> Spread:
-    counts = sum((night.seconds.counts(channel, "starting", "still", "moving") for night in nights), Counter[int]())
+    counts = sum((night.seconds.counts(channel) for night in nights), Counter[int]())
     counts = Counter({value: count for value, count in counts.items() if value > 0})
     if not counts or counts.total() < least_s:
         return Spread(seconds=counts.total())
