@@ -181,6 +181,11 @@ def test_pulson_replies_may_be_longer_and_ready_comes_unasked(link):
     assert pulson.SerialDecoder(link).feed(b"".join(pulson.wrap(each, link) for each in messages)) == messages
 
 
+def test_a_cut_pulson_scan_that_ends_in_the_next_ones_padding_is_damaged():
+    packet = pulson.wrap(PART_1[: 52 + 4 * 322].ljust(pulson.MAX_MESSAGE, b"\xa5"), "usb")
+    assert pulson.SerialDecoder("usb").feed(packet[:100] + 2 * packet) == [None, packet[4:]]
+
+
 SAMPLE = h("AA55 0100 0200")
 DECODERS = {
     "xethru": (xethru.PacketDecoder, FRAME),

@@ -124,17 +124,26 @@ class SerialDecoder(Decoder[bytes]):
     def _parse(self, buffer: bytes, start: int) -> tuple[bytes, int] | Verdict:
         if len(buffer) < start + 6:
             return Verdict.INCOMPLETE
-        size, kind = struct.unpack_from(">HH", buffer, start + 2)
-        known = kind in SIZES or kind == Kind.SCAN
-        if not (has_its_size(kind, size) if known or not self._has_crc else 4 <= size <= MAX_MESSAGE):
+        if not self._begins(buffer, start):
             return Verdict.DAMAGED
+        size, kind = struct.unpack_from(">HH", buffer, start + 2)
         end = start + 4 + size
-        # USB has no CRC. A scan that lost bytes shows only in that no message begins where it ends.
-        if len(buffer) < end + 2 * (self._has_crc or kind == Kind.SCAN):
-            return Verdict.INCOMPLETE
         data = buffer[start + 4 : end]
-        trailer = _crc(data) if self._has_crc else SYNC * (kind == Kind.SCAN)
-        return (data, end + 2 * self._has_crc) if buffer.startswith(trailer, end) else Verdict.DAMAGED
+        if self._has_crc:
+            if len(buffer) < end + 2:
+                return Verdict.INCOMPLETE
+            return (data, end + 2) if buffer.startswith(_crc(data), end) else Verdict.DAMAGED
+        if kind != Kind.SCAN:
+            return Verdict.INCOMPLETE if len(buffer) < end else (data, end)
+        # USB has no CRC. A scan that lost bytes shows only in that no message begins where it ends.
+        if len(buffer) < end + 6:
+            return Verdict.INCOMPLETE
+        return (data, end) if self._begins(buffer, end) else Verdict.DAMAGED
+
+    def _begins(self, buffer: bytes, start: int) -> bool:
+        sync, size, kind = struct.unpack_from(">2sHH", buffer, start)
+        known = kind in SIZES or kind == Kind.SCAN
+        return sync == SYNC and (has_its_size(kind, size) if known or not self._has_crc else 4 <= size <= MAX_MESSAGE)
 
 
 class DatagramDecoder:
