@@ -7,7 +7,7 @@ from vitalradar import Stream
 from vitalradar.pipeline.chest.ellipse import fit_ellipse
 from vitalradar.pipeline.chest.motion import FrontEnd
 from vitalradar.samples import mm_per_rad
-from vitalradar.stages import sixport_to_iq
+from vitalradar.stages import Demodulator, sixport_to_iq
 
 MM_PER_RAD = 0.99403  # a quarter of the wavelength at 24 GHz, over pi
 
@@ -48,6 +48,15 @@ def test_displacement_in_millimetres(depth_mm, drift, tolerance):
     iq = receiver(mm / MM_PER_RAD, 0.5, *((1.2, 0.15) if depth_mm > 1 else (1, 0))) + drift * t
     error = signal.detrend(displacement_mm(iq) - mm[2000:])
     assert error.std() < tolerance * depth_mm
+
+
+@pytest.mark.parametrize(("glitch", "samples"), [(1e3 - 9e4j, 30), (6e4 - 2e6j, 20), (-3e7 + 1e8j, 10)])
+def test_the_arc_that_a_glitch_draws_is_given_up(glitch, samples):
+    iq = receiver(2 * np.sin(2 * np.pi * np.arange(40 * 50) / 160), 0.5)
+    iq[1228 : 1228 + samples] += glitch
+    demodulator = Demodulator(40)
+    demodulator.process(iq)
+    assert demodulator.ellipse.radius == pytest.approx(550, rel=0.1)
 
 
 def test_an_arc_too_short_for_its_centre_still_gives_the_shape():

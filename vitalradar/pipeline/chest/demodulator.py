@@ -13,6 +13,8 @@ FIT_RATE_HZ = 25.0
 ON_ARC = 0.1
 # A circle of less than this share of the radius is another thing's echo.
 SAME_ECHO = 0.25
+# An arc is held against such a circle once this long has borne it out. A glitch draws one too, of any size.
+PROVEN_S = 4.0
 # While new points lie as close to the arc as the fitted ones, most refits can be spared.
 STILL_FITS, REFIT_ANYWAY_EVERY = 1.5, 10
 
@@ -40,6 +42,7 @@ class Demodulator:
         self._direction = 1.0
         self._unfitted = 0
         self._continues = True
+        self._proven = False
         self.ellipse: Ellipse | None = None
 
     def interrupt(self) -> None:
@@ -75,8 +78,11 @@ class Demodulator:
             if not on_old_arc:  # the offset or the echo has changed, so older points mislead
                 self._points.keep(self._refit_s)
         new = fit_ellipse(self._points.values[:: self._stride], old.imbalance if old else 0j)
-        if new is None or (old and on_old_arc and not (new.is_arc and new.radius > SAME_ECHO * old.radius)):
+        if new is None:
+            return
+        if old and on_old_arc and not (new.is_arc and (new.radius > SAME_ECHO * old.radius or not self._proven)):
             return  # a resting chest is still on its last arc, whatever small circle a fan may draw there
+        self._proven = self._points.seconds >= PROVEN_S
         if old is None or not (old.thin and new.thin):
             self._direction = 1.0
         elif (old.centred(newest[-1]) * np.conj(new.centred(newest[-1]))).real < 0:
