@@ -6,6 +6,7 @@ import numpy as np
 
 from vitalradar.pipeline.chest.ellipse import Ellipse, fit_ellipse
 from vitalradar.pipeline.stages.blocks import History, Ticker
+from vitalradar.pipeline.stages.bridging import Stage
 from vitalradar.samples import Array
 
 FIT_RATE_HZ = 25.0
@@ -20,12 +21,13 @@ STILL_FITS, REFIT_ANYWAY_EVERY = 1.5, 10
 
 
 def sixport_to_iq(voltages: Array) -> Array:
-    """Columns B3 to B6 to I + jQ (Will, eq. 4)."""
+    """Columns B3 to B6 to I + jQ (Will, eq. 4). A lost sample stays lost."""
     b3, b4, b5, b6 = voltages.T
-    return np.asarray((b5 - b6) + 1j * (b3 - b4))
+    with np.errstate(invalid="ignore"):
+        return np.asarray((b5 - b6) + 1j * (b3 - b4))
 
 
-class Demodulator:
+class Demodulator(Stage):
     """Turns complex I/Q into two columns of steps from sample to sample.
 
     The first is the distance travelled along the curve, in the unit of the input. It stays
@@ -35,6 +37,7 @@ class Demodulator:
     """
 
     def __init__(self, rate_hz: float, *, window_s: float = 20.0, refit_s: float = 1.0) -> None:
+        super().__init__()
         self._refit_s = refit_s
         self._stride = max(1, int(rate_hz / FIT_RATE_HZ))
         self._ticker = Ticker(rate_hz, refit_s)
@@ -49,7 +52,7 @@ class Demodulator:
         """The next sample does not continue the last, though it may lie on the same ellipse."""
         self._continues = False
 
-    def process(self, iq: Array) -> Array:
+    def _step(self, iq: Array) -> Array:
         steps = np.tile([0.0, np.nan], (len(iq), 1))
         for piece, tick in self._ticker.cut(len(iq)):
             if (ellipse := self.ellipse) is not None:
@@ -65,6 +68,10 @@ class Demodulator:
             if tick:
                 self._refit()
         return steps
+
+    def _bridge(self, output: Array, lost: Array) -> Array:
+        """A held point makes no step, and the next known one makes up for that."""
+        return output
 
     def _refit(self) -> None:
         old, newest = self.ellipse, self._points.last(self._refit_s)

@@ -9,9 +9,9 @@ from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.readings import Frames, Setup
 from vitalradar.pipeline.observations import STARTING, WEAK, Reading
 from vitalradar.pipeline.stages.blocks import History
-from vitalradar.pipeline.stages.clipping import centre_clip, pick_peaks
+from vitalradar.pipeline.stages.clipping import clipped_acf, pick_peaks
 from vitalradar.pipeline.stages.filters import butterworth
-from vitalradar.pipeline.stages.numerics import lagged_products, peak_offset
+from vitalradar.pipeline.stages.numerics import peak_offset
 
 BAND_HZ = (0.7, 2.5)
 MIN_PEAK_DISTANCE_S = 1 / BAND_HZ[1]
@@ -37,14 +37,11 @@ class AcfMethod:
     def _heart(self) -> Reading:
         position = np.cumsum(self._steps.values)
         pulse = signal.sosfiltfilt(self._band, position, padlen=len(position) - 1)
-        # The very largest values are the filter's ringing at the window's ends.
-        amplitude = self._settings.peak_amplitude or float(np.quantile(np.abs(pulse), 0.95))
-        acf = lagged_products(centre_clip(pulse, self._settings.clipping * amplitude))
-        acf[np.abs(acf) < 1e-9 * acf[0]] = 0  # rounding would make peaks where the clipped signal has none
+        acf = clipped_acf(pulse, self._settings.clipping, self._settings.peak_amplitude)
         lags = np.array(pick_peaks(acf, MIN_PEAK_DISTANCE_S * self._rate_hz)[1 : self._settings.distances + 1], int)
         if len(lags) < 2:
             return WEAK
         distances = np.diff(lags + peak_offset(acf[lags - 1], acf[lags], acf[lags + 1]), prepend=0)
         if np.ptp(distances) > MAX_SPREAD * distances.mean():
             return WEAK
-        return Reading(float(60 * self._rate_hz / distances.mean()), float(np.clip(acf[lags[0]] / acf[0], 0, 1)))
+        return Reading(float(60 * self._rate_hz / distances.mean()), float(np.clip(acf[lags[0]], 0, 1)))

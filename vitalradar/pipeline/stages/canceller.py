@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from vitalradar.pipeline.stages.blocks import History, Ticker
+from vitalradar.pipeline.stages.bridging import Stage
 from vitalradar.pipeline.stages.filters import leaky_sum
 from vitalradar.pipeline.stages.numerics import lagged_products, local_maxima, peak_offset
 from vitalradar.samples import Array
@@ -44,7 +45,7 @@ def fundamental_hz(values: Array, rate_hz: float) -> float | None:
     return f0_hz if F0_RANGE_HZ[0] <= f0_hz <= F0_RANGE_HZ[1] else None
 
 
-class HarmonicCanceller:
+class HarmonicCanceller(Stage):
     """Subtracts a model of `harmonics` cosines and a constant, with one Gauss-Newton step a sample.
 
     The model is linear in a cosine and a sine weight per harmonic, and the Jacobian in amplitude
@@ -72,6 +73,7 @@ class HarmonicCanceller:
         adaptive_window: bool = False,
         f0_on_surge: bool = False,
     ) -> None:
+        super().__init__()
         self._rate_hz = rate_hz
         self._length = self._longest = round(window_s * rate_hz)
         self._closed_form = closed_form
@@ -89,7 +91,7 @@ class HarmonicCanceller:
         self._held: Array = np.empty(0)
         self.tune(f0_hz)
 
-    def process(self, block: Array) -> Array:
+    def _step(self, block: Array) -> Array:
         residual = np.zeros(len(block))
         for piece, tick in self._ticker.cut(len(block)):
             joined = np.concatenate([self._history.values[1 - self._length :], block[piece]])

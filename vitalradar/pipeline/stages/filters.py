@@ -8,6 +8,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
+from vitalradar.errors import InputError
+from vitalradar.pipeline.stages.bridging import Stage
 from vitalradar.samples import Array
 
 
@@ -85,6 +87,22 @@ class Filter:
             self._rest = block[0] * np.float64(self._settled), block[0] * np.float64(self._gain_at_rest)
         signals = np.subtract(block, self._rest[0], order="C").reshape(1, len(block), -1)
         return self._bank.overwrite(signals).reshape(block.shape) + self._rest[1]
+
+
+class BandPass(Stage):
+    """A Butterworth filter that starts at rest. None leaves a side open."""
+
+    def __init__(self, rate_hz: float, low_hz: float | None, high_hz: float | None, *, order: int = 2) -> None:
+        super().__init__()
+        try:
+            self._filter = Filter(butterworth(rate_hz, low_hz, high_hz, order), settled=True)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"No band runs from {low_hz} to {high_hz} Hz. Give rising edges between 0 and {rate_hz / 2:g} Hz."
+            ) from None
+
+    def _step(self, block: Array) -> Array:
+        return self._filter.process(block)
 
 
 def leaky_sum(rate_hz: float, corner_hz: float) -> Filter:

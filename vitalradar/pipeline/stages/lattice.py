@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from vitalradar.pipeline.stages.bridging import Detector
 from vitalradar.pipeline.stages.filters import Filter
 from vitalradar.pipeline.stages.numerics import TINY, steps_of
 from vitalradar.samples import Array
@@ -14,20 +15,21 @@ from vitalradar.samples import Array
 LIMIT = 1 - 1e-12
 
 
-class LatticeDetector:
+class LatticeDetector(Detector):
     """Gives the normalised prediction error times the change of the likelihood variable.
 
     `memory_s` of 0.387 is the paper's q of 0.98 at 128 Hz; its 0.91 after exercise is 0.083.
     """
 
     def __init__(self, rate_hz: float, *, order: int = 1, memory_s: float = 0.387) -> None:
+        super().__init__(order)
         self.forgetting = math.exp(-1 / (rate_hz * memory_s))
         self.reflections = [0.0] * order
         self._backward = [0.0] * order
         self._power = Filter(np.array([[1, 0, 0, 1, -self.forgetting, 0]]))
         self._likelihood = 0.0
 
-    def process(self, block: Array) -> Array:
+    def _step(self, block: Array) -> Array:
         """Section by section. Only the reflection needs a loop, since all else in one follows from its input."""
         if not len(block):
             return np.zeros(0)

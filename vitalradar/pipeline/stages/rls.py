@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from vitalradar.pipeline.stages.bridging import Detector
 from vitalradar.pipeline.stages.filters import Filter
 from vitalradar.pipeline.stages.numerics import TINY
 from vitalradar.samples import Array
@@ -16,7 +17,7 @@ RIDGE = 1e-12
 MAX_ROWS = 2048
 
 
-class RlsDetector:
+class RlsDetector(Detector):
     """Predicts each sample from the last `order`, and gives D(n)·e(n) (eq. 3.35).
 
     `memory_s` of 0.195 is the thesis's forgetting factor of 0.95 at 100 Hz. The recursion is on the
@@ -25,6 +26,7 @@ class RlsDetector:
     """
 
     def __init__(self, rate_hz: float, *, order: int = 3, memory_s: float = 0.195) -> None:
+        super().__init__(order)
         self.forgetting = math.exp(-1 / (rate_hz * memory_s))
         self._sum = Filter(np.array([[1, 0, 0, 1, -self.forgetting, 0]]))
         self._past = np.zeros(order)
@@ -37,7 +39,7 @@ class RlsDetector:
         """The predictor's weights, newest sample first."""
         return np.linalg.lstsq(self._covariance[0, 1:, 1:], self._covariance[0, 1:, 0])[0]
 
-    def process(self, block: Array) -> Array:
+    def _step(self, block: Array) -> Array:
         return np.concatenate([[], *(self._solve(block[n : n + MAX_ROWS]) for n in range(0, len(block), MAX_ROWS))])
 
     def _solve(self, block: Array) -> Array:
