@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vitalradar.analysis.pause_scoring import NO_SPANS, match_pauses, pause_figures, reference_pauses
-from vitalradar.events import Alert, Beat, Event, Pause, Rate
+from vitalradar.events import Alert, Beat, Breath, Event, Pause, Rate
 from vitalradar.samples import Array
 
 
@@ -19,13 +19,15 @@ class Rule(NamedTuple):
     from_s: int
     window_s: int
     allowed: float  # per minute, or a tenth of the rate if that is more
+    delay_s: float  # by which a beat or a breath is published
 
 
-RULES = {"heart_rate": Rule("beats", 12, 8, 5.0), "breath_rate": Rule("breaths", 30, 30, 2.0)}
+RULES = {"heart_rate": Rule("beats", 12, 8, 5.0, 2.5), "breath_rate": Rule("breaths", 30, 30, 2.0, 4.0)}
 BEAT_TOLERANCE_S = 0.075
-BEAT_DELAY_S = 2.5
 # From the R peak to the chest, and whatever the two clocks differ by.
 LAGS_S = np.arange(-0.15, 0.45, 0.005)
+# These are shares of the usual interval. A reference may mark any phase of a breath.
+BREATH_TOLERANCE, BREATH_LAGS = 0.15, np.arange(-0.5, 0.5, 0.01)
 
 
 @dataclass
@@ -34,8 +36,9 @@ class Comparison:
 
     # By type of rate: a row per second of t, reference, reading or NaN, and confidence.
     seconds: dict[str, Array] = field(default_factory=dict)
-    beat_counts: Array = field(default_factory=lambda: np.zeros(3, int))  # matched, reference, reported
-    interval_errors_s: Array = field(default_factory=lambda: np.empty(0))
+    # By `beats` or `breaths`: a row per recording of the matched, the reference's and the reported ones.
+    counts: dict[str, Array] = field(default_factory=dict)
+    interval_errors_s: dict[str, Array] = field(default_factory=dict)
     pause_counts: Array | None = None  # None where the reference says nothing of breathing
     pause_errors_s: Array = field(default_factory=lambda: NO_SPANS)
     alerts: Counter[tuple[str, str]] = field(default_factory=Counter)  # by name and priority
@@ -44,7 +47,8 @@ class Comparison:
 
 def compare(events: Iterable[Event], reference: dict[str, Array], subject: int = 0) -> Comparison:
     readings: dict[str, list[tuple[float, float, float]]] = {name: [] for name in RULES}
-    beats, comparison = [], Comparison()
+    marks_s: dict[str, list[float]] = {"beats": [], "breaths": []}
+    comparison = Comparison()
     pauses: dict[float, float] = {}
     for event in events:
         if isinstance(event, Rate):
@@ -53,8 +57,8 @@ def compare(events: Iterable[Event], reference: dict[str, Array], subject: int =
                 rows.append((event.t, np.nan, 0.0))
             if event.subject == subject and event.value is not None:
                 rows[-1] = (event.t, event.value, event.confidence)
-        elif isinstance(event, Beat) and event.subject == subject:
-            beats.append(event.at)
+        elif isinstance(event, Beat | Breath) and event.subject == subject:
+            marks_s[f"{event.type}s"].append(event.at)
         elif isinstance(event, Pause) and event.subject == subject:
             pauses[event.start] = event.start + event.seconds if event.ended else np.inf
         elif isinstance(event, Alert) and event.subject == subject and event.active:
@@ -62,28 +66,24 @@ def compare(events: Iterable[Event], reference: dict[str, Array], subject: int =
     comparison.played_s = len(readings["heart_rate"])
     reference = {kind: times for kind, times in reference.items() if len(times) or kind == "pauses"}
     last_s = readings["heart_rate"][-1][0] if comparison.played_s else 0
+    first_s = last_s - comparison.played_s  # a daemon's file may begin in the middle of its run
     if (true_pauses := reference_pauses(reference, last_s)) is not None:
         reported = np.minimum(np.reshape([*pauses.items()], (-1, 2)), last_s)
         comparison.pause_counts, comparison.pause_errors_s = match_pauses(true_pauses, reported)
     for name, rule in RULES.items():
-        if rule.reference in reference:
-            comparison.seconds[name] = _beside_reference(
-                np.reshape(readings[name], (-1, 3)), reference[rule.reference], rule
-            )
-    if "beats" in reference:
-        end_s = min(len(readings["heart_rate"]), reference["beats"][-1]) - BEAT_DELAY_S
-        true = reference["beats"][(reference["beats"] > RULES["heart_rate"].from_s) & (reference["beats"] < end_s)]
-        comparison.beat_counts, comparison.interval_errors_s = _match_beats(true, np.sort(beats))
+        if (times := reference.get(kind := rule.reference)) is not None:
+            comparison.seconds[name] = _beside_reference(np.reshape(readings[name], (-1, 3)), times, rule)
+            true = times[(times > max(first_s, rule.from_s)) & (times < min(last_s, times[-1]) - rule.delay_s)]
+            comparison.counts[kind], comparison.interval_errors_s[kind] = _match(kind, true, np.sort(marks_s[kind]))
     return comparison
 
 
 def pool(comparisons: list[Comparison]) -> Comparison:
-    names = {name: None for comparison in comparisons for name in comparison.seconds}
     pause_counts = [c.pause_counts for c in comparisons if c.pause_counts is not None]
     return Comparison(
-        {name: np.concatenate([c.seconds[name] for c in comparisons if name in c.seconds]) for name in names},
-        np.sum([comparison.beat_counts for comparison in comparisons], axis=0),
-        np.concatenate([comparison.interval_errors_s for comparison in comparisons]),
+        _joined([comparison.seconds for comparison in comparisons]),
+        _joined([comparison.counts for comparison in comparisons]),
+        _joined([comparison.interval_errors_s for comparison in comparisons]),
         np.sum(pause_counts, axis=0) if pause_counts else None,
         np.concatenate([comparison.pause_errors_s for comparison in comparisons]),
         sum((comparison.alerts for comparison in comparisons), Counter()),
@@ -91,19 +91,25 @@ def pool(comparisons: list[Comparison]) -> Comparison:
     )
 
 
+def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: np.concatenate([part[name] for part in parts if name in part]) for name in names}
+
+
 def figures(comparison: Comparison) -> dict[str, Any]:
     """Plain numbers, and None where there is nothing to compute one from."""
     result: dict[str, Any] = {name: rate_figures(rows, RULES[name]) for name, rows in comparison.seconds.items()}
-    matched, true, reported = comparison.beat_counts.tolist()
-    if true:
-        errors_ms = 1000 * comparison.interval_errors_s
-        result["beats"] = {
-            "reference": true,
-            "reported": reported,
-            "matched": matched,
-            "f1": round(2 * matched / (true + reported), 4),
-            "interval_rmse_ms": round(float(np.sqrt(np.mean(errors_ms**2))), 2) if len(errors_ms) else None,
-        }
+    for kind, counts in comparison.counts.items():
+        matched, true, reported = counts.sum(axis=0).tolist()
+        errors_ms = 1000 * comparison.interval_errors_s[kind]
+        if true:
+            result[kind] = {
+                "reference": true,
+                "reported": reported,
+                "matched": matched,
+                "f1": round(2 * matched / (true + reported), 4),
+                "interval_rmse_ms": round(float(np.sqrt(np.mean(errors_ms**2))), 2) if len(errors_ms) else None,
+            }
     if comparison.pause_counts is not None:
         result["pauses"] = pause_figures(comparison.pause_counts, comparison.pause_errors_s)
     if comparison.played_s:
@@ -144,15 +150,19 @@ def _beside_reference(readings: Array, times: Array, rule: Rule) -> Array:
     return np.column_stack([t[known], 60 * (last - first) / (times[last] - times[first]), readings[known, 1:]])
 
 
-def _match_beats(true: Array, reported: Array) -> tuple[Array, Array]:
-    if not len(true) or len(reported) < 2:
-        return np.array([0, len(true), len(reported)]), np.empty(0)
+def _match(kind: str, true: Array, reported: Array) -> tuple[Array, Array]:
+    if len(true) < 2 or len(reported) < 2:
+        return np.array([[0, len(true), len(reported)]]), np.empty(0)
+    tolerance_s, lags_s = BEAT_TOLERANCE_S, LAGS_S
+    if kind == "breaths":
+        usual_s = float(np.median(np.diff(true)))
+        tolerance_s, lags_s = BREATH_TOLERANCE * usual_s, BREATH_LAGS * usual_s
 
     def errors(lag_s: float) -> Array:
         nearest = np.searchsorted((reported[1:] + reported[:-1]) / 2, true + lag_s)
         return np.asarray(reported[nearest] - true - lag_s)
 
-    lag_s = min(LAGS_S, key=lambda lag_s: float(np.minimum(np.abs(errors(lag_s)), BEAT_TOLERANCE_S).sum()))
-    matched = np.abs(errors(lag_s)) <= BEAT_TOLERANCE_S
-    in_span = np.abs(reported - lag_s - (true[0] + true[-1]) / 2) <= (true[-1] - true[0]) / 2 + BEAT_TOLERANCE_S
-    return np.array([matched.sum(), len(true), in_span.sum()]), np.diff(errors(lag_s))[matched[1:] & matched[:-1]]
+    lag_s = min(lags_s, key=lambda lag_s: float(np.minimum(np.abs(errors(lag_s)), tolerance_s).sum()))
+    matched = np.abs(errors(lag_s)) <= tolerance_s
+    in_span = np.abs(reported - lag_s - (true[0] + true[-1]) / 2) <= (true[-1] - true[0]) / 2 + tolerance_s
+    return np.array([[matched.sum(), len(true), in_span.sum()]]), np.diff(errors(lag_s))[matched[1:] & matched[:-1]]

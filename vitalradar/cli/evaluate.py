@@ -19,13 +19,12 @@ if TYPE_CHECKING:
 
 RATE_COLUMNS = {"seconds": "{}", "coverage": "{:.1%}", "mae": "{:.2f}", "wrong": "{:.1%}", "bias": "{:+.2f}"}
 RATE_COLUMNS["limits_of_agreement"] = "{0[0]:+.2f} to {0[1]:+.2f}"
+MARK_COLUMNS = {"reference": "{}", "reported": "{}", "matched": "{}", "f1": "{:.3f}", "interval_rmse_ms": "{:.1f}"}
 TABLES = {
     "heart_rate": ("Heart rate, /min", RATE_COLUMNS),
-    "beats": (
-        "Beats",
-        {"reference": "{}", "reported": "{}", "matched": "{}", "f1": "{:.3f}", "interval_rmse_ms": "{:.1f}"},
-    ),
+    "beats": ("Beats", MARK_COLUMNS),
     "breath_rate": ("Breathing, /min", RATE_COLUMNS),
+    "breaths": ("Breaths", MARK_COLUMNS),
     "pauses": (
         "Pauses",
         dict.fromkeys(("reference", "reported", "found", "false", "start_mae_s", "length_mae_s"), "{}"),
