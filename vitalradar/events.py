@@ -91,7 +91,7 @@ class Breath(Event, kw_only=True, tag="breath"):
 
     at: float
     interval: float | None
-    depth: float
+    depth: float | None  # null from an outside method
     subject: int = 0
 
 

@@ -2,6 +2,6 @@
 
 from vitalradar.pipeline.chest.motion import Motion
 from vitalradar.pipeline.detection.readings import Frames, Setup
-from vitalradar.pipeline.observations import STARTING, WEAK, Reading
+from vitalradar.pipeline.methods.outside import STARTING, WEAK, Reading
 
 __all__ = ["STARTING", "WEAK", "Frames", "Motion", "Reading", "Setup"]

@@ -9,13 +9,27 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, cli, scene
+from helpers import ROOT, cli, of, scene
 
 import vitalradar
 from vitalradar import InputError
+from vitalradar.analysis.scoring import compare, figures
 
 MANUAL = (ROOT / "docs/python.md").read_text().partition("## Your own method")[2]
 ENTRY_POINT, METHOD = (re.search(rf"```{kind}\n(.*?)```", MANUAL, re.DOTALL)[1] for kind in ("toml", "python"))
+CHAIN = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
+METRONOME = """
+class Metronome:
+    finds_breaths = True
+    __init__ = push = lambda *_: None
+
+    def read(self):
+        times = [np.nan, 1e9, *np.arange(0, 99, 4)]
+        return Reading(beats=np.arange(99)), Reading(15, 1, breaths=times)
+
+class Unflagged(Metronome):
+    finds_breaths = False
+"""
 COMPARISON = """
 import json, vitalradar
 figures = vitalradar.evaluate("sine.usvs", "beats.txt", methods=["fused", "welch"]).figures
@@ -57,6 +71,33 @@ def test_a_method_in_a_file_and_its_mistakes(sine):
     for method, cause in (("mine:Broken", "ZeroDivisionError"), ("os:system", "no class"), ("gone:X", "No module")):
         done = cli("replay", "sine.usvs", f"--method={method}", cwd=sine, fresh=True)
         assert (done.returncode, cause in done.stderr, "Traceback" in done.stderr) == (2, True, False)
+
+
+@pytest.fixture
+def chain(tmp_path, monkeypatch):
+    (tmp_path / "chain.py").write_text(CHAIN + METRONOME)
+    monkeypatch.syspath_prepend(tmp_path)
+
+
+def test_the_manuals_chain_gives_beats_also_after_a_movement(chain):
+    found = scene(90, "quadrature", 100.0, movements="40-44").figures("pipeline.method=chain:Chain")
+    assert (found["heart_rate"]["coverage"] > 0.7, found["heart_rate"]["mae"] < 1) == (True, True)
+    assert (found["beats"]["f1"] > 0.8, found["beats"]["interval_rmse_ms"] < 30) == (True, True)
+
+
+def test_outside_breaths_are_published_once_and_never_in_a_pause(chain):
+    recording = scene(110, rate_hz=8.0, breath_rate=15, pauses="50-85")
+    events = recording.play("pipeline.method=chain:Metronome")
+    breaths = of(events, "breath")
+    assert [(e.t, e.at, e.interval, e.depth) for e in of(breaths, "breath", 30, 50)] == [
+        (at, at, 4, None) for at in range(32, 50, 4)
+    ]
+    assert (of(breaths, "breath", 62, 85), len(of(breaths, "breath", 90)) > 0) == ([], True)
+    assert of(events, "alert") == of(recording.play(), "alert") != []
+    scored = figures(compare(of(events, "heart_rate", 0, 50) + breaths, {"breaths": np.arange(1.0, 50, 4)}))
+    assert (scored["breaths"]["matched"], scored["breaths"]["f1"]) == (3, 1)
+    with pytest.raises(InputError, match="finds_breaths"):
+        recording.play("pipeline.method=chain:Unflagged")
 
 
 def test_data_frames(tmp_path):

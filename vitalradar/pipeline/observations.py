@@ -35,6 +35,7 @@ class Reading:
     reason: str | None = None
     beats: tuple[FoundBeat, ...] = ()  # they may be clear while the rate is not
     at_least: float | None = None  # what the rate surely exceeds, where it cannot be counted
+    breaths: tuple[FoundBeat, ...] | None = None  # of a method that finds its own
 
     @property
     def tells(self) -> bool:

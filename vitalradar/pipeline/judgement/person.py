@@ -9,7 +9,7 @@ from msgspec import Struct
 from vitalradar.events import Beat, Breath, BreathRate, Event, HeartRate, Hrv, Pause, Presence, PresenceState
 from vitalradar.pipeline.judgement.alerts import Findings, PersonAlerts
 from vitalradar.pipeline.judgement.bed import Sign, State, next_state
-from vitalradar.pipeline.judgement.breathing import Breathing
+from vitalradar.pipeline.judgement.breathing import MAX_DELAY_S, Breathing
 from vitalradar.pipeline.judgement.episodes import Moment
 from vitalradar.pipeline.judgement.rate import breath_rate, rate_among_pauses
 from vitalradar.pipeline.judgement.rest import Rest
@@ -24,6 +24,7 @@ from vitalradar.pipeline.observations import (
     SPREAD_EVERY_S,
     STARTING,
     TOO_SLOW,
+    FoundBeat,
     Observation,
     Reading,
 )
@@ -91,8 +92,12 @@ class Person(Struct):
             breath = Reading(reason="breathing_pause")
         else:
             breath = self._gated(seen.breath or breath_rate(t, breathing, seen), clipping)
-        own_breaths = occupied and seen.breath not in (STARTING, NOT_SEPARABLE)
+        outside_breaths = seen.breath.breaths if seen.breath else None
+        own_breaths = occupied and outside_breaths is None and seen.breath not in (STARTING, NOT_SEPARABLE)
         events: list[Event] = [*_beats(t, heart), *(each for each in told if own_breaths or isinstance(each, Pause))]
+        # A station takes each breath for the end of a pause, so another method may give none in one.
+        if occupied and breath.breaths and not (alerted or breathing.rest.told):
+            events += _breaths(t, breath.breaths)
         if self.state is State.EMPTY:
             events += [breathing.rest.pause(t, end_seen=False)] if breathing.rest.told else []
             self.breathing = Breathing(Rest(t))  # whoever comes next may be a stranger
@@ -204,6 +209,14 @@ class Person(Struct):
 def _beats(t: float, heart: Reading) -> list[Beat]:
     due = (beat for beat in heart.beats if t - round(beat.at_s, 3) <= MAX_BEAT_DELAY_S)
     return [Beat(t=t, at=round(beat.at_s, 3), interval=beat.interval_s and round(beat.interval_s, 3)) for beat in due]
+
+
+def _breaths(t: float, found: tuple[FoundBeat, ...]) -> list[Breath]:
+    return [
+        Breath(t=t, at=round(at_s, 2), interval=interval_s and round(interval_s, 2), depth=None)
+        for at_s, interval_s, *_ in found
+        if t - at_s <= MAX_DELAY_S
+    ]
 
 
 def _unclaimed(seen: Observation) -> Observation:

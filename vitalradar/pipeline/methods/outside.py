@@ -4,18 +4,35 @@ from __future__ import annotations
 
 import math
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 
 from vitalradar.errors import InputError, excerpt
 from vitalradar.events import REASONS
+from vitalradar.pipeline import observations
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.readings import Frames, Method, Setup
-from vitalradar.pipeline.observations import Reading
+from vitalradar.pipeline.detection.readings import CEASED_AFTER_S, Frames, Setup
+from vitalradar.pipeline.observations import FoundBeat
 
 CURE = "docs/python.md shows how a method is written."
+# No heart or chest is as quick, so a mark this soon after the last is that one again.
+SAME_BEAT_S, SAME_BREATH_S = 0.2, 0.5
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`beats` and `breaths` are times in seconds from the first sample that the method was given."""
+
+    per_minute: float | None = None
+    confidence: float = 0.0
+    reason: str | None = None
+    beats: Iterable[float] = ()
+    breaths: Iterable[float] = ()
+
+
+STARTING, WEAK = Reading(reason="starting"), Reading(reason="weak_signal")
 
 
 @contextmanager
@@ -30,7 +47,7 @@ def naming_faults(home: str) -> Iterator[None]:
         raise InputError(f"The method {excerpt(home)} has failed: {error!r}{place}. {CURE}") from error
 
 
-def load(home: str) -> type[Method]:
+def load(home: str) -> type:
     with naming_faults(home):
         found = resolve_name(home)
     if not (isinstance(found, type) and hasattr(found, "push") and hasattr(found, "read")):
@@ -40,27 +57,56 @@ def load(home: str) -> type[Method]:
 
 class OutsideMethod:
     def __init__(self, home: str, setup: Setup) -> None:
-        self._home = home
+        self._home, self._rate_hz, self._samples = home, setup.rate_hz, 0
+        self._beats, self._breaths = _Marks(SAME_BEAT_S, CEASED_AFTER_S), _Marks(SAME_BREATH_S, math.inf)
         with naming_faults(home):
-            self._method: Method = load(home)(setup)  # type: ignore[call-arg]
+            self._method = load(home)(setup)
+        self._finds_breaths = getattr(self._method, "finds_breaths", False)
 
     def push(self, motion: Motion, frames: Frames | None) -> None:
+        self._samples += len(motion.step)
         # Copies, since the breathing and the alerts go on to read the same arrays.
         own = Motion(*(column.copy() for column in motion)), frames and frames._replace(rows=frames.rows.copy())
         with naming_faults(self._home):
             self._method.push(*own)
 
-    def read(self) -> tuple[Reading, Reading | None]:
+    def read(self) -> tuple[observations.Reading, observations.Reading | None]:
         with naming_faults(self._home):
             match self._method.read():
                 case (Reading() as heart, Reading() | None as breath):
-                    return _plain(heart), breath and _plain(breath)
+                    beats = self._beats.new(heart.beats, self._samples / self._rate_hz)
+                    return replace(_plain(heart), beats=beats), self._breathing(breath)
         raise InputError(f"read() of {excerpt(self._home)} must give a Reading, and a Reading or None. {CURE}")
 
+    def _breathing(self, breath: Reading | None) -> observations.Reading | None:
+        breaths = self._breaths.new(breath.breaths if breath else (), self._samples / self._rate_hz)
+        if self._finds_breaths:
+            return replace(_plain(breath or WEAK), breaths=breaths)
+        if breaths:
+            raise InputError(f"The method {excerpt(self._home)} gives breaths. Put finds_breaths = True on its class.")
+        return _plain(breath) if breath else None
 
-def _plain(reading: Reading) -> Reading:
+
+class _Marks:
+    """A method may give the times of its whole window each second. Each is passed on once."""
+
+    def __init__(self, same_s: float, longest_interval_s: float) -> None:
+        self._same_s, self._longest_interval_s = same_s, longest_interval_s
+        self._last_s = -math.inf
+
+    def new(self, times_s: Iterable[float], now_s: float) -> tuple[FoundBeat, ...]:
+        marks = []
+        for at_s in sorted(at_s for at_s in map(float, times_s) if 0 <= at_s <= now_s):
+            if (interval_s := at_s - self._last_s) > self._same_s:
+                known = interval_s < self._longest_interval_s
+                marks.append(FoundBeat(at_s, interval_s if known else None, precise=False))
+                self._last_s = at_s
+        return tuple(marks)
+
+
+def _plain(reading: Reading) -> observations.Reading:
     """With Python's own numbers, as events need them."""
     if reading.per_minute is None or not 0 < reading.per_minute < math.inf:
-        return Reading(reason=reading.reason if reading.reason in REASONS else "weak_signal")
+        return observations.Reading(reason=reading.reason if reading.reason in REASONS else "weak_signal")
     confidence = float(reading.confidence) if reading.confidence > 0 else 0.0
-    return replace(reading, per_minute=float(reading.per_minute), confidence=min(confidence, 1.0), reason=None)
+    return observations.Reading(float(reading.per_minute), min(confidence, 1.0))

@@ -50,7 +50,7 @@ class Stage:
 
 
 class Detector(Stage):
-    """The jump at a gap's end would pass for a beat, so it is silent until its `order` samples of memory are past it."""
+    """The jump at a gap's end would pass for a beat, so it is silent until its last `order` samples are past that."""
 
     def __init__(self, order: int) -> None:
         super().__init__()

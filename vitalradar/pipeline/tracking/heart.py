@@ -13,7 +13,7 @@ from vitalradar.pipeline.detection.heart.networks import Weights
 from vitalradar.pipeline.detection.heart.tracker import HeartTracker
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ, Frames, Method, Setup
 from vitalradar.pipeline.methods.registry import find
-from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, INTERRUPTED, TOO_SLOW, WEAK, Reading
+from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, INTERRUPTED, TOO_SLOW, WEAK, FoundBeat, Reading
 from vitalradar.samples import Array
 
 FALL = 0.04  # one beat less in the window lowers even a rate of 180 by more
@@ -32,7 +32,7 @@ class HeartReader:
 
     def __init__(self, setup: Setup, weights: Weights, start_s: float) -> None:
         self._setup, self._weights = setup, weights
-        self._start_s = start_s
+        self._start_s, self._samples = start_s, 0
         self._last: float | None = None  # the last rate that rested on whole seconds
         self._doubted_s = 0
         self._tracker: HeartTracker | None = None
@@ -40,8 +40,7 @@ class HeartReader:
 
     def doze(self, motion: Motion) -> Heart:
         """In place of `read`, at no cost. The model starts anew afterwards."""
-        heard_s = self._tracker.now_s if self._tracker else 0
-        self._start_s += heard_s + len(motion.step) / self._setup.rate_hz
+        self._samples += len(motion.step)
         self._tracker, self._dozing = None, True
         return Heart(WEAK if self._setup.rate_hz >= MIN_HEART_RATE_HZ else TOO_SLOW, None, None, np.empty(0))
 
@@ -49,6 +48,7 @@ class HeartReader:
         """The rhythm keeps its place. The published methods know no hidden seconds, so they start anew."""
         if self._dozing:
             self._begin()
+        self._samples += len(motion.step)
         self._doubted_s = HEART_RATE_WINDOW_S if lost else self._doubted_s
         if self._tracker:
             self._tracker.push(motion)
@@ -68,14 +68,15 @@ class HeartReader:
             self._tracker.push(motion)
             fused = INTERRUPTED if faults.interrupted else self._tracker.read(usual, sceptical=sceptical)
             fused = self._unless_missed(fused, bridged=faults.bridged)
-            fused, beats_s = _shifted(fused, self._start_s), self._start_s + np.array(self._tracker.beats_s)
+            fused, beats_s = _shifted(fused, self._tracker_s), self._tracker_s + np.array(self._tracker.beats_s)
             beating = self._tracker.beating and fused is not INTERRUPTED
+        self._samples += len(motion.step)
         if self._paper is None:
             return Heart(fused, None, fused.per_minute, beats_s, beating)
         self._paper.push(motion, frames)
         reading, breath = self._paper.read()
         reading = fused if fused is INTERRUPTED else replace(_shifted(reading, self._paper_s), at_least=fused.at_least)
-        return Heart(reading, breath, fused.per_minute, beats_s, beating)
+        return Heart(reading, breath and _shifted(breath, self._paper_s), fused.per_minute, beats_s, beating)
 
     def _unless_missed(self, reading: Reading, *, bridged: bool) -> Reading:
         """A beat in lost samples looks like a dropped one. So while they are in its window, the rate may not fall."""
@@ -92,12 +93,17 @@ class HeartReader:
         rate_hz, self._dozing = self._setup.rate_hz, False
         self._tracker = HeartTracker(rate_hz, self._weights) if rate_hz >= MIN_HEART_RATE_HZ else None
         self._begin_paper()
+        self._tracker_s = self._paper_s
 
     def _begin_paper(self) -> None:
         self._paper: Method | None = find(self._setup.settings.pipeline.method).build(self._setup)
-        self._paper_s = self._start_s + (self._tracker.now_s if self._tracker else 0)
+        self._paper_s = self._start_s + self._samples / self._setup.rate_hz
 
 
 def _shifted(reading: Reading, by_s: float) -> Reading:
-    beats = tuple(beat._replace(at_s=by_s + beat.at_s) for beat in reading.beats)
-    return replace(reading, beats=beats) if beats else reading
+    def shift(marks: tuple[FoundBeat, ...]) -> tuple[FoundBeat, ...]:
+        return tuple(mark._replace(at_s=by_s + mark.at_s) for mark in marks)
+
+    if not (reading.beats or reading.breaths):
+        return reading
+    return replace(reading, beats=shift(reading.beats), breaths=reading.breaths and shift(reading.breaths))
