@@ -13,6 +13,7 @@ from scipy.io import savemat
 from structlog.testing import capture_logs
 
 from vitalradar import InputError
+from vitalradar.drivers.recording.reader import Recording
 
 T = np.arange(9000) / 100
 X = np.round(800 + 3 * np.sin(1.5 * T) + np.random.default_rng(0).normal(0, 0.005, len(T)), 4)
@@ -125,3 +126,84 @@ def test_an_hdf5_file_that_hangs_its_library(read):
 def test_a_replay_without_readings_names_the_cure(tmp_path, cells, cure):
     (tmp_path / "a.csv").write_text(table("time,distance", T, cells))
     assert cure in cli("replay", tmp_path / "a.csv").stdout.partition("Advice")[2]
+
+
+def samples_of(tmp_path, text):
+    (path := tmp_path / "a.csv").write_text(text)
+    recording = Recording(path)
+    return recording.stream, np.concatenate(list(recording.blocks()))[:, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("relative_time", T),
+        ("sinceStartMs", np.round(1000 * T)),
+        ("Device clock (us)", np.round(1e6 * T)),
+        ("reltime", T),
+    ],
+)
+def test_a_time_by_another_name(tmp_path, name, times):
+    stream, samples = samples_of(tmp_path, table(f"disp,wait_time,{name},rate", X, X % 1, times, 0 * T + 72))
+    assert (stream.rate_hz, samples.tolist()) == (100, X.tolist())
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "others", "start"),
+    [
+        ("Resp,Timestamp,fs", ",1700330287236,100", "", 1700330287.236),
+        ("Resp,Timestamp,fs", ",1700330287236,100", ",,", 1700330287.236),
+        ("Resp,start time,Sampling Rate (Hz)", ",1700330287,100", ",1700330287,100", 1700330287),
+        ("Resp,date_time,sampleRate", ",2023-11-18T17:58:07Z,100", "", 1700330287),
+        ("Resp;Fs (kHz)", ";0,1", "", None),
+        ("distance,heart_rate,fps", ",72,100", ",72,100", None),
+    ],
+)
+def test_a_rate_in_a_column_of_its_own(tmp_path, header, first, others, start):
+    cells = [str(x).replace(".", "," if ";" in header else ".") for x in X]
+    rows = [cells[0] + first, *(cell + others for cell in cells[1:])]
+    stream, samples = samples_of(tmp_path, "\n".join([header, *rows, ""]))
+    assert (stream.rate_hz, stream.start_time, samples.tolist()) == (
+        100,
+        start and pytest.approx(start, 1e-12),
+        X.tolist(),
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        (table("distance,heart_rate", X, 0 * T + 72), "rate is unknown"),
+        (table("distance,rate", X, X / 10), "rate is unknown"),
+        (table("distance,fs", X, np.where(T < 60, 100, 50)), "changes"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_column_that_only_seems_to_be_the_rate(tmp_path, text, cure):
+    with pytest.raises(InputError, match=cure):
+        samples_of(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "[22:10:{s:02}][D][sensor:094]: 'Heart rate': Sending state 70.0 bpm",
+        "\x1b[0;36m[22:10:{s:02}][D][sensor:094]: 'Real-time respiratory rate': Sending state 14.00000  with 0 decimals"
+        " of accuracy\x1b[0m\n[22:10:{s:02}][D][sensor:094]: 'Distance': Sending state 57.4 cm",
+        "breath_rate: 14.00\nheart_rate: 7{s}.00\ndistance: 57.4",
+        "2026-11-03 22:10:{s:02}.120 -> HR=71, BR=14",
+        "{s},71,14",
+    ],
+    ids=lambda value: repr(value[-12:]),
+)
+def test_finished_rates_are_no_samples(tmp_path, lines):
+    with pytest.raises(InputError, match="no samples") as refusal:
+        samples_of(tmp_path, "\n".join(["time,heart_rate,BR", *(lines.format(s=s) for s in range(60))]))
+    assert "--columns" not in str(refusal.value)
+
+
+def test_samples_beside_finished_rates_are_read(tmp_path):
+    stream, samples = samples_of(
+        tmp_path, "".join(f"time: {t} phase: {x} bpm: 70\n" for t, x in zip(T, X, strict=True))
+    )
+    assert (stream.rate_hz, samples.tolist()) == (100, X.tolist())

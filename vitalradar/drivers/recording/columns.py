@@ -26,6 +26,15 @@ _NAMES = {
 _ROLE_BY_NAME = {name: role for role, names in _NAMES.items() for name in names.split()}
 _FILLERS = frozenset({"radar", "raw", "channel", "ch", "adc", "chest", "data", "signal", "number"})
 _UNITS = frozenset({"s", "ms", "us", "ns", "mm", "m", "cm", "um", "rad", "v", "mv", "counts", "sec", "seconds"})
+_TIME_WORDS = frozenset(_NAMES["time"].split()) | {"stamp", "clock", "epoch", "uptime", "ms", "us", "ns", "s", "zeit"}
+_SAMPLE_RATE = re.compile(
+    r"(?:^| )(?:fs|sr|fps|sps|sfreq|srate|(?:sampl\w*|frames?) ?(?:rate|freq\w*|per s\w*)|^rate)\b"
+)
+FINISHED_RATE = r"(?:heart|breath\w*|resp\w*|pulse)[ _-]?rate|(?<![a-z])(?:bpm|hr|br)(?![a-z])"
+NO_SAMPLES = (
+    "it holds finished rates, and no samples of the chest's motion, so there is nothing to replay."
+    " Log the module's phase, or record it with `vitalradar run` (docs/devices.md)."
+)
 _LONG_UNITS = {"min": "min", "minutes": "min", "h": "h", "hr": "h", "hours": "h", "d": "d", "days": "d"}
 
 
@@ -49,8 +58,22 @@ def role_of(name: str) -> str | None:
     return _ROLE_BY_NAME.get("".join(words))
 
 
+def _parted(name: str) -> list[str]:
+    """Also the words of `relativeTimeMs`."""
+    return _words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:100]))
+
+
+def says_time(name: str) -> bool:
+    """Such a column is one only if it behaves as one."""
+    return role_of(name) == "time" or any(word in _TIME_WORDS or word.endswith("time") for word in _parted(name))
+
+
+def says_rate(name: str) -> bool:
+    return bool(_SAMPLE_RATE.search(" ".join(_parted(name))))
+
+
 def unit_of(name: str) -> str | None:
-    words = _words(name) or [""]
+    words = _parted(name) or [""]
     spelled = {"millis": "ms", "milliseconds": "ms", "micros": "us", "sec": "s", "seconds": "s"}
     if words[-1] in _LONG_UNITS and ":" not in name:  # `h:min:s` is a format
         return _LONG_UNITS[words[-1]]
@@ -95,6 +118,10 @@ def assign(names: list[str], head: Array, given: list[str] | dict[str, str] | No
     roles = [role_of(name) if n in filled or role_of(name) != "time" else None for n, name in enumerate(names)]
     if clock is not None and "time" not in roles:
         roles[clock] = "time"
+    if "time" not in roles:
+        timed = (n for n in filled if roles[n] is None and says_time(names[n]) and _counts_up(head[:, n]))
+        if (time := next(timed, None)) is not None:
+            roles[time] = "time"
     if given is not None:
         return _picked(names, given, roles.index("time") if "time" in roles else None)
     if "time" not in roles:
@@ -127,6 +154,8 @@ def _picked(names: list[str], given: dict[str, str], time: int | None) -> Column
 def _unnamed(names: list[str], roles: list[str | None], filled: list[int]) -> Columns:
     time = roles.index("time") if "time" in roles else None
     rest = [n for n in filled if roles[n] not in ("time", "index")]
+    if rest and all(re.search(FINISHED_RATE, names[n][:100], re.IGNORECASE) for n in rest):
+        raise InputError(NO_SAMPLES)
     if len(rest) == 1 and roles[rest[0]] is None:
         return Columns("displacement", rest, time)
     if len(rest) > MAX_BINS:

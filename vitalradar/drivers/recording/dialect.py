@@ -9,7 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from vitalradar.drivers.recording.columns import role_of
+from vitalradar.drivers.recording.columns import role_of, says_rate, says_time
 from vitalradar.drivers.recording.fields import parse_field
 from vitalradar.errors import InputError, excerpt
 
@@ -61,6 +61,8 @@ def sniff(lines: list[str], columns: int | None, *, range_values: bool) -> Layou
         _TRAILING_COMMENT.sub("", lines[n]).strip(" ")
         for n in judged[:: 1 + len(judged) * longest // SAMPLED_CHARACTERS]
     ]
+    if layout := _with_longer_first_row(lines, numeric[0], body):
+        return layout
     dialect = _dialect(body, lines[: numeric[0]], columns, range_values)
 
     rows = [dialect.parse(line) for line in body]
@@ -75,6 +77,18 @@ def sniff(lines: list[str], columns: int | None, *, range_values: bool) -> Layou
             later = next((m for m in range(n + 1, len(lines)) if _is_data(lines[m], dialect, width, usual)), None)
             first = first if later is None or line in lines[:first] else later
     return Layout(dialect, first, width, _header(lines[:first], dialect, width), stated_rate_hz(lines[:first]))
+
+
+def _with_longer_first_row(lines: list[str], first: int, body: list[str]) -> Layout | None:
+    """Where the first row alone goes on to state the rate or the start."""
+    header = next((line for line in reversed(lines[:first]) if line.strip()), "")
+    for plain in (Dialect(delimiter, ".") for delimiter in ";\t,"):
+        names, fields = [name.strip() for name in plain.split(header)], plain.split(body[len(body) // 2])
+        more = names[len(fields) :]
+        if more and len(plain.split(lines[first])) == len(names) and all(says_rate(n) or says_time(n) for n in more):
+            dialect = Dialect(plain.delimiter, _decimal_mark([field for line in body for field in plain.split(line)]))
+            return Layout(dialect, first, len(names), names, None)
+    return None
 
 
 def stated_rate_hz(titles: list[str]) -> float | None:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from vitalradar.drivers.recording.columns import FINISHED_RATE
 from vitalradar.drivers.recording.dialect import COMMENT
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:e[-+]?\d+)?"
@@ -14,6 +15,16 @@ _PAIR = re.compile(rf"""{_LABEL}["']?({_NUMBER}|nan|null|none)(?!\d|[.,:-]\d|x[\
 _LEADING_LABEL = re.compile(rf"{_LABEL}(?=[-+]?[.,]?\d)")
 _LEADING_NUMBER = re.compile(rf"\s*({_NUMBER.replace('[.,]', '[.]')})[\s,;]", re.IGNORECASE)
 _BRACKETED = re.compile(r"\s*[\[(]([^\[\]()]*)[\])],?\s*")
+_RATE = re.compile(rf"(?:{FINISHED_RATE})\D{{0,30}}{_NUMBER}|{_NUMBER} ?bpm", re.IGNORECASE)
+# Colours, a logger's tags, clock times, and what ESPHome tells of a sensor.
+_NO_SAMPLE = re.compile(r"\x1b\[[\d;]*m|\[[^]\s]*[a-z][^]]*\]|[-\d/.T]*\d:\d\d[\d:.]*|Sending state.*|'.*' >> .*")
+
+
+def has_only_rates(lines: list[str]) -> bool:
+    """Whether it is the console of a module that tells its own results. Its first lines tell of its start."""
+    lines = [line[:300] for line in lines[len(lines) // 2 :][:300]]
+    rates = sum(bool(_RATE.search(line)) for line in lines)
+    return rates > 2 and rates > sum(bool(re.search(r"\d", _RATE.sub("", _NO_SAMPLE.sub("", line)))) for line in lines)
 
 
 def has_labels(lines: list[str]) -> bool:

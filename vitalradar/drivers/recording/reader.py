@@ -18,6 +18,7 @@ from vitalradar.drivers.recording import session, tidying
 from vitalradar.drivers.recording.columns import Columns, assign, parse_choice, role_of, unit_of
 from vitalradar.drivers.recording.containers import first_bytes, inner_suffix, read_table
 from vitalradar.drivers.recording.session import Session
+from vitalradar.drivers.recording.stated import Stated
 from vitalradar.drivers.recording.table import Table
 from vitalradar.drivers.recording.timeline import MAX_RATE_CHANGE, Timeline
 from vitalradar.drivers.unwrapping import Unwrapper, evident_turn
@@ -79,12 +80,15 @@ class Recording:
             head = peek(table, head_rows := min(HEAD_ROWS, HEAD_VALUES // len(table.names) + 10))
             if len(head) < MIN_SECONDS * MIN_RATE_HZ:
                 raise InputError(f"it is too short: {len(head)} sample(s). At least {MIN_SECONDS:g} s are needed.")
+            stated = Stated(table, head)
             known = Columns("frames", list(range(1, len(table.names))), 0) if table.frames else None
-            self.columns = known or assign(table.names, head, choice, table.clock)
+            self.columns = known or assign(table.names, stated.head, choice, table.clock)
             if self.columns.kind == "frames" and not (known or source.transpose):
                 _check_direction(head[:, self.columns.signal], whole=len(head) < head_rows)
             self._filled_share = self._tidy(head)
             self._timeline = self._fit_clock(head_rows)
+            if not (source.rate or table.rate_hz or (self._timeline and self._timeline.rate_hz)):
+                stated.take_rate()
             name = table.names[self.columns.signal[0]]
             self.stream = Stream(
                 self.columns.kind,
@@ -93,7 +97,7 @@ class Recording:
                 carrier_hz=source.carrier or table.carrier_hz,
                 first_bin_m=table.first_bin_m if source.first_bin is None else source.first_bin,
                 bin_spacing_m=source.bin_spacing or table.bin_spacing_m,
-                start_time=self._timeline.start_time if self._timeline else None,
+                start_time=self._timeline.start_time if self._timeline else table.start_time,
             )
             head = peek(table, max(needed := round(MIN_SECONDS * self.stream.rate_hz), head_rows))
             if len(head) < needed:

@@ -27,6 +27,7 @@ class Table:
     carrier_hz: float | None = None
     first_bin_m: float | None = None
     bin_spacing_m: float | None = None
+    start_time: float | None = None
     clock: int | None = None  # the column of dates or clock times, as seconds
     doubt: str | None = None  # about those dates
     resampled: bool = False

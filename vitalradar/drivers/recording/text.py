@@ -14,6 +14,7 @@ import numpy as np
 import structlog
 
 from vitalradar.drivers.recording import labels, labview, stamps
+from vitalradar.drivers.recording.columns import NO_SAMPLES
 from vitalradar.drivers.recording.complex_text import is_complex_text, read_complex_text
 from vitalradar.drivers.recording.dialect import COMMENT, Layout, sniff
 from vitalradar.drivers.recording.pulson import is_pulson, read_pulson
@@ -39,6 +40,8 @@ def read_text(path: Path, suffix: str, columns: int | None, source: Source) -> T
     file.seek(0)
     pieces = _pieces(io.TextIOWrapper(file, encoding, errors="replace"))
     head = next(pieces, "")
+    if labels.has_only_rates(head.split("\n")) and "=" not in (source.columns or ""):
+        raise InputError(NO_SAMPLES)
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", head)) > 0.01 * len(head):
         raise InputError("it is a binary file. Readable forms are text, NumPy, MATLAB, HDF5, WAV and XeThru .dat.")
     if not head.strip():
