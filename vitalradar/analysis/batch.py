@@ -10,7 +10,7 @@ from typing import Annotated, Literal, NamedTuple
 import msgspec
 
 from vitalradar.config import build_settings, flatten, read_toml
-from vitalradar.drivers.recording.containers import SUFFIXES
+from vitalradar.drivers.recording.containers import SUFFIXES, recordings_in
 from vitalradar.errors import InputError, excerpt
 from vitalradar.pipeline.methods.registry import refuse_code_from_file
 
@@ -24,6 +24,7 @@ class Truth(msgspec.Struct, frozen=True, omit_defaults=True):
     reference: str | None = None
     kind: Literal["beats", "breaths"] | None = None
     ecg: str | int | None = None
+    belt: str | int | None = None
     ecg_rate: Annotated[float, msgspec.Meta(ge=1, le=1e5)] | None = None
     offset: Annotated[float, msgspec.Meta(ge=-1e10, le=1e10)] = 0.0
     subject: Annotated[int, msgspec.Meta(ge=0)] = 0
@@ -39,7 +40,7 @@ class Member(NamedTuple):
     def reference(self) -> Path:
         """Without one, the simulator's truth beside the recording, or else an ECG in the recording itself."""
         simulated = self.path.with_name(f"{self.path.name}.truth.json")
-        has_ecg = self.truth.ecg is not None or not simulated.exists()
+        has_ecg = self.truth.ecg is not None or self.truth.belt is not None or not simulated.exists()
         return Path(self.truth.reference) if self.truth.reference else self.path if has_ecg else simulated
 
 
@@ -75,8 +76,7 @@ class Batch:
         return Member(name.as_posix(), path, values | self._settings, msgspec.convert(truth, Truth))
 
     def _in(self, folder: Path) -> list[Member]:
-        files = (file for file in sorted(folder.rglob("*")) if file.suffix.lower() in SUFFIXES and file.is_file())
-        found = [self.member(file, folder) for file in files if not file.name.endswith(BASELINE_ENDING)]
+        found = [self.member(file, folder) for file in recordings_in(folder) if not file.name.endswith(BASELINE_ENDING)]
         references = {member.reference.resolve() for member in found if member.reference != member.path}
         found = [member for member in found if member.path.resolve() not in references]
         # One that the file names and that is gone must fail, and not just be passed over.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import structlog
 
-from vitalradar.drivers.recording.containers import SUFFIXES
+from vitalradar.drivers.recording.containers import SUFFIXES, recordings_in
 from vitalradar.drivers.recording.reader import open_recording
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import InputError, excerpt
@@ -67,8 +67,7 @@ def _files(path: Path) -> list[Path]:
     """Of a folder with the daemon's recordings only those, since the rest may be their exports."""
     if not path.is_dir():
         return [path]
-    found = [file for file in sorted(path.rglob("*")) if file.suffix.lower() in SUFFIXES and file.is_file()]
-    if not found:
+    if not (found := recordings_in(path)):
         raise InputError(f"{path} holds no recordings. Their names end in {', '.join(SUFFIXES)}.")
     return [file for file in found if file.suffix == ".mcap"] or found
 

@@ -28,7 +28,7 @@ RECORDING_FLAGS = {
         "A role per column: time, distance, i, q, b3 to b6, skip. Or by name: i=ch1,q=ch2.",
     ),
     "unit": ("source.unit", "mm|m|rad", "The unit of displacement."),
-    "variable": ("source.variable", "NAME", "The array of a MATLAB, .npz or HDF5 file; or several, as I,Q."),
+    "variable": ("source.variable", "NAME", "The array or the channel, in a file of several; or two, as I,Q."),
     "bin-spacing": ("source.bin_spacing", "M", "The distance between the range bins of frames."),
     "first-bin": ("source.first_bin", "M", "The range of the first bin."),
     "frames": ("source.frames", "rf|baseband", "The form of a XeThru datafloat file, where it does not show."),
@@ -39,6 +39,7 @@ RECORDING_FLAGS = {
         " an installed one, or MODULE:CLASS.",
     ),
 }
+ALIASES = {"variable": ["--channel"]}
 
 
 def with_settings(
@@ -65,7 +66,10 @@ def with_settings(
             command(settings=stated if unbuilt else settings, **options)
 
         options = [
-            *(click.option(f"--{flag}", metavar=metavar, help=text) for flag, (_, metavar, text) in flags.items()),
+            *(
+                click.option(f"--{flag}", *ALIASES.get(flag, ()), metavar=metavar, help=text)
+                for flag, (_, metavar, text) in flags.items()
+            ),
             click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help="A TOML file of settings."),
             click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="One setting; repeatable."),
         ]

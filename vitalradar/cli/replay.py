@@ -49,7 +49,7 @@ def replay(
 ) -> None:
     """Run a recording through the pipeline at full speed.
 
-    FILE is .mcap, text, NumPy, MATLAB, HDF5, WAV or a radar's own file; `inspect` shows how it is read.
+    FILE is .mcap, text, NumPy, MATLAB, HDF5, WAV, EDF, WFDB or a radar's own file; `inspect` shows how it is read.
     Several files or a folder of one bed are joined; with --save-baseline or --check each stands alone.
     """
     from vitalradar.analysis import regression

@@ -48,7 +48,7 @@ def read_acconeer(file: Any) -> Table:
         ["time (ms)"] + [""] * span["num_points"],
         chunks(),
         lambda: done / max(length, 1),
-        frames=True,
+        kind="frames",
         carrier_hz=CARRIER_HZ,
         first_bin_m=span["start_point"] * point_m,
         bin_spacing_m=span["step_length"] * point_m,

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from vitalradar.drivers.recording import hdf5, numpy_files, unpacking, wav
+from vitalradar.drivers.recording import edf, hdf5, numpy_files, physionet, unpacking, wav
 from vitalradar.drivers.recording.arrays import Arrays
 from vitalradar.drivers.recording.matlab import read_mat
+from vitalradar.drivers.recording.polygraph import Polygraph
 from vitalradar.drivers.recording.table import Table, as_damage
 from vitalradar.drivers.recording.text import read_text
 from vitalradar.drivers.recording.xethru import is_xethru, read_xethru
@@ -16,15 +18,27 @@ from vitalradar.samples import Array
 from vitalradar.settings import Source
 
 TEXTS = (".csv", ".tsv", ".txt", ".usvs", ".jsonl", ".lvm")
-# Of the recordings in a folder.
-SUFFIXES = (*TEXTS, ".npy", ".npz", ".mat", ".h5", ".hdf5", ".wav", ".dat", ".mcap", ".gz", ".bz2", ".xz")
+ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+SUFFIXES = (*TEXTS, *ARRAYS, ".wav", ".edf", ".bdf", ".hea", ".dat", ".mcap", ".gz", ".bz2", ".xz")
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """A WFDB record counts once, and an export is no recording of its own."""
+
+    def counts(file: Path) -> bool:
+        if file.suffix.lower() == ".edf":
+            with suppress(InputError, OSError):
+                return not edf.is_export(first_bytes(file))
+        return file.suffix.lower() in SUFFIXES and (file.suffix != ".dat" or not file.with_suffix(".hea").exists())
+
+    return [file for file in sorted(folder.rglob("*")) if file.is_file() and counts(file)]
 
 
 def first_bytes(path: Path) -> bytes:
     if path.exists() and not path.is_file():
         raise InputError("it is a folder, a pipe or a device. Name one file.")
     with path.open("rb") as file:
-        if magic := file.read(128):
+        if magic := file.read(256):
             return magic
     raise InputError("it is empty.")
 
@@ -42,8 +56,28 @@ def array_names(path: Path) -> list[str] | None:
     return found.names if isinstance(found, Arrays) and not found.are_columns else None
 
 
+def open_polygraph(path: Path) -> Polygraph | None:
+    """None unless the file is EDF, BDF or part of a WFDB record."""
+    suffix, magic = inner_suffix(path), first_bytes(path)
+    if suffix in (".edf", ".bdf") or edf.is_edf(magic):
+        with as_damage("EDF"):
+            members = unpacking.unpack(path) if unpacking.is_packed(magic) else []
+            path = members[0].path if members else path
+            return (edf.Export if edf.is_export(first_bytes(path)) else edf.Edf)(path, members)
+    annotations = (*physionet.BEAT_ENDINGS, *physionet.BREATH_ENDINGS)
+    beside_header = path.with_suffix(".hea").exists() and suffix not in (*TEXTS, *ARRAYS, ".json", ".wav", ".mcap")
+    if suffix == ".hea" or beside_header or (suffix in annotations and b"\0" in magic):
+        with as_damage("WFDB"):
+            return physionet.Record(path)
+    return None
+
+
 def read_table(path: Path, source: Source, columns: int | None = None) -> Table:
     """`columns` is how many the user has named."""
+    if polygraph := open_polygraph(path):
+        table = polygraph.table(source)
+        table.chunks = guarded(table.chunks, table.form)
+        return table
     suffix, magic, members = inner_suffix(path), first_bytes(path), []
     found: Arrays | Table | None = None
     if unpacking.is_packed(magic):
@@ -62,14 +96,14 @@ def read_table(path: Path, source: Source, columns: int | None = None) -> Table:
         with as_damage(found.form):
             table = found.table(source)
     elif source.variable:
-        raise InputError("--variable is for MATLAB, .npz and HDF5 files. Choose columns with --columns.")
+        raise InputError("--variable and --channel are for MATLAB, .npz, HDF5, EDF and WFDB files. Use --columns.")
     elif source.transpose:
         raise InputError("source.transpose is for files of arrays. Save this one with time running down the rows.")
     elif magic.startswith(wav.MAGICS):
         table = wav.read_wav(path, source.rate)
     else:
         table = found or (read_xethru(path, source) if is_xethru(magic) else read_text(path, suffix, columns, source))
-    table.chunks = _guarded(table.chunks, table.form, members)
+    table.chunks = guarded(table.chunks, table.form, members)
     return table
 
 
@@ -78,13 +112,13 @@ def _arrays(path: Path, suffix: str, magic: bytes) -> Arrays | Table | None:
         return numpy_files.read_npy(path)
     if magic.startswith((hdf5.MAGIC, b"MATLAB 7.3")):
         return hdf5.read_hdf5(path, matlab=magic.startswith(b"MATLAB"))
-    if (magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")) or suffix == ".mat":
+    if (magic.startswith(b"MATLAB") and magic[126:128] in (b"IM", b"MI")) or suffix == ".mat":
         return read_mat(path)
     if magic[:1] == b"\x80" and magic[1:2] in (b"\x02", b"\x03", b"\x04", b"\x05") and suffix != ".dat":
         raise InputError(numpy_files.PICKLED)
     return None
 
 
-def _guarded(chunks: Iterator[Array], form: str, _kept_open: object) -> Iterator[Array]:
+def guarded(chunks: Iterator[Array], form: str, _kept_open: object = None) -> Iterator[Array]:
     with as_damage(form):
         yield from chunks

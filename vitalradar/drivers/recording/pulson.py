@@ -51,7 +51,7 @@ def read_pulson(lines: Iterable[str], progress: Callable[[], float]) -> Table:
         ["time (ms)"] + [""] * count,
         rows(),
         progress,
-        frames=True,
+        kind="frames",
         carrier_hz=CARRIER_HZ,
         first_bin_m=range_m(start_ps - DELAY_PS),
         bin_spacing_m=bin_spacing_m(step),

@@ -81,9 +81,8 @@ class Recording:
             if len(head) < MIN_SECONDS * MIN_RATE_HZ:
                 raise InputError(f"it is too short: {len(head)} sample(s). At least {MIN_SECONDS:g} s are needed.")
             stated = Stated(table, head)
-            known = Columns("frames", list(range(1, len(table.names))), 0) if table.frames else None
-            self.columns = known or assign(table.names, stated.head, choice, table.clock)
-            if self.columns.kind == "frames" and not (known or source.transpose):
+            self.columns = _settled(table) or assign(table.names, stated.head, choice, table.clock)
+            if self.columns.kind == "frames" and not (table.kind or source.transpose):
                 _check_direction(head[:, self.columns.signal], whole=len(head) < head_rows)
             self._filled_share = self._tidy(head)
             self._timeline = self._fit_clock(head_rows)
@@ -93,7 +92,9 @@ class Recording:
             self.stream = Stream(
                 self.columns.kind,
                 self._rate_hz(source),
-                unit=source.unit or (cast(Unit, unit_of(name)) if unit_of(name) in get_args(Unit) else None),
+                unit=source.unit
+                or table.unit
+                or (cast(Unit, unit_of(name)) if unit_of(name) in get_args(Unit) else None),
                 carrier_hz=source.carrier or table.carrier_hz,
                 first_bin_m=table.first_bin_m if source.first_bin is None else source.first_bin,
                 bin_spacing_m=source.bin_spacing or table.bin_spacing_m,
@@ -191,6 +192,12 @@ class Recording:
                 " If that is wrong, give --rate HZ."
             )
         return rate_hz
+
+
+def _settled(table: Table) -> Columns | None:
+    if table.kind == "frames":
+        return Columns("frames", list(range(1, len(table.names))), time=0)
+    return Columns(table.kind, list(range(len(table.names)))) if table.kind else None
 
 
 @lru_cache(1)  # a command opens its file more than once

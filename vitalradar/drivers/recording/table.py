@@ -5,13 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import structlog
 
 from vitalradar.errors import InputError
-from vitalradar.samples import Array
+from vitalradar.samples import Array, Kind, Unit
 
 # More unnamed columns than this are the range bins of frames.
 MAX_CHANNELS = 8
 CHUNK_VALUES = 1 << 18
+
+log = structlog.get_logger()
 
 
 @dataclass
@@ -23,7 +29,8 @@ class Table:
     chunks: Iterator[Array]
     progress: Callable[[], float]  # the share of the file that has been read
     rate_hz: float | None = None  # this and the rest where the file states them
-    frames: bool = False  # the format says that all but the first column are range bins
+    kind: Kind | None = None  # if the columns are just its channels. Those of frames follow a column of time
+    unit: Unit | None = None
     carrier_hz: float | None = None
     first_bin_m: float | None = None
     bin_spacing_m: float | None = None
@@ -42,3 +49,8 @@ def as_damage(form: str = "sound") -> Iterator[None]:
         raise
     except (OSError, ValueError, TypeError, LookupError, RuntimeError, ArithmeticError, AttributeError) as error:
         raise InputError(f"as {form} it is damaged or unfinished ({error}). Save it again.") from None
+
+
+@lru_cache(4)  # a command opens its file more than once
+def warn_once(path: Path, words: str) -> None:
+    log.warning(words, file=str(path))

@@ -5,15 +5,13 @@ from __future__ import annotations
 import io
 import struct
 from collections.abc import Iterator
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import structlog
 from scipy import signal
 
-from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table, as_damage
+from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table, as_damage, warn_once
 from vitalradar.errors import InputError
 from vitalradar.samples import Array
 
@@ -21,8 +19,6 @@ MAGICS = (b"RIFF", b"RIFX", b"RF64", b"fLaC")
 AUDIO_FROM_HZ, MAX_AUDIO_HZ, LEAST_RATE_HZ = 2000, 400_000, 400
 SPAN = 9  # of the filter, in samples that come out
 MAX_CHUNKS, LONGEST = 100, 0xFFFF_FFFF
-
-log = structlog.get_logger()
 
 
 def read_wav(path: Path, given_hz: float | None) -> Table:
@@ -76,16 +72,11 @@ def _with_true_length(path: Path) -> Path | _Patched:
         present, after = path.stat().st_size - start, file.read(8)
     is_chunk = len(after) < 8 or (after[:3].isalnum() and struct.unpack(order + "I", after[4:])[0] <= present - stated)
     if present < stated < LONGEST // 2 - 0x1000:  # a longer one only says that the length was unknown
-        _warn(path, f"the sound was cut short, and holds {present / stated:.0%} of what its header states")
+        warn_once(path, f"the sound was cut short, and holds {present / stated:.0%} of what its header states")
     if is_chunk:
         return path
-    _warn(path, "the sound's header was never finished, so it is read to the end of the file")
+    warn_once(path, "the sound's header was never finished, so it is read to the end of the file")
     return _Patched(path, start - 4, struct.pack(order + "I", min(present, LONGEST)))
-
-
-@lru_cache(1)  # a command opens its file more than once
-def _warn(path: Path, words: str) -> None:
-    log.warning(words, file=str(path))
 
 
 def _decimated(blocks: Iterator[Array], factor: int) -> Iterator[Array]:

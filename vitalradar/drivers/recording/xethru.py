@@ -109,4 +109,4 @@ def _table(
         if done < size:
             log.warning("the last frame is cut short, and is left out", bytes=size - done)
 
-    return Table("XeThru", ["counter"] + [""] * bins, chunks(), lambda: done / size, frames=True)
+    return Table("XeThru", ["counter"] + [""] * bins, chunks(), lambda: done / size, kind="frames")
