@@ -18,7 +18,7 @@ from vitalradar.cli.main import cli
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "firmware/README.md"]
 # These take long or need a device, so only their flags are checked. Other tests run them.
 ENDLESS = ("watch", "dashboard", "mqtt", "emulate", "doctor", "test-alarm", "train")
-READERS_OWN = ("GDN0001_1_Resting.mat", "*.csv")
+READERS_OWN = ("GDN0001_1_Resting.mat", "*.csv", "radar.csv")
 
 
 def blocks(page, language):

@@ -19,11 +19,12 @@ from vitalradar.analysis.replay import Replay
 from vitalradar.analysis.scoring import Comparison, compare, figures, pool
 from vitalradar.analysis.tables import import_pandas
 from vitalradar.config import build_settings
-from vitalradar.drivers.recording.reader import open_recording
+from vitalradar.drivers.recording.reader import Recording, open_recording
+from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import InputError
 from vitalradar.events import Event
 from vitalradar.pipeline.methods import registry
-from vitalradar.samples import Array, Stream
+from vitalradar.samples import Array
 
 PAIR_COLUMNS = ["file", "method", "sign", "t", "reading", "reference", "confidence"]
 METHOD = "pipeline.method"
@@ -74,7 +75,7 @@ def evaluate(
     methods: str | Iterable[str] | None = None,
     **options: object,
 ) -> Evaluation:
-    """Of files or folders. `options` are `kind`, `ecg`, `ecg_rate`, `offset` and `subject`, as the command has them."""
+    """Of files or folders. `options` are the fields of `Truth`."""
     if unknown := options.keys() - Truth.__struct_fields__:
         raise TypeError(f"evaluate() has no option {min(unknown)!r}")
     paths = [Path(recordings)] if isinstance(recordings, str | os.PathLike) else list(map(Path, recordings))
@@ -107,10 +108,12 @@ def score(members: list[Member], methods: str, shown: Callable[[Replay], Iterabl
     return result
 
 
-def reference_of(member: Member, stream: Stream) -> dict[str, Array]:
-    truth = member.truth
-    options = ReferenceOptions(truth.kind, None if truth.ecg is None else str(truth.ecg), truth.ecg_rate, truth.offset)
-    return read_reference(member.reference, options, stream, own_file=member.reference == member.path)
+def reference_of(member: Member, recording: Recording | Session) -> dict[str, Array]:
+    truth, own_file = member.truth, member.reference == member.path
+    ecg, belt = (None if name is None else str(name) for name in (truth.ecg, truth.belt))
+    radar = tuple(recording.table.names) if own_file and isinstance(recording, Recording) else ()
+    options = ReferenceOptions(truth.kind, ecg, truth.ecg_rate, truth.offset, belt, radar)
+    return read_reference(member.reference, options, recording.stream, own_file=own_file)
 
 
 def _usable(members: list[Member], result: Evaluation) -> list[str]:
@@ -136,11 +139,12 @@ def _compare(member: Member, method: str, shown: Callable[[Replay], Iterable[Eve
             f"There can be no subject {truth.subject}. Give --set subjects.max={truth.subject + 1} or more."
         )
     played = Replay(member.path, settings)
-    reference = reference_of(member, played.recording.stream)
+    reference = reference_of(member, played.recording)
     comparison = compare(shown(played), reference, truth.subject)
     if not any(len(rows) for rows in comparison.seconds.values()) and set(reference) & {"beats", "breaths"}:
+        first_s = min(reference[kind][0] for kind in ("beats", "breaths") if kind in reference)
         raise InputError(
             f"{member.path} and {member.reference} have no second to compare. Scoring starts at 12 s, or 30 s for"
-            " breathing. Reference times count from the recording's start; shift them with --offset."
+            f" breathing. The reference begins {first_s:.1f} s after the recording; shift it with --offset."
         )
     return settings.pipeline.method, comparison

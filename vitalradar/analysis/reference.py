@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from vitalradar.analysis.ecg import r_peaks
+from vitalradar.analysis.marking import mark
+from vitalradar.analysis.polygraph_reference import from_polygraph
 from vitalradar.drivers.recording.columns import role_of, unit_of
-from vitalradar.drivers.recording.containers import array_names, read_table
+from vitalradar.drivers.recording.containers import array_names, open_polygraph, read_table
 from vitalradar.drivers.recording.reader import HEAD_ROWS, naming
+from vitalradar.drivers.recording.table import as_damage
 from vitalradar.drivers.recording.timeline import SECONDS_PER_UNIT, YEAR_2000, Timeline
 from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt, suggest
@@ -29,6 +31,8 @@ class ReferenceOptions:
     ecg: str | None = None
     ecg_rate_hz: float | None = None
     offset_s: float = 0.0
+    belt: str | None = None
+    radar: tuple[str, ...] = ()  # the channels of the same file that are the recording
 
 
 def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own_file: bool) -> dict[str, Array]:
@@ -37,13 +41,24 @@ def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own
     With `own_file`, an ECG lies in the recording itself, and so may share its rate.
     """
     with naming(path):
+        offset_s = options.offset_s
         if path.suffix.lower() == ".json":
             found = _from_json(path)
+        elif polygraph := open_polygraph(path):
+            with as_damage(polygraph.form):
+                named = {"beats": options.ecg, "breaths": options.belt}
+                found = from_polygraph(polygraph, named, options.kind, options.radar)
+            if polygraph.start_time and stream.start_time:
+                offset_s += polygraph.start_time - stream.start_time
         else:
-            found = _from_table(path, options, stream.rate_hz if own_file else None)
+            found, shared_rate_hz = {}, stream.rate_hz if own_file else None
+            if options.belt:
+                found |= _from_table(path, "breaths", options.belt, options, shared_rate_hz)
+            if options.ecg or not options.belt:
+                found |= _from_table(path, "beats", options.ecg, options, shared_rate_hz)
         for kind, times in found.items():
             (_check_times if kind in INTERVALS_S else _check_spans)(kind, times)
-        return {kind: _from_start(times, stream) + options.offset_s for kind, times in found.items()}
+        return {kind: _from_start(times, stream) + offset_s for kind, times in found.items()}
 
 
 def _from_json(path: Path) -> dict[str, Array]:
@@ -67,28 +82,30 @@ def _from_json(path: Path) -> dict[str, Array]:
     return found
 
 
-def _from_table(path: Path, options: ReferenceOptions, shared_rate_hz: float | None) -> dict[str, Array]:
+def _from_table(
+    path: Path, kind: str, name: str | None, options: ReferenceOptions, shared_rate_hz: float | None
+) -> dict[str, Array]:
+    """`name` is that of the signal which shows that kind. Without one, it is an ECG or a list of times."""
     variable = None
     if (variables := array_names(path)) is not None:
-        variable = options.ecg or _ecg_among(variables) or (variables[0] if len(variables) == 1 else None)
+        variable = name or _ecg_among(variables) or (variables[0] if len(variables) == 1 else None)
         if variable is None:
             raise InputError(f"it holds several arrays: {', '.join(variables)}. Name the ECG with --ecg.")
     table = read_table(path, Source(variable=variable), 1 if options.kind else None)
     rows = np.concatenate([np.empty((0, len(table.names))), *table.chunks]).real
-    ecg = options.ecg or _ecg_among(table.names)
-    if ecg is None and options.ecg_rate_hz is None:
+    name = name or _ecg_among(table.names)
+    if name is None and options.ecg_rate_hz is None:
         return _from_times(table.names, rows, options.kind)
 
-    timed = next((n for n, name in enumerate(table.names) if role_of(name) == "time"), None)
+    timed = next((n for n, each in enumerate(table.names) if role_of(each) == "time"), None)
     others = [n for n in range(len(table.names)) if n != timed]
-    column = others[0] if len(others) == 1 and (variable or ecg is None) else _column(table.names, ecg or "ecg")
+    column = others[0] if len(others) == 1 and (variable or name is None) else _column(table.names, name or "ecg")
     timeline = None if timed is None else Timeline(rows[: 64 * HEAD_ROWS, timed], unit_of(table.names[timed]))
     rate_hz = options.ecg_rate_hz or table.rate_hz or (timeline and timeline.rate_hz) or shared_rate_hz
     if not rate_hz:
-        raise InputError("the ECG's sample rate is unknown. Give --ecg-rate HZ.")
+        raise InputError("its sample rate is unknown. Give --ecg-rate HZ.")
     blocks = timeline.split([(rows[:, timed], rows[:, column])], rate_hz) if timeline else [rows[:, column]]
-    samples = np.concatenate([np.full(block.samples, np.nan) if isinstance(block, Gap) else block for block in blocks])
-    return {"beats": r_peaks(samples, rate_hz)}
+    return mark(kind, (np.full(each.samples, np.nan) if isinstance(each, Gap) else each for each in blocks), rate_hz)
 
 
 def _ecg_among(names: list[str]) -> str | None:
@@ -102,7 +119,7 @@ def _column(names: list[str], wanted: str) -> int:
     if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(names):
         return int(wanted) - 1
     choices = [name or str(n) for n, name in enumerate(names, 1)]
-    raise InputError(f"it has no column {excerpt(wanted)} for --ecg. {suggest(wanted, choices)}")
+    raise InputError(f"it has no column {excerpt(wanted)}. {suggest(wanted, choices)}")
 
 
 def _from_times(names: list[str], rows: Array, kind: str | None) -> dict[str, Array]:

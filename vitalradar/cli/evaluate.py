@@ -44,13 +44,19 @@ def with_references(command: Command) -> Command:
             "references",
             multiple=True,
             metavar="FILE",
-            help="Beat or breath times, or an ECG. One per recording, or one pattern: {} is the recording's path,"
-            " and {stem} that without its ending. The default is its .truth.json, or an ECG in it.",
+            help="Beat or breath times, an ECG or a belt, also as EDF or WFDB. One per recording, or one pattern:"
+            " {} is the recording's path, and {stem} that without its ending. The default is its .truth.json, or an"
+            " ECG in it.",
         ),
-        click.option("--kind", type=click.Choice(["beats", "breaths"]), help="What a list of times holds."),
-        click.option("--ecg", metavar="NAME", help="The ECG's column (name, or number from 1) or MATLAB variable."),
         click.option(
-            "--ecg-rate", type=click.FloatRange(1, 1e5), metavar="HZ", help="Its rate, where the file does not say."
+            "--kind",
+            type=click.Choice(["beats", "breaths"]),
+            help="What a list of times holds, or all that is to be scored.",
+        ),
+        click.option("--ecg", metavar="NAME", help="The ECG's channel, column or array: its name, or number from 1."),
+        click.option("--belt", metavar="NAME", help="That of a breathing belt, likewise."),
+        click.option(
+            "--ecg-rate", type=click.FloatRange(1, 1e5), metavar="HZ", help="Their rate, where the file does not say."
         ),
         click.option("--offset", type=click.FloatRange(-1e10, 1e10), metavar="S", help="Add this to the reference."),
         click.option("--subject", type=click.IntRange(0), metavar="N", help="Whom the reference is of: 0."),

@@ -46,7 +46,7 @@ def scenes_of(members: list[Member]) -> list[Scene]:
 
 def _scenes_in(member: Member, most_s: float) -> list[Scene]:
     played, seconds = Replay(member.path, build_settings(member.settings)), list[Seen]()
-    beats_s = reference_of(member, played.recording.stream).get("beats", np.empty(0))
+    beats_s = reference_of(member, played.recording).get("beats", np.empty(0))
     if not len(beats_s) or member.truth.subject:
         raise InputError(f"{member.path} has no beats of subject 0 in its reference. Give beat times, or an ECG.")
 
