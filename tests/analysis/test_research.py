@@ -3,9 +3,11 @@
 import csv
 import json
 import os
+import pty
 import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -13,7 +15,9 @@ from helpers import ROOT, cli, of, scene
 
 import vitalradar
 from vitalradar import InputError
+from vitalradar.analysis.cores import outcomes
 from vitalradar.analysis.scoring import compare, figures
+from vitalradar.cli.playing import progress_bar
 
 MANUAL = (ROOT / "docs/python.md").read_text().partition("## Your own method")[2]
 ENTRY_POINT, METHOD = (re.search(rf"```{kind}\n(.*?)```", MANUAL, re.DOTALL)[1] for kind in ("toml", "python"))
@@ -130,6 +134,32 @@ def test_a_mixed_batch_with_one_bad_file(batch):
     done = cli("evaluate", batch, "--json")
     assert [file["heart_rate"]["mae"] < 1 for file in json.loads(done.stdout)["files"]] == [True, True]
     assert (done.returncode, "1 of 3" in done.stderr, "empty.csv" in done.stderr) == (2, True, True)
+
+
+def test_all_cores_print_what_one_does_and_show_their_progress(batch, tmp_path):
+    np.savetxt(batch / "a-long.txt", scene(300, rate_hz=25.0, heart_rate=60, variability=0).rows)
+    np.savetxt(batch / "a-long-beats.txt", np.arange(300))
+    (batch / "empty.csv").write_text("")
+    cli("replay", batch, "--save-baseline", tmp_path / "kept")
+    for command in (["evaluate", batch, "--json"], ["replay", batch, "--check", tmp_path / "kept"]):
+        ours, terminal = pty.openpty()
+        on_one = {"stderr": terminal, "preexec_fn": lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])}
+        alone = cli(*command, fresh=True, env=os.environ | {"TERM": "xterm"}, **on_one)
+        assert alone.stdout == cli(*command).stdout != ""
+        os.close(terminal)
+        with os.fdopen(ours, "rb", buffering=0) as screen:
+            assert re.search(rb"\d%", screen.read(1 << 16))
+
+
+def whose(job, tell):
+    time.sleep(0.3 if job else 0.5)
+    return job, os.getpid()
+
+
+def test_every_core_gets_work():
+    cores = len(os.sched_getaffinity(0))
+    jobs, processes = zip(*outcomes(whose, range(cores), progress_bar), strict=True)
+    assert (jobs, len(set(processes))) == (tuple(range(cores)), cores)
 
 
 def test_a_baseline_knows_its_flags(batch, tmp_path):

@@ -170,13 +170,13 @@ def test_export(recorded, tmp_path):
 def test_a_baseline_from_before_breaths_and_pauses_still_holds(tmp_path):
     np.savetxt(recording := tmp_path / "a.usvs", scene(60, rate_hz=8.0, pauses="25-45").rows)
     (job,) = regression.plan([recording], tmp_path, {"source.rate": 8})
-    regression.save(job)
+    regression.save(job, tell=lambda _: None)
     first, *lines = job.baseline.read_text().splitlines()
     older = [line for line in lines if json.loads(line)["type"] not in ("breath", "pause")]
     job.baseline.write_text("\n".join([first, *older]))
-    assert {line.split()[0] for line in regression.check(job)} == {"breath", "pause"}
+    assert {line.split()[0] for line in regression.check(job, tell=lambda _: None)} == {"breath", "pause"}
     job.baseline.write_text("\r".join(['{"baseline": 1, "vitalradar": "0.1.0"}', *older]))
-    assert regression.check(job) == []
+    assert regression.check(job, tell=lambda _: None) == []
 
 
 def test_regression_replay(tmp_path):

@@ -5,8 +5,9 @@ from __future__ import annotations
 import csv
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,6 +15,7 @@ from typing import Any, BinaryIO
 import msgspec
 
 from vitalradar.analysis.batch import Batch, Member, Truth
+from vitalradar.analysis.cores import Bar, Tell, outcomes, telling
 from vitalradar.analysis.reference import ReferenceOptions, read_reference
 from vitalradar.analysis.replay import Replay
 from vitalradar.analysis.scoring import Comparison, compare, figures, pool
@@ -22,7 +24,6 @@ from vitalradar.config import build_settings
 from vitalradar.drivers.recording.reader import Recording, open_recording
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import InputError
-from vitalradar.events import Event
 from vitalradar.pipeline.methods import registry
 from vitalradar.samples import Array
 
@@ -89,17 +90,15 @@ def evaluate(
     return score(members, str(stated.get(METHOD, "")))
 
 
-def score(members: list[Member], methods: str, shown: Callable[[Replay], Iterable[Event]] = iter) -> Evaluation:
+def score(members: list[Member], methods: str, bar: Bar | None = None) -> Evaluation:
     """Without `methods`, each recording keeps its own. A file counts for all methods or for none."""
     result = Evaluation()
     chosen = _usable(members, result) if methods == "all" else [*dict.fromkeys(map(str.strip, methods.split(",")))]
     for method in filter(None, chosen):
         registry.find(method)
-    for member in members:
-        try:
-            found = dict(_compare(member, method, shown) for method in chosen)
-        except InputError as error:
-            result.failed[str(member.path)] = str(error)
+    for member, found in zip(members, outcomes(partial(_compare_all, chosen), members, bar), strict=True):
+        if isinstance(found, InputError):
+            result.failed[str(member.path)] = str(found)
             continue
         for method, comparison in found.items():
             result.comparisons.setdefault(method, []).append((str(member.path), comparison))
@@ -132,19 +131,25 @@ def _usable(members: list[Member], result: Evaluation) -> list[str]:
     return [name for name in registry.names() if name not in result.left_out]
 
 
-def _compare(member: Member, method: str, shown: Callable[[Replay], Iterable[Event]]) -> tuple[str, Comparison]:
-    settings, truth = build_settings(member.settings | ({METHOD: method} if method else {})), member.truth
-    if truth.subject >= settings.subjects.max:
-        raise InputError(
-            f"There can be no subject {truth.subject}. Give --set subjects.max={truth.subject + 1} or more."
-        )
-    played = Replay(member.path, settings)
-    reference = reference_of(member, played.recording)
-    comparison = compare(shown(played), reference, truth.subject)
+def _compare_all(methods: list[str], member: Member, tell: Tell) -> dict[str, Comparison]:
+    found: dict[str, Comparison] = {}
+    reference, subject = None, member.truth.subject
+    for method in methods:
+        settings = build_settings(member.settings | ({METHOD: method} if method else {}))
+        if subject >= settings.subjects.max:
+            raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")
+        played = Replay(member.path, settings)
+        reference = reference or reference_of(member, played.recording)
+        events = telling(played, lambda share: tell((len(found) + share) / len(methods)))
+        found[settings.pipeline.method] = comparison = compare(events, reference, subject)
+        _check_overlap(member, comparison, reference)
+    return found
+
+
+def _check_overlap(member: Member, comparison: Comparison, reference: dict[str, Array]) -> None:
     if not any(len(rows) for rows in comparison.seconds.values()) and set(reference) & {"beats", "breaths"}:
         first_s = min(reference[kind][0] for kind in ("beats", "breaths") if kind in reference)
         raise InputError(
             f"{member.path} and {member.reference} have no second to compare. Scoring starts at 12 s, or 30 s for"
             f" breathing. The reference begins {first_s:.1f} s after the recording; shift it with --offset."
         )
-    return settings.pipeline.method, comparison

@@ -16,6 +16,7 @@ import msgspec
 import numpy as np
 
 from vitalradar.analysis.batch import BASELINE_ENDING, Batch
+from vitalradar.analysis.cores import Tell, telling
 from vitalradar.analysis.replay import RECORDED_SETTINGS, Replay
 from vitalradar.config import build_settings, flatten
 from vitalradar.encoding import unicode_encoding
@@ -78,9 +79,9 @@ def orphans(paths: Sequence[Path], folder: Path, jobs: list[Job]) -> list[str]:
     return found
 
 
-def save(job: Job) -> list[str]:
+def save(job: Job, tell: Tell) -> list[str]:
     """The old baseline stays until the new one is whole."""
-    events = Replay(job.recording, job.settings)
+    events = telling(Replay(job.recording, job.settings), tell)
     settings = {key: value for key, value in job.settings.items() if _matters(key)}
     header = Header(VERSION, version("vitalradar"), settings, os.path.relpath(job.recording, job.baseline.parent))
     job.baseline.parent.mkdir(parents=True, exist_ok=True)
@@ -96,7 +97,7 @@ def save(job: Job) -> list[str]:
     return []
 
 
-def check(job: Job, scale: float = 1.0) -> list[str]:
+def check(job: Job, tell: Tell, scale: float = 1.0) -> list[str]:
     """What has moved, as lines; none if all is within `scale` times the tolerances."""
     if not job.baseline.is_file():
         return [f"there is no baseline {job.baseline}; make it with --save-baseline"]
@@ -104,7 +105,7 @@ def check(job: Job, scale: float = 1.0) -> list[str]:
     stored = header.settings or {}
     refuse_code_from_file(stored.get("pipeline.method"), job.settings.get("pipeline.method"), job.baseline)
     replay = Replay(job.recording, {**stored, **job.settings})
-    played = (event for event in replay if event.type not in UNKNOWN_TO.get(header.baseline, ()))
+    played = (event for event in telling(replay, tell) if event.type not in UNKNOWN_TO.get(header.baseline, ()))
     before, after = _by_series(events), _by_series(played)
     lines = []
     for series in sorted({*before, *after}):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from vitalradar.cli.options import RECORDING_FLAGS, Command, new_file, with_settings
-from vitalradar.cli.playing import with_progress
+from vitalradar.cli.playing import progress_bar
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def evaluate(
     members = members_of(recordings, references, settings, truth)
     sources = [path for member in members for path in (member.path, member.reference) if path.exists()]
     with new_file(pairs, sources, force=force) if pairs else nullcontext() as file:
-        result = score(members, methods := str(settings.get(METHOD, "")), lambda played: with_progress(played, played))
+        result = score(members, methods := str(settings.get(METHOD, "")), progress_bar)
         if file:
             result.write_pairs(file)
     _print(result, as_json=as_json, several=methods == "all" or "," in methods or len(result.comparisons) > 1)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +13,6 @@ import click
 from vitalradar.cli.options import Command
 
 if TYPE_CHECKING:
-    from vitalradar.analysis.replay import Replay
     from vitalradar.analysis.series import Series
     from vitalradar.events import Event
 
@@ -41,17 +41,24 @@ def with_choice(command: Command) -> Command:
     return click.option("--bed", metavar="NAME", help="Where the recordings are of several beds.")(command)
 
 
-def with_progress(played: Series | Replay, events: Iterable[Event]) -> Iterator[Event]:
+@contextmanager
+def progress_bar(title: str = "") -> Iterator[Callable[[float], None]]:
+    """On a terminal only."""
     if not sys.stderr.isatty():
-        yield from events
+        yield lambda _: None
         return
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=1)
+        task = bar.add_task(escape(title), total=1, visible=False)
+        yield lambda share: bar.update(task, completed=share, visible=True)
+
+
+def with_progress(played: Series, events: Iterable[Event]) -> Iterator[Event]:
+    with progress_bar(played.title) as tell:
         for event in events:
             if event.type == "breath_rate":
-                bar.update(task, completed=played.progress, description=escape(played.recording.path.name))
+                tell(played.progress)
             yield event

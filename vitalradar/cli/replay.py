@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -14,10 +13,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import click
 
 from vitalradar.cli.options import RECORDING_FLAGS, with_settings
-from vitalradar.cli.playing import Choice, with_choice, with_progress
+from vitalradar.cli.playing import Choice, progress_bar, with_choice, with_progress
 from vitalradar.errors import InputError
 
 if TYPE_CHECKING:
+    from vitalradar.analysis.cores import Tell
     from vitalradar.analysis.regression import Job
 
 GONE = "it has a baseline, but the recording is gone; restore it, or delete the baseline"
@@ -79,16 +79,11 @@ def replay(
     sys.stdout.buffer.flush()
 
 
-def _run_all(work: Callable[[Job], list[str]], jobs: list[Job]) -> Iterator[Outcome]:
-    """On all cores. A file that cannot be read does not stop the others."""
-    from concurrent.futures import ProcessPoolExecutor
+def _run_all(work: Callable[[Job, Tell], list[str]], jobs: list[Job]) -> Iterator[Outcome]:
+    from vitalradar.analysis.cores import outcomes
 
-    with ProcessPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as workers:
-        for job, outcome in zip(jobs, [workers.submit(work, job) for job in jobs], strict=True):
-            try:
-                yield job.name, int(bool(lines := outcome.result())), lines
-            except InputError as error:
-                yield job.name, 2, [str(error)]
+    for job, lines in zip(jobs, outcomes(work, jobs, progress_bar), strict=True):
+        yield (job.name, 2, [str(lines)]) if isinstance(lines, InputError) else (job.name, int(bool(lines)), lines)
 
 
 def _tell(outcomes: Iterable[Outcome], good: str, *, as_json: bool) -> int:
