@@ -145,7 +145,7 @@ def test_a_cut_file_is_read_as_far_as_it_goes(tmp_path, form):
 @given(st.lists(st.tuples(st.integers(0, 1400), st.sampled_from(b"09-. e\n\0\xff")), min_size=1, max_size=3))
 @settings(max_examples=40)
 def test_damage_gets_a_message(tmp_path_factory, form, changes):
-    path = write(tmp_path_factory.getbasetemp() / f"damaged.{form}", STUDY, notes=[(1, 12, "Apnea")])
+    path = write(tmp_path_factory.mktemp(form) / f"damaged.{form}", STUDY, notes=[(1, 12, "Apnea")])
     data = bytearray(path.read_bytes())
     for place, byte in changes:
         data[place % len(data)] = byte

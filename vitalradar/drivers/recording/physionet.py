@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from bisect import bisect
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,7 +32,11 @@ class Record(Polygraph):
         self._wfdb, self._path = wfdb, path.with_suffix(".hea").absolute()
         if not self._path.is_file() or self._path.stat().st_size > MAX_HEADER_BYTES:
             raise InputError(f"there is no WFDB header {self._path.name} beside it. Put the record's files together.")
-        self._header = header = wfdb.read_header(self._path)
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            self._header = header = wfdb.read_header(self._path)
+            signals = getattr(wfdb.read_channel_header(self._path), "signals", ())
+        for doubt in doubts:
+            warn_once(self._path, str(doubt.message))
         self.start_time = unix_time(header.base_datetime)
         if path.suffix not in (".hea", ".dat"):
             self._annotations, self.channels = [path], []
@@ -47,7 +52,7 @@ class Record(Polygraph):
                 header.fs * (each.samples_per_frame or 1),
                 each.units if each.adc_gain else "",
             )
-            for each in getattr(wfdb.read_channel_header(self._path), "signals", ())
+            for each in signals
         ]
 
     def read(self, chosen: list[int]) -> Iterator[Array]:
@@ -74,7 +79,8 @@ class Record(Polygraph):
 
     def _rows(self, chosen: list[int], start: int, stop: int) -> Array:
         try:
-            record = self._wfdb.read_record(self._path, layout="expanded", start=start, stop=stop, channels=chosen)
+            with warnings.catch_warnings(action="ignore"):  # of the header, once more
+                record = self._wfdb.read_record(self._path, layout="expanded", start=start, stop=stop, channels=chosen)
         except FileNotFoundError as error:
             raise InputError(f"{Path(error.filename).name} is missing. Put the record's files together.") from None
         return np.column_stack(record.signals.values)
