@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 
@@ -63,9 +63,12 @@ class Inspection:
 
 def _understood(recording: Recording | Session) -> list[tuple[str, list[str]]]:
     stream = recording.stream
-    scale = [f"in {stream.unit}"] * bool(stream.unit) + [f"carrier {(stream.carrier_hz or 0) / 1e9:g} GHz"] * bool(
-        stream.carrier_hz
-    )
+    origins = recording.origins if isinstance(recording, Recording) else defaultdict(lambda: "the file")
+    unit = f"{stream.unit}, from {origins['unit']}" if stream.unit else "unknown; --unit gives it"
+    carrier = "unknown; --carrier gives it"
+    if stream.carrier_hz:
+        carrier = f"{stream.carrier_hz / 1e9:g} GHz, from {origins['carrier']}"
+    scale = []
     if stream.bin_spacing_m:
         first = "an unknown range" if stream.first_bin_m is None else f"{stream.first_bin_m:.3g} m"
         scale.append(f"bins {stream.bin_spacing_m:.3g} m apart from {first}")
@@ -82,7 +85,9 @@ def _understood(recording: Recording | Session) -> list[tuple[str, list[str]]]:
         ("Format", [form]),
         ("Columns", columns),
         ("Signal", [", ".join([stream.kind, *scale])]),
-        ("Rate", [f"{stream.rate_hz:g} Hz"]),
+        ("Rate", [f"{stream.rate_hz:g} Hz, from {origins['rate']}"]),
+        ("Unit", [unit] if stream.kind == "displacement" else []),
+        ("Carrier", [carrier] if stream.carrier_hz or stream.kind != "displacement" or stream.unit == "rad" else []),
         ("Weights", weights),
         ("Start", start + list(filter(None, notes))),
     ]
@@ -94,7 +99,8 @@ def _columns(recording: Recording) -> list[str]:
     def line(role: str, column: int) -> str:
         values = head[:, column].real[np.isfinite(head[:, column])]
         begins = f", which begins between {values.min():.10g} and {values.max():.10g}" if len(values) else ""
-        return f"{role}: column {column + 1}{f' {excerpt(names[column])}' * bool(names[column])}{begins}"
+        place = "channel" if recording.table.kind in CHANNELS else f"column {column + 1}"
+        return f"{role}: {place}{f' {excerpt(names[column])}' * bool(names[column])}{begins}"
 
     lines = [] if columns.time is None else [line("time", columns.time)]
     if columns.kind == "frames":

@@ -207,3 +207,22 @@ def test_inspect_tells_the_files_fault_from_the_signals(tmp_path):
     assert np.load(good).shape == (35_000,)
     assert "it is the signal: no sign of a person" in cli("inspect", empty, "--plot", tmp_path / "b.svg").stdout
     assert "columns are constant" in cli("inspect", flat, "--columns=distance=bpm,time=stamp").stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "flags", "told"),
+    [
+        ("a.usvs", "", [], ["100 Hz, from the format", "unknown; --unit"]),
+        ("a.csv", "distance_mm", ["--rate=50"], ["50 Hz, from the flag --rate", "mm, from the file"]),
+        (
+            "a.csv",
+            "fs = 50 Hz",
+            ["--unit=rad", "--carrier=6e10"],
+            ["Hz, from the file", "rad, from the flag", "60 GHz, from the flag"],
+        ),
+    ],
+)
+def test_inspect_says_where_the_scales_come_from(tmp_path, name, header, flags, told):
+    np.savetxt(tmp_path / name, np.sin(np.arange(600) / 30), header=header)
+    output = cli("inspect", tmp_path / name, *flags).stdout
+    assert [words for words in told if words not in output] == []

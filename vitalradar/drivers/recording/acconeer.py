@@ -50,6 +50,7 @@ def read_acconeer(file: Any) -> Table:
         lambda: done / max(length, 1),
         kind="frames",
         carrier_hz=CARRIER_HZ,
+        carrier_origin="the format",
         first_bin_m=span["start_point"] * point_m,
         bin_spacing_m=span["step_length"] * point_m,
     )

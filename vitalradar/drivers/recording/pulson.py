@@ -53,6 +53,7 @@ def read_pulson(lines: Iterable[str], progress: Callable[[], float]) -> Table:
         progress,
         kind="frames",
         carrier_hz=CARRIER_HZ,
+        carrier_origin="the format",
         first_bin_m=range_m(start_ps - DELAY_PS),
         bin_spacing_m=bin_spacing_m(step),
     )

@@ -100,6 +100,7 @@ class Recording:
                 bin_spacing_m=source.bin_spacing or table.bin_spacing_m,
                 start_time=self._timeline.start_time if self._timeline else table.start_time,
             )
+            self.origins = self._origins(source)
             head = peek(table, max(needed := round(MIN_SECONDS * self.stream.rate_hz), head_rows))
             if len(head) < needed:
                 raise InputError(
@@ -168,6 +169,23 @@ class Recording:
                     f"column {column + 1} holds no plain number in its first {len(head)} rows."
                     " Remove any units from its cells, or choose other columns with --columns."
                 )
+
+    def _origins(self, source: Source) -> dict[str, str]:
+        """Where the rate, the unit and the carrier come from, of those that are known."""
+        table = self.table
+        if source.rate and not table.resampled:
+            rate = "the flag --rate"
+        elif table.rate_hz:
+            rate = "the file"
+        elif self._timeline and self._timeline.rate_hz:
+            rate = "the file's time stamps"
+        else:
+            rate = "the format"
+        return {
+            "rate": rate,
+            "unit": "the flag --unit" if source.unit else "the file",
+            "carrier": "the flag --carrier" if source.carrier else table.carrier_origin,
+        }
 
     def _rate_hz(self, source: Source) -> float:
         stamped, given = self._timeline and self._timeline.rate_hz, None if self.table.resampled else source.rate

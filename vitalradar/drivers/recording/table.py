@@ -32,6 +32,7 @@ class Table:
     kind: Kind | None = None  # if the columns are just its channels. Those of frames follow a column of time
     unit: Unit | None = None
     carrier_hz: float | None = None
+    carrier_origin: str = "the file"
     first_bin_m: float | None = None
     bin_spacing_m: float | None = None
     start_time: float | None = None
