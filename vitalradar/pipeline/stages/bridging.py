@@ -17,11 +17,10 @@ class Hold:
     def __init__(self) -> None:
         self._last: Array = np.empty(0)
 
-    def process(self, block: Array) -> Array:
-        if not is_known(block).all():
-            joined = np.concatenate([self._last, block])
-            places = np.maximum.accumulate(np.where(is_known(joined), np.arange(len(joined)), -1))[len(self._last) :]
-            block = joined[places[places >= 0]]
+    def process(self, block: Array, lost: Array) -> Array:
+        if np.count_nonzero(lost):
+            places = np.maximum.accumulate(np.where(lost, -1, np.arange(len(block)))) + len(self._last)
+            block = np.concatenate([self._last, block])[places[places >= 0]]
         if len(block):
             self._last = block[-1:].copy()
         return block
@@ -35,9 +34,10 @@ class Stage:
 
     def process(self, block: Array) -> Array:
         block = np.asarray(block)
-        output = self._step(held := self._input.process(block))
+        lost = ~is_known(block)
+        held = self._input.process(block, lost)
         unbegun = len(block) - len(held)
-        output = self._bridge(output, ~is_known(block[unbegun:]))
+        output = self._bridge(self._step(held), lost[unbegun:])
         return np.concatenate([np.zeros((unbegun, *output.shape[1:])), output]) if unbegun else output
 
     def _step(self, block: Array) -> Array:
@@ -46,7 +46,7 @@ class Stage:
 
     def _bridge(self, output: Array, lost: Array) -> Array:
         """What a held input gives is no signal, so the output is held too."""
-        return self._output.process(np.where(lost, np.nan, output))
+        return self._output.process(output, lost)
 
 
 class Detector(Stage):
@@ -59,6 +59,6 @@ class Detector(Stage):
     def _bridge(self, output: Array, lost: Array) -> Array:
         reach, joined = len(self._recently_lost), np.concatenate([self._recently_lost, lost])
         self._recently_lost = joined[-reach:]
-        if not (len(lost) and joined.any()):
+        if not (len(lost) and np.count_nonzero(joined)):
             return output
         return np.where(np.convolve(joined, np.ones(reach + 1), "valid") > 0, 0.0, output)
