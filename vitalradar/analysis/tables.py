@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vitalradar.analysis.probe import TABLES, Probe
 from vitalradar.analysis.replay import Replay
 from vitalradar.errors import InputError
 from vitalradar.events import BreathRate, HeartRate, Waveform
@@ -38,6 +39,18 @@ class Tables(NamedTuple):
     pauses: Any
     alerts: Any
     signals: Any
+    # These are None unless `inside` was asked for.
+    samples: Any = None
+    arcs: Any = None
+    ranges: Any = None
+    chest: Any = None
+    cycles: Any = None
+    detectors: Any = None
+    acf: Any = None
+    acf_peaks: Any = None
+    marks: Any = None
+    belief: Any = None
+    withheld: Any = None
 
 
 def import_pandas() -> Any:
@@ -48,13 +61,20 @@ def import_pandas() -> Any:
     return pandas
 
 
-def data_frames(path: Path | str, settings: Settings | Mapping[str, object] | None = None) -> Tables:
-    """Takes what `Replay` takes. docs/python.md lists the columns."""
+def data_frames(
+    path: Path | str, settings: Settings | Mapping[str, object] | None = None, *, inside: bool = False, subject: int = 0
+) -> Tables:
+    """Takes what `Replay` takes. With `inside` it adds what the stages saw of that subject.
+
+    docs/python.md lists the columns.
+    """
     pandas, heart = import_pandas(), []
     rows: defaultdict[str, list[list[object]]] = defaultdict(list)
     signals = {name: array("d") for name in ("t", "subject", "chest", "breathing", "pulse")}
     units: list[str | None] = []
-    for event in Replay(path, settings, waveforms=True):
+    played = Replay(path, settings, waveforms=True)
+    probe = Probe(played, subject) if inside else None
+    for event in played:
         if isinstance(event, HeartRate):
             heart = [getattr(event, field) for field in RATE_FIELDS]
         elif isinstance(event, BreathRate):
@@ -74,4 +94,12 @@ def data_frames(path: Path | str, settings: Settings | Mapping[str, object] | No
     }
     frames["pause"] = frames["pause"].drop_duplicates(["subject", "start"], keep="last", ignore_index=True)
     traces = pandas.DataFrame({name: np.asarray(column) for name, column in signals.items()} | {"unit": units})
-    return Tables(*frames.values(), signals=traces.astype({"subject": int}))  # type: ignore[misc]
+    stages = {name: _frame(pandas, name, probe) for name in TABLES} if probe else {}
+    return Tables(*frames.values(), signals=traces.astype({"subject": int}), **stages)  # type: ignore[misc]
+
+
+def _frame(pandas: Any, name: str, probe: Probe) -> Any:
+    if name in probe.axes:
+        times, values = probe.grid(name)
+        return pandas.DataFrame(values, index=pandas.Index(times, name="t"), columns=probe.axes[name])
+    return pandas.DataFrame(probe.table(name))

@@ -20,6 +20,7 @@ from vitalradar.pipeline.judgement.judge import Judge
 from vitalradar.pipeline.methods.registry import check_method
 from vitalradar.pipeline.observations import LONG_GAP_S, Observation, Second
 from vitalradar.pipeline.stages.blocks import Ticker
+from vitalradar.pipeline.tracking.echoes import EchoMap
 from vitalradar.pipeline.tracking.room import Room, check_subjects
 from vitalradar.pipeline.tracking.track import Track
 from vitalradar.samples import CHANNELS, MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Array, Gap, Item, Lost, RateCheck, Stream
@@ -46,8 +47,9 @@ class Pipeline:
         self._settings = settings or Settings()
         self._waveforms, self._waveform_s, self._on_fault = waveforms, waveform_s, on_fault
         self.judge, self.model = Judge(self._settings), load_model(self._settings.pipeline.weights)
-        # Called after each second in which the first subject was seen, with its end and their track.
-        self.on_second: Callable[[float, Track], None] | None = None
+        # For whoever looks inside, with the time of the end. A second comes with its tracks by subject, and its events.
+        self.on_rows: Callable[[float, Array], None] | None = None
+        self.on_second: Callable[[float, dict[int, Track], list[Event]], None] | None = None
         self._earlier_gaps = 0
         self._begin_stream(stream, 0)
 
@@ -114,6 +116,10 @@ class Pipeline:
         return (
             next((t for t in self._room.tracks if self.judge.subject_at(t.place_m) == 0), None) if self._room else None
         )
+
+    @property
+    def echoes(self) -> EchoMap | None:
+        return self._room.echoes if self._room and self.stream.kind == "frames" else None
 
     @property
     def motion_by_bin(self) -> Array:
@@ -210,6 +216,8 @@ class Pipeline:
         if self._waiting:
             self._rows.append(np.concatenate(self._waiting))
             self._waiting, self._handed_t = [], self.t
+            if self.on_rows:
+                self.on_rows(self.t, self._rows[-1])
             with self._contained():
                 self._room = self._room or Room(self.stream, self._settings, self.model.weights)
                 for place_m, trace in self._room.take(self._rows[-1], self.t if self._waveforms else None):
@@ -231,14 +239,16 @@ class Pipeline:
                 self._room.skip()
             elif self._room:
                 observations = self._room.observe(t, self.t, faults)
-        if self.on_second and observations and (track := self._first_track):
-            self.on_second(self.t, track)
         blind = self._spoilt or blind or "starting" * (observations is None)
         self._rows, self._spoilt, self.clipping = [], None, faults.level in ("clipping", "saturated")
         if held and faults.level != "gap":
             seen = (Observation(moving=True, turned=True),) * self._holding.after_movement
             return self.judge.conclude(Second(t, seen, patchy=faults.patchy, nobody=True))
-        return self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.patchy))
+        events = self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.patchy))
+        if self.on_second and self._room and not blind:
+            subjects = ((self.judge.subject_at(place_m), track) for place_m, track in self._room.observed.items())
+            self.on_second(self.t, {subject: track for subject, track in subjects if subject is not None}, events)
+        return events
 
     def _drop_tracks(self, why: str) -> None:
         """The one way to forget a signal. What is known of people stays with the judge."""

@@ -50,10 +50,11 @@ def _scenes_in(member: Member, most_s: float) -> list[Scene]:
     if not len(beats_s) or member.truth.subject:
         raise InputError(f"{member.path} has no beats of subject 0 in its reference. Give beat times, or an ECG.")
 
-    def keep(end_s: float, track: Track) -> None:
+    def keep(end_s: float, tracks: dict[int, Track], _events: object) -> None:
         # A reference that is silent may just have lost its electrode, so it does not show an arrest.
         known = np.abs(beats_s - end_s).min() < CEASED_AFTER_S / 2
-        if known and track.still_s and track.last_motion and track.rate_hz >= MIN_HEART_RATE_HZ:
+        track = tracks.get(0)
+        if known and track and track.still_s and track.last_motion and track.rate_hz >= MIN_HEART_RATE_HZ:
             goes_on = bool(seconds) and end_s - seconds[-1].end_s < 1.5
             seconds.append(
                 Seen(end_s, track.rate_hz, track.last_motion, seconds[-1].stretch if goes_on else len(seconds))

@@ -17,6 +17,7 @@ from vitalradar.pipeline.judgement.verdicts import (
     MOTOR_JITTER,
     REGULAR,
     Case,
+    Judged,
     Verdict,
     is_characteristic,
     verdict_on,
@@ -85,8 +86,10 @@ class Breathing(Struct):
         if broken and (not moved or self.proof < 1):
             self.doubt()
 
-    def see(self, t: float, seen: Observation, *, alerted: bool, watched: bool) -> list[Breath | Pause]:
-        """Only the pauses of somebody who is `watched` are published."""
+    def see(
+        self, t: float, seen: Observation, *, alerted: bool, watched: bool, verdicts: list[Judged]
+    ) -> list[Breath | Pause]:
+        """Only the pauses of somebody who is `watched` are published. Each cycle is added to `verdicts`."""
         baseline, events = self.baseline, list[Breath | Pause]()
         self.rest.wait(t, stirring=self._may_be_breathing(seen))
         if seen.stir > FAR_DEEPER * baseline.depth > 0:  # a smooth movement
@@ -95,6 +98,7 @@ class Breathing(Struct):
         mirrored = bool(seen.borrowed) or (seen.shared and self.stopped)
         for cycle in seen.cycles:
             verdict = verdict_on(case := Case(cycle, baseline, seen.last_heart_rate, self.stopped, alerted, mirrored))
+            verdicts.append((cycle, verdict))
             if verdict in (Verdict.MACHINE, *BREATHS):
                 steady = cycle.jitter is not None and cycle.jitter < MOTOR_JITTER
                 self.steady_run = min(self.steady_run + 1, LASTING) if steady else max(self.steady_run - 2, 0)

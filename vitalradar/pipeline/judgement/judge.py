@@ -15,6 +15,7 @@ from vitalradar.pipeline.judgement.episodes import Episodes, Moment
 from vitalradar.pipeline.judgement.person import Person
 from vitalradar.pipeline.judgement.places import Places
 from vitalradar.pipeline.judgement.upgrade import upgraded
+from vitalradar.pipeline.judgement.verdicts import Judged
 from vitalradar.pipeline.observations import HALF_ECHO_M, SEARCH_S, STARTING, TOO_SLOW, Observation, Second
 from vitalradar.settings import Settings
 
@@ -47,6 +48,7 @@ class Judge:
         self.slow = False  # no track could show a heartbeat
         self._memory = Memory(Places([Person.begin(0, 0.0)]), Episodes())
         self._watched_m: list[float | None] = [0.0]  # by number, the place of the track that spoke for each
+        self.verdicts: dict[int, list[Judged]] = {}  # by number, of the last second. They are only to be looked at
 
     def save(self) -> bytes:
         return msgspec.json.encode(self._memory)
@@ -144,6 +146,7 @@ class Judge:
         faults, events = self._judge_source(second), []
         sounding = any(episode.priority != "low" for episode in self._memory.equipment.standing.values())
         now = self._moment(second.t)._replace(sounding=sounding)
+        self.verdicts = {}
         if second.blind:
             for person in self._people:
                 events += self._label(person, person.miss(now, second.blind, self.settings))
@@ -152,7 +155,11 @@ class Judge:
             own = self._memory.places.assign(second.t, second.observations, self.settings.subjects)
             self._watched_m = [seen and seen.place_m for seen in own]
             for person, seen in zip(self._people, own, strict=True):
-                told = person.see(now, seen or self._blank(person, second), self.settings, clipping=second.clipping)
+                seen, verdicts = (
+                    seen or self._blank(person, second),
+                    self.verdicts.setdefault(person.alerts.subject, []),
+                )
+                told = person.see(now, seen, self.settings, clipping=second.clipping, verdicts=verdicts)
                 events += self._label(person, told)
         return events + faults + self._judge_losses(second, events)
 

@@ -13,7 +13,7 @@ from vitalradar.pipeline.judgement.breathing import MAX_DELAY_S, Breathing
 from vitalradar.pipeline.judgement.episodes import Moment
 from vitalradar.pipeline.judgement.rate import breath_rate, rate_among_pauses
 from vitalradar.pipeline.judgement.rest import Rest
-from vitalradar.pipeline.judgement.verdicts import REGULAR
+from vitalradar.pipeline.judgement.verdicts import REGULAR, Judged
 from vitalradar.pipeline.observations import (
     HEARTBEAT_AS_LIFE_S,
     INTERRUPTED,
@@ -73,7 +73,9 @@ class Person(Struct):
         presence = PRESENCE.get(self.state, "still") if reason == "starting" else "no_signal"
         return self._publish_nothing(now, presence, reason, settings)
 
-    def see(self, now: Moment, seen: Observation, settings: Settings, *, clipping: bool) -> list[Event]:
+    def see(
+        self, now: Moment, seen: Observation, settings: Settings, *, clipping: bool, verdicts: list[Judged]
+    ) -> list[Event]:
         t, breathing = now.t, self.breathing
         if not seen.same:
             breathing.miss(t, broken=True)
@@ -84,7 +86,7 @@ class Person(Struct):
         if seen.borrowed is not False:
             seen = _unclaimed(seen)
         alerted = "breathing_pause" in self.alerts.standing
-        told = breathing.see(t, seen, alerted=alerted, watched=self.state is State.OCCUPIED)
+        told = breathing.see(t, seen, alerted=alerted, watched=self.state is State.OCCUPIED, verdicts=verdicts)
         self._step(seen, breathed=any(isinstance(event, Breath) for event in told))
 
         occupied, heart = self.state is State.OCCUPIED, self._gated(seen.heart, clipping)

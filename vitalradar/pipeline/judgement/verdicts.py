@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from vitalradar.pipeline.judgement.baseline import BREATH_SHARE, EVEN_JITTER, Baseline
 from vitalradar.pipeline.observations import AS_A_HEART, BREATH_S, MIN_BREATH_MM, Cycle
@@ -36,6 +36,7 @@ class Verdict(StrEnum):
 
 
 BREATHS = (Verdict.BREATH, Verdict.SHALLOW_BREATH)
+Judged: TypeAlias = tuple[Cycle, Verdict]
 
 
 class Case(NamedTuple):

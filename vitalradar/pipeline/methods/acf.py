@@ -12,6 +12,7 @@ from vitalradar.pipeline.stages.blocks import History
 from vitalradar.pipeline.stages.clipping import clipped_acf, pick_peaks
 from vitalradar.pipeline.stages.filters import butterworth
 from vitalradar.pipeline.stages.numerics import peak_offset
+from vitalradar.samples import Array
 
 BAND_HZ = (0.7, 2.5)
 MIN_PEAK_DISTANCE_S = 1 / BAND_HZ[1]
@@ -27,6 +28,8 @@ class AcfMethod:
         self._settings = setup.settings.pipeline.acf
         self._steps = History(self._rate_hz, self._settings.window_s)
         self._band = butterworth(self._rate_hz, *BAND_HZ, order=4)
+        self.acf: Array = np.empty(0)  # these two are of the last reading
+        self.lags: Array = np.empty(0)
 
     def push(self, motion: Motion, frames: Frames | None) -> None:
         self._steps.push(motion.step)
@@ -39,6 +42,7 @@ class AcfMethod:
         pulse = signal.sosfiltfilt(self._band, position, padlen=len(position) - 1)
         acf = clipped_acf(pulse, self._settings.clipping, self._settings.peak_amplitude)
         lags = np.array(pick_peaks(acf, MIN_PEAK_DISTANCE_S * self._rate_hz)[1 : self._settings.distances + 1], int)
+        self.acf, self.lags = acf, lags
         if len(lags) < 2:
             return WEAK
         distances = np.diff(lags + peak_offset(acf[lags - 1], acf[lags], acf[lags + 1]), prepend=0)

@@ -39,12 +39,14 @@ class BeatChain:
         self._count = 0
         self._beats: list[float] = []
         self._read_until_s = 0.0
+        self.outputs: list[Array] = []  # of each filter, for the last motion
 
     def push(self, motion: Motion, frames: Frames | None) -> None:
         block = motion.step
         self._count += len(block)
+        self.outputs = []
         for step in self._filters:
-            block = step(block)
+            self.outputs.append(block := step(block))
         start_s = self._count / self._rate_hz - RATE_WINDOW_S
         self._beats = [at for at in self._beats + self._pick(block) if at > start_s]
 

@@ -66,6 +66,12 @@ class EchoMap:
     def ready(self) -> bool:
         return self._powers.count >= MIN_MEMORY_S
 
+    @property
+    def newest(self) -> tuple[Array, Array]:
+        """Each bin's place, and the power of what moved there in the last second."""
+        power = self._powers.values[-1, 0]
+        return self._place_m(0) + self._spacing_m * np.arange(len(power)), power
+
     def push(self, frames: Array) -> None:
         self._spacing_m = self._stream.bin_spacing_m or UNKNOWN_SPAN_M / frames.shape[1]
         self._real = not np.iscomplexobj(frames)

@@ -35,13 +35,13 @@ class HeartReader:
         self._start_s, self._samples = start_s, 0
         self._last: float | None = None  # the last rate that rested on whole seconds
         self._doubted_s = 0
-        self._tracker: HeartTracker | None = None
+        self.tracker: HeartTracker | None = None
         self._begin()
 
     def doze(self, motion: Motion) -> Heart:
         """In place of `read`, at no cost. The model starts anew afterwards."""
         self._samples += len(motion.step)
-        self._tracker, self._dozing = None, True
+        self.tracker, self._dozing = None, True
         return Heart(WEAK if self._setup.rate_hz >= MIN_HEART_RATE_HZ else TOO_SLOW, None, None, np.empty(0))
 
     def hide(self, motion: Motion, *, lost: bool = False) -> None:
@@ -50,9 +50,9 @@ class HeartReader:
             self._begin()
         self._samples += len(motion.step)
         self._doubted_s = HEART_RATE_WINDOW_S if lost else self._doubted_s
-        if self._tracker:
-            self._tracker.push(motion)
-            self._tracker.hide()
+        if self.tracker:
+            self.tracker.push(motion)
+            self.tracker.hide()
         self._begin_paper()
 
     def read(
@@ -61,22 +61,24 @@ class HeartReader:
         if self._dozing:
             self._begin()
         fused, beats_s, beating = TOO_SLOW, np.empty(0), False
-        if self._tracker is not None:
+        if self.tracker is not None:
             if faults.holed:
                 self.hide(motion.stillness(), lost=True)
                 return Heart(INTERRUPTED, None, None, beats_s)
-            self._tracker.push(motion)
-            fused = INTERRUPTED if faults.interrupted else self._tracker.read(usual, sceptical=sceptical)
+            self.tracker.push(motion)
+            fused = INTERRUPTED if faults.interrupted else self.tracker.read(usual, sceptical=sceptical)
             fused = self._unless_missed(fused, bridged=faults.bridged)
-            fused, beats_s = _shifted(fused, self._tracker_s), self._tracker_s + np.array(self._tracker.beats_s)
-            beating = self._tracker.beating and fused is not INTERRUPTED
+            fused, beats_s = _shifted(fused, self.tracker_from_s), self.tracker_from_s + np.array(self.tracker.beats_s)
+            beating = self.tracker.beating and fused is not INTERRUPTED
         self._samples += len(motion.step)
         if self._paper is None:
             return Heart(fused, None, fused.per_minute, beats_s, beating)
         self._paper.push(motion, frames)
         reading, breath = self._paper.read()
-        reading = fused if fused is INTERRUPTED else replace(_shifted(reading, self._paper_s), at_least=fused.at_least)
-        return Heart(reading, breath and _shifted(breath, self._paper_s), fused.per_minute, beats_s, beating)
+        reading = (
+            fused if fused is INTERRUPTED else replace(_shifted(reading, self.method_from_s), at_least=fused.at_least)
+        )
+        return Heart(reading, breath and _shifted(breath, self.method_from_s), fused.per_minute, beats_s, beating)
 
     def _unless_missed(self, reading: Reading, *, bridged: bool) -> Reading:
         """A beat in lost samples looks like a dropped one. So while they are in its window, the rate may not fall."""
@@ -91,13 +93,13 @@ class HeartReader:
 
     def _begin(self) -> None:
         rate_hz, self._dozing = self._setup.rate_hz, False
-        self._tracker = HeartTracker(rate_hz, self._weights) if rate_hz >= MIN_HEART_RATE_HZ else None
+        self.tracker = HeartTracker(rate_hz, self._weights) if rate_hz >= MIN_HEART_RATE_HZ else None
         self._begin_paper()
-        self._tracker_s = self._paper_s
+        self.tracker_from_s = self.method_from_s
 
     def _begin_paper(self) -> None:
         self._paper: Method | None = find(self._setup.settings.pipeline.method).build(self._setup)
-        self._paper_s = self._start_s + self._samples / self._setup.rate_hz
+        self.method_from_s = self._start_s + self._samples / self._setup.rate_hz
 
 
 def _shifted(reading: Reading, by_s: float) -> Reading:

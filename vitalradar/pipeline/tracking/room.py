@@ -35,6 +35,7 @@ class Room:
         self.echoes = EchoMap(stream)
         self._crosstalk = Crosstalk(self.echoes)
         self.tracks = [] if self._aligner else [Track(stream, settings, weights)]
+        self.observed: dict[float, Track] = {}  # by their places in the last observations
         self._rows: list[Array] = []
         self._last_row: Array = np.empty(0)
 
@@ -56,6 +57,7 @@ class Room:
         """The strongest first. None while it is too early to tell where anything moves."""
         rows, self._rows = np.concatenate(self._rows), []
         seen = {track: track.observe(rows, t, end_s, faults) for track in self.tracks}
+        self.observed = {observation.place_m: track for track, observation in seen.items()}
         if not self._aligner:
             return tuple(seen.values())
         searched = self.echoes.ready

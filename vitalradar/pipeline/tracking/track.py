@@ -81,9 +81,9 @@ class Track:
         self.echo = echo
         stream = replace(self._stream, carrier_hz=echo.carrier_hz) if echo else self._stream
         self._front = FrontEnd(stream)
-        self._setup = Setup(self._front.rate_hz, stream, self._settings)
+        self.setup = Setup(self._front.rate_hz, stream, self._settings)
         self._movement = MovementDetector(self._front.rate_hz, stream)
-        self._posture: Posture | None = None
+        self.posture: Posture | None = None
         self._same = self._travelled = False
         self.still_s = 0  # since the last turn or aim
         self.travel_rad = 0.0  # how far the chest has gone one way since the echo was placed
@@ -135,7 +135,7 @@ class Track:
             self.vacancy.move(echoes, turned=seen.turned)
             self._quiet_s = 0
             if seen.turned:
-                self._posture, self.still_s, self.locked = None, 0, False
+                self.posture, self.still_s, self.locked = None, 0, False
             self._hide(motion)
         irregular, spread = self._variability.read(t, seen.heart)
         return seen._replace(irregular=irregular, spread=spread)
@@ -145,8 +145,8 @@ class Track:
     ) -> Observation:
         self.still_s += 1
         self.travel_rad += float(motion.step.sum()) / self.ellipse.radius if self.ellipse else 0
-        start_s = end_s - len(motion.step) / self._setup.rate_hz
-        posture = self._posture = self._posture or Posture(self._setup, self._weights, start_s)
+        start_s = end_s - len(motion.step) / self.setup.rate_hz
+        posture = self.posture = self.posture or Posture(self.setup, self._weights, start_s)
         frames, sceptical = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected
         if self._quiet_s > LISTENING_EVERY_S and self._quiet_s % LISTENING_EVERY_S > LISTENED_S:
             heart = posture.heart.doze(motion)
@@ -190,9 +190,9 @@ class Track:
 
     def _hide(self, motion: Motion, *, lost: bool = False) -> None:
         self.beats_s = np.empty(0)
-        if self._posture:
-            self._posture.heart.hide(motion, lost=lost)
-            self._posture.chest.push(motion, hidden=True)
+        if self.posture:
+            self.posture.heart.hide(motion, lost=lost)
+            self.posture.chest.push(motion, hidden=True)
 
     def _body_echo(self, rows: Array) -> Array | None:
         """I and Q, or the bins in which the body last moved. A displacement has lost its echo."""

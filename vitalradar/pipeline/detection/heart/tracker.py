@@ -6,16 +6,20 @@ import math
 from bisect import bisect
 from collections import deque
 
+import numpy as np
+
 from vitalradar.pipeline.chest.motion import Motion
-from vitalradar.pipeline.detection.heart.belief import Belief
+from vitalradar.pipeline.detection.heart.belief import Belief, Estimate
 from vitalradar.pipeline.detection.heart.counting import REACH_S, Count, coherence
 from vitalradar.pipeline.detection.heart.evidence import SPECTRUM_S, RhythmReader, tally
-from vitalradar.pipeline.detection.heart.finder import BeatFinder, Finding
+from vitalradar.pipeline.detection.heart.finder import DELAYS_S, UNSETTLED, BeatFinder, Finding
 from vitalradar.pipeline.detection.heart.gate import Gate, agree
+from vitalradar.pipeline.detection.heart.grid import GRID_HZ
 from vitalradar.pipeline.detection.heart.networks import Weights
 from vitalradar.pipeline.detection.heart.template import TimedBeat
 from vitalradar.pipeline.detection.heart.views import Viewer
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, STARTING, WEAK, FoundBeat, Reading
+from vitalradar.samples import Array
 
 MIN_SEEN_S, STARTING_S = 4, 12
 # The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
@@ -40,6 +44,20 @@ class HeartTracker:
         self._samples = 0
         self._seen_from_s, self._announced_s = 0.0, -math.inf
         self.beats_s: list[float] = []
+        self.estimate: Estimate | None = None  # of this second, however doubtful
+
+    @property
+    def chances(self) -> Array:
+        """Of each of `RATES_BPM`."""
+        return self._belief.chances
+
+    @property
+    def marks(self) -> tuple[Array, Array]:
+        """The times and the heights of the newest second on which the finder has said its last."""
+        if self._found is None:
+            return np.empty(0), np.empty(0)
+        end_s = self._found.end_s - DELAYS_S[1] - self._viewer.delay_s
+        return end_s + np.arange(-GRID_HZ, 0) / GRID_HZ, self._found.marks[-GRID_HZ - UNSETTLED : -UNSETTLED]
 
     @property
     def now_s(self) -> float:
@@ -51,6 +69,7 @@ class HeartTracker:
 
     def push(self, motion: Motion) -> None:
         self._samples += len(motion.step)
+        self.estimate = None
         for views in self._viewer.seconds(motion):
             self._found = found = self._finder.process(views)
             counts = tally(views, found, self._rate_hz)
@@ -67,6 +86,7 @@ class HeartTracker:
         if (found := self._found) is None or found.end_s < (SPECTRUM_S if sceptical else MIN_SEEN_S):
             return STARTING
         estimate, count = self._belief.estimate(), self._count
+        self.estimate = estimate
         outnumbered = self._outnumbers(estimate.per_minute)
         if not self._gate.opens(estimate, usual, sceptical=sceptical, outnumbered=outnumbered):
             self.beats_s = []
