@@ -16,9 +16,10 @@ import msgspec
 
 from vitalradar.analysis.batch import Batch, Member, Truth
 from vitalradar.analysis.cores import Bar, Tell, outcomes, telling
+from vitalradar.analysis.probe import note_withheld
 from vitalradar.analysis.reference import ReferenceOptions, read_reference
 from vitalradar.analysis.replay import Replay
-from vitalradar.analysis.scoring import Comparison, compare, figures, pool
+from vitalradar.analysis.scoring import RULES, Comparison, compare, figures, pool, worst_minute
 from vitalradar.analysis.tables import import_pandas
 from vitalradar.config import build_settings
 from vitalradar.drivers.recording.reader import Recording, open_recording
@@ -27,7 +28,7 @@ from vitalradar.errors import InputError
 from vitalradar.pipeline.methods import registry
 from vitalradar.samples import Array
 
-PAIR_COLUMNS = ["file", "method", "sign", "t", "reading", "reference", "confidence"]
+PAIR_COLUMNS = ["file", "method", "sign", "t", "reading", "reference", "confidence", "withheld", "withheld_confidence"]
 METHOD = "pipeline.method"
 
 
@@ -43,6 +44,7 @@ class Evaluation:
             method: {
                 "files": [{"file": name, **figures(comparison)} for name, comparison in files],
                 "pooled": figures(pool([comparison for _, comparison in files])),
+                "worst_minutes": _worst_minutes(files),
             }
             for method, files in self.comparisons.items()
         }
@@ -60,12 +62,12 @@ class Evaluation:
             writer.writerow([*names, sign, t, *("" if math.isnan(value) else round(value, 3) for value in values)])
         text.detach()
 
-    def _pairs(self) -> Iterator[tuple[str, str, str, int, float, float, float]]:
+    def _pairs(self) -> Iterator[tuple[Any, ...]]:
         for method, files in self.comparisons.items():
             for name, comparison in files:
                 for sign, rows in comparison.seconds.items():
-                    for t, reference, reading, confidence in rows.tolist():
-                        yield name, method, sign, int(t), reading, reference, confidence
+                    for t, reference, reading, *others in rows.tolist():
+                        yield name, method, sign, int(t), reading, reference, *others
 
 
 def evaluate(
@@ -115,6 +117,22 @@ def reference_of(member: Member, recording: Recording | Session) -> dict[str, Ar
     return read_reference(member.reference, options, recording.stream, own_file=own_file)
 
 
+def _worst_minutes(files: list[tuple[str, Comparison]]) -> dict[str, dict[str, Any]]:
+    """By type of rate. The times count from the file's start, as --from and --to do."""
+    worst = {}
+    for sign, rule in RULES.items():
+        minutes = [
+            (minute, name, comparison.first_s)
+            for name, comparison in files
+            if sign in comparison.seconds and (minute := worst_minute(comparison.seconds[sign], rule))
+        ]
+        if minutes:
+            (wrong, silent, from_t), name, first_s = max(minutes, key=lambda each: each[0][:2])
+            from_s = max(0, round(from_t - first_s))
+            worst[sign] = {"file": name, "from_s": from_s, "to_s": from_s + 60, "wrong_s": wrong, "silent_s": silent}
+    return worst
+
+
 def _usable(members: list[Member], result: Evaluation) -> list[str]:
     streams = []
     for member in members:
@@ -140,8 +158,9 @@ def _compare_all(methods: list[str], member: Member, tell: Tell) -> dict[str, Co
             raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")
         played = Replay(member.path, settings)
         reference = reference or reference_of(member, played.recording)
+        withheld = note_withheld(played, subject)
         events = telling(played, lambda share: tell((len(found) + share) / len(methods)))
-        found[settings.pipeline.method] = comparison = compare(events, reference, subject)
+        found[settings.pipeline.method] = comparison = compare(events, reference, subject, withheld)
         _check_overlap(member, comparison, reference)
     return found
 

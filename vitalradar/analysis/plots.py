@@ -1,4 +1,4 @@
-"""The picture of an evaluation: each recording over time, and Bland-Altman for each method."""
+"""The picture of an evaluation: each recording over time, error against coverage, and Bland-Altman for each method."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vitalradar.analysis.scoring import RULES, Comparison, pool, rate_figures
+from vitalradar.analysis.scoring import RULES, Comparison, error_by_coverage, pool, rate_figures
 from vitalradar.errors import InputError
 
 MAX_RECORDINGS = 12
@@ -30,19 +30,35 @@ def plot_evaluation(path: Path, by_method: dict[str, list[tuple[str, Comparison]
         for file, comparison in files:
             by_file.setdefault(file, {})[method] = comparison
     shown = list(by_file)[:MAX_RECORDINGS]
-    heights = [3] * len(pooled) + [2] * len(shown)
+    heights = [3] * (1 + len(pooled)) + [2] * len(shown)
     figure = Figure(figsize=(7 * len(signs), sum(heights)), layout="constrained")
     grid = figure.subplots(len(heights), len(signs), squeeze=False, height_ratios=heights)
     for column, sign in zip(grid.T, signs, strict=True):
-        for axes, (method, comparison) in zip(column, pooled.items(), strict=False):
+        _by_coverage(column[0], sign, pooled)
+        for axes, (method, comparison) in zip(column[1:], pooled.items(), strict=False):
             _agreement(axes, sign, method, comparison)
-        for axes, file in zip(column[len(pooled) :], shown, strict=True):
+        for axes, file in zip(column[1 + len(pooled) :], shown, strict=True):
             _over_time(axes, sign, file, by_file[file])
     if len(by_file) > len(shown):
         figure.supxlabel(
             f"The first {len(shown)} of {len(by_file)} recordings are drawn. The top panels hold them all."
         )
     figure.savefig(path)
+
+
+def _by_coverage(axes: Axes, sign: str, pooled: dict[str, Comparison]) -> None:
+    for method, comparison in pooled.items():
+        if (rows := comparison.seconds.get(sign)) is not None:
+            coverage, mae = error_by_coverage(rows)
+            (line,) = axes.plot(100 * coverage, mae, label=method)
+            if (published := rate_figures(rows, RULES[sign]))["mae"] is not None:
+                axes.plot(100 * published["coverage"], published["mae"], "o", color=line.get_color())
+    axes.set_title(f"{TITLES[sign]}, the most confident seconds first. A dot is what was published", fontsize="medium")
+    axes.set(xlabel="coverage, %", ylabel="mean error, /min", xlim=(0, 102))
+    axes.set_yscale("symlog", linthresh=1)
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.legend(loc="best")
 
 
 def _agreement(axes: Axes, sign: str, method: str, comparison: Comparison) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -34,7 +34,8 @@ BREATH_TOLERANCE, BREATH_LAGS = 0.15, np.arange(-0.5, 0.5, 0.01)
 class Comparison:
     """What was measured, before it is summed up, so that recordings can be pooled."""
 
-    # By type of rate: a row per second of t, reference, reading or NaN, and confidence.
+    # By type of rate: a row per second of t, reference, reading or NaN, and confidence; then a withheld
+    # rate and its confidence, or NaN.
     seconds: dict[str, Array] = field(default_factory=dict)
     # By `beats` or `breaths`: a row per recording of the matched, the reference's and the reported ones.
     counts: dict[str, Array] = field(default_factory=dict)
@@ -43,9 +44,16 @@ class Comparison:
     pause_errors_s: Array = field(default_factory=lambda: NO_SPANS)
     alerts: Counter[tuple[str, str]] = field(default_factory=Counter)  # by name and priority
     played_s: int = 0
+    first_s: float = 0  # a daemon's file may begin in the middle of its run
 
 
-def compare(events: Iterable[Event], reference: dict[str, Array], subject: int = 0) -> Comparison:
+def compare(
+    events: Iterable[Event],
+    reference: dict[str, Array],
+    subject: int = 0,
+    withheld: Mapping[int, tuple[float, float]] | None = None,
+) -> Comparison:
+    """`withheld` has heart rates and their confidence, by second. It need only be complete once the events are."""
     readings: dict[str, list[tuple[float, float, float]]] = {name: [] for name in RULES}
     marks_s: dict[str, list[float]] = {"beats": [], "breaths": []}
     comparison = Comparison()
@@ -66,14 +74,18 @@ def compare(events: Iterable[Event], reference: dict[str, Array], subject: int =
     comparison.played_s = len(readings["heart_rate"])
     reference = {kind: times for kind, times in reference.items() if len(times) or kind == "pauses"}
     last_s = readings["heart_rate"][-1][0] if comparison.played_s else 0
-    first_s = last_s - comparison.played_s  # a daemon's file may begin in the middle of its run
+    comparison.first_s = last_s - comparison.played_s
     if (true_pauses := reference_pauses(reference, last_s)) is not None:
         reported = np.minimum(np.reshape([*pauses.items()], (-1, 2)), last_s)
         comparison.pause_counts, comparison.pause_errors_s = match_pauses(true_pauses, reported)
     for name, rule in RULES.items():
         if (times := reference.get(kind := rule.reference)) is not None:
-            comparison.seconds[name] = _beside_reference(np.reshape(readings[name], (-1, 3)), times, rule)
-            true = times[(times > max(first_s, rule.from_s)) & (times < min(last_s, times[-1]) - rule.delay_s)]
+            own = withheld if withheld and name == "heart_rate" else {}
+            seconds = [(*row, *own.get(int(row[0]), (np.nan, np.nan))) for row in readings[name]]
+            comparison.seconds[name] = _beside_reference(np.reshape(seconds, (-1, 5)), times, rule)
+            true = times[
+                (times > max(comparison.first_s, rule.from_s)) & (times < min(last_s, times[-1]) - rule.delay_s)
+            ]
             comparison.counts[kind], comparison.interval_errors_s[kind] = _match(kind, true, np.sort(marks_s[kind]))
     return comparison
 
@@ -130,7 +142,7 @@ def _alert_figures(alerts: Counter[tuple[str, str]], hours: float) -> dict[str, 
 def rate_figures(rows: Array, rule: Rule) -> dict[str, Any]:
     read = rows[np.isfinite(rows[:, 2])]
     errors = read[:, 2] - read[:, 1]
-    wrong = np.abs(errors) > np.maximum(rule.allowed, 0.1 * read[:, 1])
+    wrong = _is_wrong(rows, rule)
     limits = errors.mean() + 1.96 * errors.std(ddof=1) * np.array([-1, 1]) if len(errors) > 1 else None
     return {
         "seconds": len(rows),
@@ -142,12 +154,43 @@ def rate_figures(rows: Array, rule: Rule) -> dict[str, Any]:
     }
 
 
-def _beside_reference(readings: Array, times: Array, rule: Rule) -> Array:
-    t = readings[:, 0]
+def worst_minute(rows: Array, rule: Rule) -> tuple[int, int, int] | None:
+    """Its wrong seconds, its silent ones and its start. A wrong number is worse than any silence."""
+    wrong, silent = _is_wrong(rows, rule), np.isnan(rows[:, 2])
+    if not (wrong | silent).any():
+        return None
+    t = rows[:, 0]
+    first, after = np.searchsorted(t, t - 30, "right"), np.searchsorted(t, t + 30, "right")
+    counts = [np.append(0, faults.cumsum())[after] - np.append(0, faults.cumsum())[first] for faults in (wrong, silent)]
+    worst = np.lexsort((wrong | silent, counts[1], counts[0]))[-1]
+    return int(counts[0][worst]), int(counts[1][worst]), int(t[worst]) - 30
+
+
+def error_by_coverage(rows: Array) -> tuple[Array, Array]:
+    """The coverage and the mean error, as ever less confident rates are taken, withheld ones too."""
+    rates, confidences = np.where(np.isnan(rows[:, 2]), rows[:, 4:].T, rows[:, 2:4].T)
+    order = np.argsort(-confidences, kind="stable")
+    errors = np.abs(rates - rows[:, 1])[order][np.isfinite(rates[order])]
+    taken = np.arange(1, len(errors) + 1)
+    return taken / max(len(rows), 1), errors.cumsum() / taken
+
+
+def _is_wrong(rows: Array, rule: Rule) -> Array:
+    return np.asarray(np.abs(rows[:, 2] - rows[:, 1]) > np.maximum(rule.allowed, 0.1 * rows[:, 1]))
+
+
+def reference_rates(t: Array, times: Array, rule: Rule) -> Array:
+    """The mean over the rule's window before each `t`. NaN where that is not scored."""
     first, last = np.searchsorted(times, t - rule.window_s, "right"), np.searchsorted(times, t, "right") - 1
-    known = (t >= rule.from_s) & (t <= times[-1]) & (last > first)
+    known, rates = (t >= rule.from_s) & (t <= times[-1]) & (last > first), np.full(len(t), np.nan)
     first, last = first[known], last[known]
-    return np.column_stack([t[known], 60 * (last - first) / (times[last] - times[first]), readings[known, 1:]])
+    rates[known] = 60 * (last - first) / (times[last] - times[first])
+    return rates
+
+
+def _beside_reference(readings: Array, times: Array, rule: Rule) -> Array:
+    rates = reference_rates(readings[:, 0], times, rule)
+    return np.asarray(np.insert(readings, 1, rates, axis=1)[np.isfinite(rates)])
 
 
 def _match(kind: str, true: Array, reported: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -144,6 +145,13 @@ def _print(result: Evaluation, *, as_json: bool, several: bool) -> None:
     else:
         files = reports[0]["files"]
         click.echo(tables(files + [{"file": "pooled", **reports[0]["pooled"]}] * (len(files) > 1)))
+    worst = [(report["method"], *minute) for report in reports for minute in report["worst_minutes"].items()]
+    if worst and not as_json:
+        click.echo("\nThe worst minutes. To see why, give one to `vitalradar inspect --plot`, with the same flags.")
+        for method, sign, minute in sorted(worst, key=lambda each: each[1], reverse=True):
+            flags = [minute["file"], "--method", method, "--from", str(minute["from_s"]), "--to", str(minute["to_s"])]
+            faults = f"{minute['wrong_s']:2} s wrong, {minute['silent_s']:2} s silent"
+            click.echo(f"{TABLES[sign][0].partition(',')[0]:10}  {faults}  {shlex.join(flags)}")
 
 
 def tables(files: list[dict[str, Any]]) -> str:
