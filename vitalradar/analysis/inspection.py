@@ -30,7 +30,7 @@ class Inspection:
 
     def __init__(self, series: Series) -> None:
         self._series = series
-        self._understood = _understood(series.recording)
+        self._understood = dict(_understood(series.recording))
         self._reasons: dict[str, Counter[str | None]] = {"breath_rate": Counter(), "heart_rate": Counter()}
 
     def watch(self, events: Iterable[Event]) -> Iterator[Event]:
@@ -43,7 +43,10 @@ class Inspection:
         missing_s = self._reasons["breath_rate"]["gap"]
         gaps = f"{self._series.gaps}" + f", which cost {missing_s} s of readings" * bool(missing_s)
         length = [("Length", [f"{self._series.seconds:.1f} s"]), ("Gaps", [gaps])]
-        return [*self._understood, *length, ("Verdict", [self._verdict()])]
+        pipeline = self._series.playing.pipeline
+        if pipeline.carrier_hz and not pipeline.stream.carrier_hz:
+            self._understood["Carrier"] = [f"about {pipeline.carrier_hz / 1e9:.1f} GHz, from the echo"]
+        return [*self._understood.items(), *length, ("Verdict", [self._verdict()])]
 
     def _verdict(self) -> str:
         poor = {kind: own for kind, own in self._reasons.items() if 2 * own[None] <= own.total()}

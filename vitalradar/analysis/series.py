@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby, pairwise
 
 from vitalradar.analysis.joining import Part
@@ -39,6 +39,8 @@ class Series:
         self.seconds, self.gaps = 0.0, 0  # of all that has been played
         self._sizes = [part.path.stat().st_size for part in needed]
         self._done = 0
+        # Called before each file is played, with the time of its `t` of zero on the scale of `span`.
+        self.on_file: Callable[[Replay, float], None] = lambda *_: None
 
     @property
     def recording(self) -> Recording | Session:
@@ -101,6 +103,7 @@ class Series:
                     origin_s = steady_origin(origin_s, part.start_time, played=played)
                     if not n and part.begins < end_s and (played or part.begins > end_s - MAX_DRIFT_S):
                         origin_s += end_s - part.begins  # the run before has outrun the clock
+                self.on_file(self.playing, origin_s or 0)
                 pipeline = self.playing.pipeline
                 seconds, gaps = self.seconds - max(pipeline.t, self.playing.begins_t), self.gaps - pipeline.gaps
                 for event in self.playing.unstamped(with_standing=with_standing):
