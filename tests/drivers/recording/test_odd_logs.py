@@ -155,6 +155,7 @@ def test_a_time_by_another_name(tmp_path, name, times):
         ("Resp,Timestamp,fs", ",1700330287236,100", ",,", 1700330287.236),
         ("Resp,start time,Sampling Rate (Hz)", ",1700330287,100", ",1700330287,100", 1700330287),
         ("Resp,date_time,sampleRate", ",2023-11-18T17:58:07Z,100", "", 1700330287),
+        ("Resp,Timestamp,fs,\n-,ms,Hz,", ",1700330287236,100,", ",", 1700330287.236),
         ("Resp;Fs (kHz)", ";0,1", "", None),
         ("distance,heart_rate,fps", ",72,100", ",72,100", None),
     ],

@@ -61,7 +61,7 @@ def sniff(lines: list[str], columns: int | None, *, range_values: bool) -> Layou
         _TRAILING_COMMENT.sub("", lines[n]).strip(" ")
         for n in judged[:: 1 + len(judged) * longest // SAMPLED_CHARACTERS]
     ]
-    if layout := _with_longer_first_row(lines, numeric[0], body):
+    if layout := _with_longer_first_row(lines[: numeric[0] + 1], body):
         return layout
     dialect = _dialect(body, lines[: numeric[0]], columns, range_values)
 
@@ -79,13 +79,14 @@ def sniff(lines: list[str], columns: int | None, *, range_values: bool) -> Layou
     return Layout(dialect, first, width, _header(lines[:first], dialect, width), stated_rate_hz(lines[:first]))
 
 
-def _with_longer_first_row(lines: list[str], first: int, body: list[str]) -> Layout | None:
+def _with_longer_first_row(top: list[str], body: list[str]) -> Layout | None:
     """Where the first row alone goes on to state the rate or the start."""
-    header = next((line for line in reversed(lines[:first]) if line.strip()), "")
     for plain in (Dialect(delimiter, ".") for delimiter in ";\t,"):
-        names, fields = [name.strip() for name in plain.split(header)], plain.split(body[len(body) // 2])
-        more = names[len(fields) :]
-        if more and len(plain.split(lines[first])) == len(names) and all(says_rate(n) or says_time(n) for n in more):
+        width = len(plain.split(body[len(body) // 2]))
+        first = max((n for n, line in enumerate(top) if len(plain.split(line)) > width), default=0)
+        names = _header(top[:first], plain, len(plain.split(top[first])))
+        more = [name for name in names[width:] if name.strip(" ()")]
+        if more and all(says_rate(name) or says_time(name) for name in more):
             dialect = Dialect(plain.delimiter, _decimal_mark([field for line in body for field in plain.split(line)]))
             return Layout(dialect, first, len(names), names, None)
     return None
@@ -177,7 +178,9 @@ def _header(preamble: list[str], dialect: Dialect, width: int) -> list[str]:
                 break
     if not rows:
         return [""] * width
-    best = max(reversed(range(len(rows))), key=lambda n: sum(role_of(name) is not None for name in rows[n]))
+    best = max(
+        reversed(range(len(rows))), key=lambda n: sum(bool(role_of(name)) or says_rate(name) for name in rows[n])
+    )
     if best + 1 < len(rows) and not re.search(r"\d", "".join(rows[best + 1])):
         return [f"{name} ({unit.strip('()[]')})" for name, unit in zip(rows[best], rows[best + 1], strict=True)]
     return rows[best]
