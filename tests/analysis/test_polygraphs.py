@@ -21,8 +21,10 @@ from vitalradar import Gap, InputError, Stream
 from vitalradar.analysis.batch import Batch
 from vitalradar.analysis.marking import mark
 from vitalradar.analysis.reference import ReferenceOptions, read_reference
+from vitalradar.analysis.scoring import compare, figures, pool
 from vitalradar.drivers.recording import edf as edf_reader
 from vitalradar.drivers.recording.reader import Recording
+from vitalradar.events import Breath, HeartRate
 from vitalradar.settings import Source
 
 START = datetime(2026, 11, 2, 23, 59, 30)
@@ -245,3 +247,13 @@ def test_a_belt_in_a_table(tmp_path):
         path := tmp_path / "a.csv", np.column_stack([ECG[::5], CHEST]), "%.4f", ",", header="x,band", comments=""
     )
     assert len(truth(path, belt="band", ecg_rate_hz=50)["breaths"]) == pytest.approx(len(BREATHS), abs=1)
+
+
+def test_the_breaths_of_real_patients(shared):
+    comparisons = []
+    for case in json.loads((shared / "data/cases.json").read_text())["icu-breath"]:
+        found = mark("breaths", [np.load(shared / "data" / case["file"]).ravel()], 25)["breaths"]
+        events = [HeartRate(t=t, value=None, reason="starting", confidence=0, method="") for t in range(1, 481)]
+        events += [Breath(t=at, at=at, interval=None, depth=None) for at in found]
+        comparisons.append(compare(events, {"breaths": np.array(case["breaths"])}))
+    assert figures(pool(comparisons))["breaths"]["f1"] == pytest.approx(0.98, abs=0.005)
