@@ -93,6 +93,7 @@ def test_the_worst_minute_is_found_and_drawn(night, tmp_path):
 
 def test_withheld_rates_are_paired_with_the_reference(tmp_path):
     cli("simulate", path := tmp_path / "a.usvs", "--seconds=50", "--movements=20-24")
+    assert vitalradar.evaluate(path, methods="acf").pairs.withheld.isna().all()
     withheld = vitalradar.evaluate(path).pairs.dropna(subset="withheld")
     assert (len(withheld) > 0, withheld.reading.isna().all(), withheld.withheld_confidence.max() <= 1) == (True,) * 3
 

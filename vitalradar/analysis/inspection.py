@@ -9,6 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from vitalradar.analysis.series import Series
+from vitalradar.analysis.spans import Span
 from vitalradar.config import flatten
 from vitalradar.drivers.recording.reader import Recording, peek
 from vitalradar.drivers.recording.session import Session
@@ -42,7 +43,10 @@ class Inspection:
     def sections(self) -> list[tuple[str, list[str]]]:
         missing_s = self._reasons["breath_rate"]["gap"]
         gaps = f"{self._series.gaps}" + f", which cost {missing_s} s of readings" * bool(missing_s)
-        length = [("Length", [f"{self._series.seconds:.1f} s"]), ("Gaps", [gaps])]
+        length = [
+            ("Length" if self._series.span == Span() else "Played", [f"{self._series.seconds:.1f} s"]),
+            ("Gaps", [gaps]),
+        ]
         pipeline = self._series.playing.pipeline
         if pipeline.carrier_hz and not pipeline.stream.carrier_hz:
             self._understood["Carrier"] = [f"about {pipeline.carrier_hz / 1e9:.1f} GHz, from the echo"]

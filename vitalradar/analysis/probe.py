@@ -49,8 +49,7 @@ def note_withheld(played: Replay, subject: int) -> dict[int, tuple[float, float]
         if estimate := _withheld(subject, tracks, events):
             estimates[_second(end_s)] = estimate.per_minute, estimate.right
 
-    if played.settings.pipeline.method == "fused":  # no other method has one
-        played.pipeline.on_second = note
+    played.pipeline.on_second = note
     return estimates
 
 
@@ -177,8 +176,9 @@ class _Papers:
 
 
 def _withheld(subject: int, tracks: dict[int, Track], events: list[Event]) -> Estimate | None:
-    """The default method's likeliest rate, in a second for which none was published."""
-    if any(isinstance(event, HeartRate) and event.subject == subject and event.value for event in events):
+    """The default method's likeliest rate, in a second for which it published none. No other method has one."""
+    own = (event for event in events if isinstance(event, HeartRate) and event.subject == subject)
+    if any(reading.value or reading.method != "fused" for reading in own):
         return None
     tracker = (track := tracks.get(subject)) and track.posture and track.posture.heart.tracker
     return tracker.estimate if tracker else None
