@@ -163,7 +163,7 @@ def test_a_month_old_stream_is_as_precise_as_a_new_one():
     for pipeline in (young, old):
         pipeline.process(recording.rows[:10_000])
 
-    tracker = old._room.tracks[0]._posture.heart._tracker
+    tracker = old._room.tracks[0].posture.heart.tracker
     finder = tracker._finder
     finder._template._first += GRID_HZ * MONTH_S
     finder._end_s += MONTH_S
