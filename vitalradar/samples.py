@@ -91,9 +91,14 @@ Block: TypeAlias = Array | Gap
 Item: TypeAlias = Block | Stream | Lost | RateCheck
 
 
+def is_known(values: Array) -> Array:
+    """False for a lost sample."""
+    return np.asarray(np.abs(values) < MAX_MAGNITUDE)
+
+
 def mark_gaps(rows: Array) -> Iterator[Block]:
     """The rows in runs, with a gap in place of those that hold NaN or infinity."""
-    good = np.asarray((np.abs(rows) < MAX_MAGNITUDE).all(axis=1))
+    good = np.asarray(is_known(rows).all(axis=1))
     edges = [0, *(np.flatnonzero(np.diff(good)) + 1).tolist(), len(rows)] if len(rows) else []
     for start, stop in itertools.pairwise(edges):
         yield rows[start:stop] if good[start] else Gap(stop - start)

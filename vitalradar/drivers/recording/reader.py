@@ -23,7 +23,7 @@ from vitalradar.drivers.recording.table import Table
 from vitalradar.drivers.recording.timeline import MAX_RATE_CHANGE, Timeline
 from vitalradar.drivers.unwrapping import Unwrapper, evident_turn
 from vitalradar.errors import InputError
-from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, Unit, mark_gaps
+from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap, Stream, Unit, is_known, mark_gaps
 from vitalradar.settings import Source
 
 USVS_RATE_HZ = 100.0
@@ -230,7 +230,7 @@ def _warn_of_top(_path: Path, rows: int) -> None:
 
 def _check_direction(frames: Array, *, whole: bool) -> None:
     """A room changes little from frame to frame, and much from bin to bin."""
-    frames = np.where(np.abs(frames) < 1e30, frames, 0)
+    frames = np.where(is_known(frames), frames, 0)
     along, down = (np.abs(np.diff(frames, axis=axis)).mean() for axis in (1, 0))
     if whole and frames.shape[1] > 2 * len(frames) and along < 0.2 * down:
         raise InputError(f"it seems transposed, with {len(frames)} frames of {frames.shape[1]} bins.{TRANSPOSE}")

@@ -4,11 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vitalradar.samples import MAX_MAGNITUDE, Array
-
-
-def is_known(values: Array) -> Array:
-    return np.asarray(np.abs(values) < MAX_MAGNITUDE)
+from vitalradar.samples import Array, is_known
 
 
 class Hold:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from vitalradar.pipeline.stages.blocks import History
-from vitalradar.pipeline.stages.bridging import is_known
 from vitalradar.pipeline.stages.numerics import TINY, lagged_products, local_maxima
-from vitalradar.samples import Array
+from vitalradar.samples import Array, is_known
 
 
 def centre_clip(values: Array, margin: float) -> Array:
