@@ -5,12 +5,13 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Iterator, MutableSequence, Sequence
+from collections.abc import Callable, Iterable, Iterator, MutableSequence, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from contextlib import AbstractContextManager
 from typing import Any, TypeAlias, TypeVar
 
 from vitalradar.analysis.replay import Replay
+from vitalradar.analysis.series import Series
 from vitalradar.errors import InputError
 from vitalradar.events import Event
 
@@ -47,8 +48,9 @@ def outcomes(
         workers.shutdown(cancel_futures=True)
 
 
-def telling(played: Replay, tell: Tell) -> Iterator[Event]:
-    for event in played:
+def telling(played: Replay | Series, tell: Tell, events: Iterable[Event] | None = None) -> Iterator[Event]:
+    """Passes on its events, or those that are drawn from it."""
+    for event in played if events is None else events:
         if event.type == "breath_rate":
             tell(played.progress)
         yield event

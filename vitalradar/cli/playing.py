@@ -57,8 +57,7 @@ def progress_bar(title: str = "") -> Iterator[Callable[[float], None]]:
 
 
 def with_progress(played: Series, events: Iterable[Event]) -> Iterator[Event]:
+    from vitalradar.analysis.cores import telling
+
     with progress_bar(played.title) as tell:
-        for event in events:
-            if event.type == "breath_rate":
-                tell(played.progress)
-            yield event
+        yield from telling(played, tell, events)
