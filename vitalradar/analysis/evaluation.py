@@ -16,7 +16,7 @@ import msgspec
 
 from vitalradar.analysis.batch import Batch, Member, Truth
 from vitalradar.analysis.cores import Bar, Tell, outcomes, telling
-from vitalradar.analysis.probe import note_withheld
+from vitalradar.analysis.probe import check_subject, note_withheld
 from vitalradar.analysis.reference import ReferenceOptions, read_reference
 from vitalradar.analysis.replay import Replay
 from vitalradar.analysis.scoring import RULES, Comparison, compare, figures, pool, worst_minute
@@ -154,8 +154,7 @@ def _compare_all(methods: list[str], member: Member, tell: Tell) -> dict[str, Co
     reference, subject = None, member.truth.subject
     for method in methods:
         settings = build_settings(member.settings | ({METHOD: method} if method else {}))
-        if subject >= settings.subjects.max:
-            raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")
+        check_subject(settings, subject)
         played = Replay(member.path, settings)
         reference = reference or reference_of(member, played.recording)
         withheld = note_withheld(played, subject)

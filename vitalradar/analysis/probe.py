@@ -21,6 +21,7 @@ from vitalradar.pipeline.methods.beat_methods import harmonic_rls, lattice
 from vitalradar.pipeline.tracking.heart import HeartReader
 from vitalradar.pipeline.tracking.track import Track
 from vitalradar.samples import Array
+from vitalradar.settings import Settings
 
 # The columns after `t`. A table without any is a grid, with a row for each second.
 TABLES = {
@@ -41,6 +42,11 @@ AFTER_S = 4  # a cycle is judged, and a beat marked, some seconds after it
 ACF_LAGS_S = np.arange(201) / 50
 
 
+def check_subject(settings: Settings, subject: int) -> None:
+    if not 0 <= subject < settings.subjects.max:
+        raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")
+
+
 def note_withheld(played: Replay, subject: int) -> dict[int, tuple[float, float]]:
     """Fills up as it is played: by second, the heart rate that was withheld and its confidence."""
     estimates: dict[int, tuple[float, float]] = {}
@@ -57,8 +63,7 @@ class Probe:
     """Make it before the recording is played. It keeps what lies between those values of `t`."""
 
     def __init__(self, played: Replay, subject: int, from_t: float = -math.inf, to_t: float = math.inf) -> None:
-        if not 0 <= subject < played.settings.subjects.max:
-            raise InputError(f"There can be no subject {subject}. Give --set subjects.max={subject + 1} or more.")
+        check_subject(played.settings, subject)
         self.pipeline, self._subject = played.pipeline, subject
         self._from_t, self._to_t = max(from_t, played.begins_t), to_t
         self.pipeline.on_rows, self.pipeline.on_second = self._take_rows, self._take_second
