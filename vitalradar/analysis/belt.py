@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from vitalradar.errors import InputError
+from vitalradar.pipeline.stages.filters import butterworth
 from vitalradar.samples import Array
 
 WORK_RATE_HZ, MIN_RATE_HZ, MIN_SECONDS = 20.0, 4.0, 20.0
@@ -41,4 +42,4 @@ def breath_peaks(belt: Array, rate_hz: float) -> Array:
 
 
 def _band(values: Array, band_hz: tuple[float, float], rate_hz: float) -> Array:
-    return np.asarray(signal.sosfiltfilt(signal.butter(3, band_hz, "bandpass", fs=rate_hz, output="sos"), values))
+    return np.asarray(signal.sosfiltfilt(butterworth(rate_hz, *band_hz, order=3), values))
