@@ -10,6 +10,7 @@ import numpy as np
 
 from vitalradar.analysis.series import Series
 from vitalradar.analysis.spans import Span
+from vitalradar.analysis.summary import carrier_from_echo
 from vitalradar.config import flatten
 from vitalradar.drivers.recording.reader import Recording, peek
 from vitalradar.drivers.recording.session import Session
@@ -48,8 +49,7 @@ class Inspection:
             ("Gaps", [gaps]),
         ]
         pipeline = self._series.playing.pipeline
-        if pipeline.carrier_hz and not pipeline.stream.carrier_hz:
-            self._understood["Carrier"] = [f"about {pipeline.carrier_hz / 1e9:.1f} GHz, from the echo"]
+        self._understood["Carrier"] = carrier_from_echo(pipeline.stream, pipeline) or self._understood["Carrier"]
         return [*self._understood.items(), *length, ("Verdict", [self._verdict()])]
 
     def _verdict(self) -> str:

@@ -11,6 +11,8 @@ import numpy as np
 from vitalradar.analysis.series import Series
 from vitalradar.events import REASONS, Alert, Beat, Breath, Event, Rate
 from vitalradar.nights.pauses import PauseLog
+from vitalradar.pipeline.pipeline import Pipeline
+from vitalradar.samples import Stream
 
 MAX_LISTED_ALERTS = 20
 HARDLY_ANY = 0.1  # of the seconds
@@ -92,17 +94,22 @@ def signs(events: Iterable[Event]) -> list[tuple[str, list[str]]]:
 def summarise(series: Series, events: Iterable[Event]) -> str:
     found, played = signs(events), series.playing
     files = f", in {len(series.parts)} files" * (len(series.parts) > 1)
-    stream, pipeline = played.recording.stream, played.pipeline
-    estimated_hz = None if stream.carrier_hz else pipeline.carrier_hz
+    stream = played.recording.stream
     sections = [
         (
             "Recording",
             [f"{series.seconds:.1f} s of {stream.kind} at {stream.rate_hz:g} Hz, {series.gaps} gap(s){files}"],
         ),
-        ("Carrier", [f"about {estimated_hz / 1e9:.1f} GHz, from the echo"] if estimated_hz else []),
+        ("Carrier", carrier_from_echo(stream, played.pipeline)),
         ("Method", [played.settings.pipeline.method]),
     ]
     return as_text(sections + found)
+
+
+def carrier_from_echo(stream: Stream, pipeline: Pipeline) -> list[str]:
+    """A line, where the stream states none and the echo has shown one."""
+    estimated_hz = None if stream.carrier_hz else pipeline.carrier_hz
+    return [f"about {estimated_hz / 1e9:.1f} GHz, from the echo"] if estimated_hz else []
 
 
 def as_text(sections: list[tuple[str, list[str]]]) -> str:
