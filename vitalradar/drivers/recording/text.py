@@ -43,7 +43,7 @@ def read_text(path: Path, suffix: str, columns: int | None, source: Source) -> T
     if labels.has_only_rates(head.split("\n")) and "=" not in (source.columns or ""):
         raise InputError(NO_SAMPLES)
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", head)) > 0.01 * len(head):
-        raise InputError("it is a binary file. It must be text, NumPy, MATLAB, HDF5, WAV, EDF, WFDB and XeThru.")
+        raise InputError("it is a binary file. It must be text, NumPy, MATLAB, HDF5, WAV, EDF, WFDB or XeThru.")
     if not head.strip():
         raise InputError("it is empty.")
 
