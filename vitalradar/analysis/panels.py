@@ -100,8 +100,9 @@ def chest(axes: Axes, view: View) -> None:
     _trace(axes, t, np.where(table["hidden"], np.nan, position), color=SIGNAL)
     for verdict, colour in zip(Verdict, VERDICT_COLOURS, strict=True):
         if (own := cycles["verdict"] == verdict.value).any():
-            peaks_s, spans = cycles["peak"][own], zip(cycles["start"][own], cycles["end"][own], strict=True)
-            _bars(axes, list(spans), 0, 1, color=colour, alpha=0.13, linewidth=0)
+            peaks_s, starts_s = cycles["peak"][own], cycles["start"][own]
+            spans = list(zip(starts_s, cycles["end"][own] - starts_s, strict=True))
+            axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.13, linewidth=0)
             heights = np.interp(peaks_s, t, position) if len(t) else 0 * peaks_s
             axes.plot(peaks_s, heights, "o", color=colour, markersize=4, label=verdict.value)
     axes.margins(y=0.2)
@@ -218,11 +219,6 @@ def _image(axes: Axes, times: Array, axis: Array, rows: Array, **style: Any) -> 
         values = np.full((len(seconds), len(axis)), np.nan)
         values[np.searchsorted(seconds, times)] = rows
         axes.pcolormesh(seconds, axis, values.T, rasterized=True, **style)
-
-
-def _bars(axes: Axes, spans: list[tuple[float, float]], low: float, high: float, **style: Any) -> None:
-    lengths = [(start, end - start) for start, end in spans]
-    axes.broken_barh(lengths, (low, high - low), transform=axes.get_xaxis_transform(), **style)
 
 
 def _ticks(axes: Axes, view: View, times: Array, height: float, **style: Any) -> None:

@@ -76,7 +76,7 @@ def read_table(path: Path, source: Source, columns: int | None = None) -> Table:
     """`columns` is how many the user has named."""
     if polygraph := open_polygraph(path):
         table = polygraph.table(source)
-        table.chunks = guarded(table.chunks, table.form)
+        table.chunks = _guarded(table.chunks, table.form)
         return table
     suffix, magic, members = inner_suffix(path), first_bytes(path), []
     found: Arrays | Table | None = None
@@ -103,7 +103,7 @@ def read_table(path: Path, source: Source, columns: int | None = None) -> Table:
         table = wav.read_wav(path, source.rate)
     else:
         table = found or (read_xethru(path, source) if is_xethru(magic) else read_text(path, suffix, columns, source))
-    table.chunks = guarded(table.chunks, table.form, members)
+    table.chunks = _guarded(table.chunks, table.form, members)
     return table
 
 
@@ -119,6 +119,6 @@ def _arrays(path: Path, suffix: str, magic: bytes) -> Arrays | Table | None:
     return None
 
 
-def guarded(chunks: Iterator[Array], form: str, _kept_open: object = None) -> Iterator[Array]:
+def _guarded(chunks: Iterator[Array], form: str, _kept_open: object = None) -> Iterator[Array]:
     with as_damage(form):
         yield from chunks

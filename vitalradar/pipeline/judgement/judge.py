@@ -155,10 +155,8 @@ class Judge:
             own = self._memory.places.assign(second.t, second.observations, self.settings.subjects)
             self._watched_m = [seen and seen.place_m for seen in own]
             for person, seen in zip(self._people, own, strict=True):
-                seen, verdicts = (
-                    seen or self._blank(person, second),
-                    self.verdicts.setdefault(person.alerts.subject, []),
-                )
+                seen = seen or self._blank(person, second)
+                verdicts = self.verdicts.setdefault(person.alerts.subject, [])
                 told = person.see(now, seen, self.settings, clipping=second.clipping, verdicts=verdicts)
                 events += self._label(person, told)
         return events + faults + self._judge_losses(second, events)
