@@ -15,7 +15,7 @@ from vitalradar.errors import InputError
 from vitalradar.network import is_loopback
 
 MIN_TOKEN_LENGTH = 16
-COOKIE, COOKIE_S = "vitalradar", 400 * 86_400
+COOKIE_S = 400 * 86_400
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Door:
             return None
         stored = quote(self.token, safe="")
         # A browser keeps cookies by host and not by port, so each token gets a name of its own.
-        cookie = f"{COOKIE}-{hashlib.sha256(self.token.encode()).hexdigest()[:8]}"
+        cookie = f"vitalradar-{hashlib.sha256(self.token.encode()).hexdigest()[:8]}"
         pasted = request.rel_url.raw_query_string.partition("token=")[2]  # where a + is no space
         if any(_same(given, self.token) for given in (request.query.get("token", ""), pasted, unquote(pasted))):
             if request.method != "GET":
@@ -65,7 +65,7 @@ class Door:
             response.set_cookie(cookie, stored, max_age=COOKIE_S, httponly=True, samesite="Lax", secure=request.secure)
             return response
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        if any(_same(request.cookies.get(name, ""), stored) for name in (cookie, COOKIE)) or _same(bearer, self.token):
+        if _same(request.cookies.get(cookie, ""), stored) or _same(bearer, self.token):
             return None
         return web.Response(status=401, text="Open this page once with ?token=YOUR_TOKEN after its address.\n")
 
