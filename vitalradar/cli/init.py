@@ -19,8 +19,7 @@ UNPREPARED: dict[str | None, str] = {
 
 
 @click.command()
-@click.argument("file", required=False, type=click.Path(path_type=Path))
-@click.option("--output", "-o", type=click.Path(path_type=Path), metavar="FILE", help="The same as FILE.")
+@click.argument("path", default="vitalradar.toml", metavar="[FILE]", type=click.Path(path_type=Path))
 @click.option(
     "--driver", metavar="NAME", help="acconeer, mr60, ld6002, arduino, sixport, xethru, pulson, scope or simulator."
 )
@@ -31,21 +30,14 @@ UNPREPARED: dict[str | None, str] = {
 @click.option("--columns", metavar="ROLES", help="Of a six-port or I/Q board, such as counter,i,q.")
 @click.option("--list", "only_list", is_flag=True, help="Only list the ports.")
 @click.option("--force", is_flag=True, help="Overwrite FILE if it exists.")
-def init(
-    file: Path | None,
-    output: Path | None,
-    driver: str | None,
-    only_list: bool,
-    force: bool,
-    **flags: str | float | None,
-) -> None:
+def init(path: Path, driver: str | None, only_list: bool, force: bool, **flags: str | float | None) -> None:
     """Find the radar, and write a commented config. The default FILE is vitalradar.toml."""
     from vitalradar.daemon.examples import RADARS, example, settings_of
     from vitalradar.drivers import open_driver
     from vitalradar.drivers.finding import SLOW_BOARD, port_at
     from vitalradar.drivers.wire.acconeer import FIRST_BAUD
 
-    path, values = file or output or Path("vitalradar.toml"), {k: v for k, v in flags.items() if v is not None}
+    values = {name: value for name, value in flags.items() if value is not None}
     if only_list:
         _list_ports()
         return
