@@ -35,10 +35,10 @@ def measure(publisher, count):
     stamper, standing, delays_s = Stamper("bed1", "run"), [], []
     calm = {"source": "running", "measured_rate_hz": 50, "gaps": 0, "lag_s": 0, "presence": "still", "simulated": True}
     for second in range(5 + count):
-        if second >= 5:  # each has a name of its own, or it would be grouped with the one before
+        if second >= 5:
             standing.append(name := f"alert_{second}")
             alert, sent_s = (
-                Alert(t=second, name=name, active=True, kind="technical", priority="medium"),
+                Alert(t=second, name=name, active=True, kind="technical", priority="medium", id=name, raised=second),
                 time.monotonic(),
             )
             publisher.publish(stamper.stamp(alert, time.time()))

@@ -50,8 +50,10 @@ def run(began_s, *sleepers, seconds=120):
                 reason = None if value else "weak_signal"
                 yield kind(**own, value=value, reason=reason, confidence=1, method="", range_m=sleeper.range_m)
             if t < 100 * sleeper.pauses and t % 100 in (70, 75):
-                yield Alert(**own, name="breathing_pause", active=t % 100 == 70, kind="physiological", priority="high")
-                yield Pause(**own, start=t // 100 * 100 + 50, seconds=t % 100 - 50, ended=t % 100 == 75)
+                raised, ended = t // 100 * 100 + 70, t % 100 == 75
+                episode = {"name": "breathing_pause", "id": f"{began_s} {subject} {raised}", "raised": raised}
+                yield Alert(**own, **episode, active=not ended, kind="physiological", priority="high")
+                yield Pause(**own, start=raised - 20, seconds=t % 100 - 50, ended=ended, end_seen=ended or None)
 
 
 def keep(path, *runs, records=(), bed=BED):

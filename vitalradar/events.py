@@ -138,8 +138,8 @@ class Alert(Event, kw_only=True, tag="alert"):
     kind: Literal["physiological", "technical"]
     priority: Priority
     subject: int = 0
-    id: str | None = None  # of the episode, which lasts through a restart
-    raised: float | None = None  # on the scale of `t`, and so negative if it was before this run
+    id: str  # of the episode, which lasts through a restart
+    raised: float  # on the scale of `t`, and so negative if it was before this run
     why: str | None = None  # it has ended; see `Why`
     evidence: Evidence | None = None  # while an alert about a person is active
 
@@ -174,8 +174,8 @@ class SubjectStatus(msgspec.Struct):
     presence: PresenceState
     alerts: list[str]
     range_m: float | None
-    priorities: dict[str, Priority] = {}  # of those alerts
-    ids: dict[str, str] = {}
+    priorities: dict[str, Priority]  # of those alerts
+    ids: dict[str, str]
     evidence: Evidence | None = None  # while they have an alert
 
 
@@ -215,6 +215,13 @@ class Status(Event, kw_only=True, tag="status"):
 
 
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Aim | Status
+
+
+def goes_on(event: Event) -> bool:
+    """Whether it tells of a presence, an alert or a pause that holds until the next such event."""
+    if isinstance(event, Pause):
+        return not event.ended
+    return event.active if isinstance(event, Alert) else isinstance(event, Presence)
 
 
 def _plain(value: Any) -> object:

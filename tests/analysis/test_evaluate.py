@@ -140,7 +140,8 @@ def test_pauses_and_alerts_against_known_answers():
     ]
     events += [Pause(t=0, start=1770, seconds=12, ended=False)]
     events += [
-        Alert(t=120, name="breathing_pause", active=a, kind="physiological", priority="high") for a in (True, False)
+        Alert(t=120, name="breathing_pause", active=a, kind="physiological", priority="high", id="a", raised=120)
+        for a in (True, False)
     ]
     breaths = np.concatenate([np.arange(0, 100, 4), np.arange(130, 500, 4), np.arange(520, 1770, 4)])
     result = figures(compare(events, {"breaths": breaths, "pauses": np.array([[1771, 9999.0]])}))

@@ -121,7 +121,7 @@ def test_the_demo_tells_its_story_on_the_page(start):
 
 
 def test_an_alert_is_shown_with_the_priority_that_its_subject_has():
-    people = [SubjectStatus(n, "still", ["heartbeat_lost"], None, {"heartbeat_lost": "low"}) for n in range(2)]
+    people = [SubjectStatus(n, "still", ["heartbeat_lost"], None, {"heartbeat_lost": "low"}, {}) for n in range(2)]
     people[1].priorities = {"heartbeat_lost": "high"}
     with Client(f"tcp://127.0.0.1:{free_port()}") as client:
         (bed := Bed(client)).take(

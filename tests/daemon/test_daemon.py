@@ -186,7 +186,7 @@ class Link:
 
 
 def test_a_late_joiner_gets_the_latest_state_once(subscribe):
-    alert = Alert(t=1, name="bed_exit", active=True, kind="physiological", priority="medium")
+    alert = Alert(t=1, name="bed_exit", active=True, kind="physiological", priority="medium", id="a", raised=1)
     with Link(Presence(t=1, state="still"), alert, heart(60), heart(61), status()) as link:
         assert [event.type for event in link.drain()] == ["presence", "alert", "heart_rate", "status"]
         assert link.client.heart_rate == 61

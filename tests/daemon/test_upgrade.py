@@ -1,12 +1,14 @@
-"""The judge's memory as ba03a9f saved it, in a state file and in a recording."""
+"""Files as the releases wrote them, and a daemon of an earlier one."""
 
 import json
 import time
 
 import pytest
-from helpers import ROOT, alerts, of, scene, values
+import zmq
+from helpers import ROOT, alerts, cli, eventually, of, scene, values
 
-from vitalradar import Pipeline, Replay, load_settings
+from vitalradar import Client, Pipeline, Replay, load_settings
+from vitalradar.clients.beds import Bed
 from vitalradar.daemon.state import StateFile
 from vitalradar.drivers.recording.session import Session
 from vitalradar.events import decode
@@ -57,3 +59,27 @@ def test_a_rotated_recording_knows_its_pause_and_its_alert():
     for events in (then, now):
         assert [(a.id, a.why) for a in of(events, "alert")][-1] == (of(then, "alert")[0].id, "breathing_resumed")
         assert of(events, "pause")[-1].seconds == pytest.approx(77, abs=2)
+
+
+def test_alerts_that_were_recorded_without_an_id_get_one():
+    lines = cli("replay", ROOT / "tests/released", "--published").stdout.splitlines()
+    events = [decode(line.encode()) for line in lines]
+    (raised,) = (alert for alert in of(events, "alert") if alert.active)
+    listed = [status.subjects[0] for status in of(events, "status") if status.alerts]
+    assert (raised.name, raised.raised) == ("breathing_pause", raised.t)
+    assert listed and all(
+        (each.ids, each.priorities) == ({raised.name: raised.id}, {raised.name: "high"}) for each in listed
+    )
+
+
+def test_a_daemon_that_gives_no_ids_is_lost_and_not_calm():
+    person = {"subject": 0, "presence": "still", "alerts": [], "range_m": None}
+    status = {"type": "status", "t": 1, "source": "running", "measured_rate_hz": 50, "gaps": 0, "lag_s": 0}
+    status |= {"presence": "still", "alerts": [], "simulated": False, "subjects": [person]}
+    daemon = zmq.Context.instance().socket(zmq.XPUB)
+    with daemon, Client(f"tcp://127.0.0.1:{daemon.bind_to_random_port('tcp://127.0.0.1')}") as client:
+        daemon.recv()
+        daemon.send_multipart([b"status/bed1/", json.dumps(status).encode()])
+        eventually(lambda: client.receive(0.1) or client.unreadable)
+        state = Bed(client).state()
+    assert (state["alerts"][0]["name"], "upgrade" in state["problem"]) == ("daemon_lost", True)

@@ -95,7 +95,7 @@ def test_an_alert_that_is_filled_in_goes_by_the_numbers_of_its_own_run(tmp_path)
     status = Status(
         **{"t": 500, "time": at_s(1) + 500, "run": "later", "source": "running", "measured_rate_hz": None, "gaps": 0},
         **{"lag_s": 0, "presence": "still", "alerts": [], "simulated": False},
-        subjects=[SubjectStatus(n, "still", [], each.range_m) for n, each in enumerate((BEN, ANNA))],
+        subjects=[SubjectStatus(n, "still", [], each.range_m, {}, {}) for n, each in enumerate((BEN, ANNA))],
         episodes=[Episode(f"id{n}", "breathing_pause", "high", 0, at_s(n) + 200, at_s(n) + 230) for n in (0, 1)],
     )
     shown = Shown(keep(tmp_path / "history", run(at_s(0), ANNA, BEN), [status], run(at_s(1) + 510, BEN, ANNA)))

@@ -34,7 +34,9 @@ def test_a_restless_eight_hours_stay_small():
         random = np.random.default_rng(0)
         for t in range(1, 8 * 3600 + 1):
             yield Presence(t=t, state=("still", "moving")[t % 2])
-            yield Alert(t=t, name="bed_exit", active=t % 2 == 1, kind="physiological", priority="medium")
+            raised = t - 1 + t % 2
+            episode = {"name": "bed_exit", "kind": "physiological", "priority": "medium", "id": str(raised)}
+            yield Alert(t=t, active=t == raised, raised=raised, **episode)
             yield Hrv(t=t, rmssd_ms=30.0, sdnn_ms=30.0, intervals=50)
             for kind in (HeartRate, BreathRate):
                 value, reason = (random.uniform(10, 99), None) if t % 3 else (None, "breathing_pause")

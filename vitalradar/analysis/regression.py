@@ -15,6 +15,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from vitalradar import upgrade
 from vitalradar.analysis.batch import BASELINE_ENDING, Batch
 from vitalradar.analysis.cores import Tell, telling
 from vitalradar.analysis.replay import RECORDED_SETTINGS, Replay
@@ -25,8 +26,6 @@ from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, 
 from vitalradar.pipeline.methods.registry import refuse_code_from_file
 
 VERSION = 2
-# The types of event that a baseline of each version could not hold.
-UNKNOWN_TO = {1: ("breath", "pause")}
 TOLERANCES = {"heart_rate": 0.5, "breath_rate": 0.3, "confidence": 0.1, "range_m": 0.05, "hrv": 2.0, "beat": 0.01}
 TOLERANCES |= {"breath": 0.1, "pause": 0.5}
 # The details of a rate are compared only where both sides have them. Of these types, a missing one is a change.
@@ -44,8 +43,9 @@ class Job(NamedTuple):
 class Header(msgspec.Struct):
     baseline: int  # the format
     vitalradar: str = ""
-    settings: dict[str, object] | None = None  # those that were stated; None if that was not kept
+    settings: dict[str, object] = {}  # those that were stated
     recording: str | None = None  # its path from the baseline
+    lacks: list[str] = []  # the types of event that it cannot hold
 
 
 class Change(NamedTuple):
@@ -74,7 +74,7 @@ def orphans(paths: Sequence[Path], folder: Path, jobs: list[Job]) -> list[str]:
         name = baseline.relative_to(folder).as_posix().removesuffix(BASELINE_ENDING)
         places = [home / name for home in homes]
         with suppress(InputError):
-            places += [baseline.parent / stored] if (stored := _read(baseline)[0].recording) else []
+            places += [baseline.parent / stored] if (stored := _read(baseline, {})[0].recording) else []
         found += [] if any(place.is_file() for place in places) else [name]
     return found
 
@@ -101,11 +101,11 @@ def check(job: Job, tell: Tell, scale: float = 1.0) -> list[str]:
     """What has moved, as lines; none if all is within `scale` times the tolerances."""
     if not job.baseline.is_file():
         return [f"there is no baseline {job.baseline}; make it with --save-baseline"]
-    header, events = _read(job.baseline)
-    stored = header.settings or {}
+    header, events = _read(job.baseline, job.settings)
+    stored = header.settings
     refuse_code_from_file(stored.get("pipeline.method"), job.settings.get("pipeline.method"), job.baseline)
     replay = Replay(job.recording, {**stored, **job.settings})
-    played = (event for event in telling(replay, tell) if event.type not in UNKNOWN_TO.get(header.baseline, ()))
+    played = (event for event in telling(replay, tell) if event.type not in header.lacks)
     before, after = _by_series(events), _by_series(played)
     lines = []
     for series in sorted({*before, *after}):
@@ -119,23 +119,21 @@ def _matters(key: str) -> bool:
     return key.partition(".")[0] in ("source", *RECORDED_SETTINGS) and key not in ("source.path", "source.port")
 
 
-def _other_settings(stored: Mapping[str, object] | None, stated: Mapping[str, object]) -> Iterator[str]:
-    if stored is not None:
-        was, now = (
-            dict(flatten(msgspec.to_builtins(build_settings(values)))) for values in (stored, {**stored, **stated})
-        )
-        for key in sorted(key for key in stated if _matters(key) and was[key] != now[key]):
-            yield f"the baseline was saved with {key} = {was[key]}, and now it is {now[key]}"
+def _other_settings(stored: Mapping[str, object], stated: Mapping[str, object]) -> Iterator[str]:
+    was, now = (dict(flatten(msgspec.to_builtins(build_settings(values)))) for values in (stored, {**stored, **stated}))
+    for key in sorted(key for key in stated if _matters(key) and was[key] != now[key]):
+        yield f"the baseline was saved with {key} = {was[key]}, and now it is {now[key]}"
 
 
-def _read(path: Path) -> tuple[Header, list[Event]]:
+def _read(path: Path, stated: Mapping[str, object]) -> tuple[Header, list[Event]]:
     data = path.read_bytes()
     try:
         first, *lines = filter(
             str.strip, data.decode(unicode_encoding(data) or "utf-8").replace("\r", "\n").split("\n")
         )
         if (header := json.loads(first))["baseline"] <= VERSION:
-            return msgspec.convert(header, Header), [decode(line.encode()) for line in lines]
+            events = upgrade.events(line.encode() for line in lines)
+            return msgspec.convert(upgrade.baseline_header(header, stated), Header), list(map(decode, events))
     except (ValueError, KeyError, TypeError, RecursionError, msgspec.DecodeError):
         raise InputError(f"The baseline {path} is damaged. Make it again with --save-baseline.") from None
     raise InputError(f"The baseline {path} is of a newer format. Upgrade vitalradar.")

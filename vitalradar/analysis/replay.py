@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 import structlog
 
-from vitalradar.analysis.standing import Standing
 from vitalradar.config import build_settings, flatten, with_preset
 from vitalradar.drivers.recording.reader import open_recording
-from vitalradar.drivers.recording.session import SAME_T_S, Session
+from vitalradar.drivers.recording.session import SAME_T_S, Header, Session
 from vitalradar.errors import InputError
 from vitalradar.events import Event, Stamper
 from vitalradar.pipeline.methods.registry import refuse_code_from_file
@@ -55,7 +54,7 @@ class Replay:
         self.begins_t = header.begins_t if header else -math.inf
         # Whether the daemon that recorded it was itself playing a file.
         self.of_replay = noted.get("source.driver") == "replay"
-        self._judge, self._lead_in = (header.judge, header.lead_in) if header else (None, 0)
+        self._header = header
         if header:
             self.pipeline.skip_to(header.position)
 
@@ -70,24 +69,24 @@ class Replay:
 
     def unstamped(self, *, with_standing: bool = False) -> Iterator[Event]:
         """`with_standing` begins with what stood at the end of the lead-in."""
-        standing, items = Standing(), iter(self.recording.blocks())
-        if self._judge:  # the lead-in only warms the tracks
-            for item in islice(items, self._lead_in):
-                self.pipeline.process(item)
-            try:
-                self.pipeline.judge.restore(self._judge.encode())
-            except ValueError:
-                path = self.recording.path
-                raise InputError(f"Cannot read {path}: its state is damaged or newer. Upgrade vitalradar.") from None
+        items = iter(self.recording.blocks())
+        if self._header:
+            self._lead_in(self._header, items)
             if with_standing or self.begins_t < 0:  # a run begins by telling what goes on from the one before
                 yield from self.pipeline.judge.standing(round(self.pipeline.t, 3))
         for piece in self._pieces(items):
-            for event in self.pipeline.process(piece):
-                if self._judge or event.t > self.begins_t:
-                    yield from standing.release(event.run)
-                    yield event
-                elif with_standing:
-                    standing.take(event)
+            yield from self.pipeline.process(piece)
+
+    def _lead_in(self, header: Header, items: Iterator[Item]) -> None:
+        """It only warms the tracks."""
+        for item in islice(items, header.lead_in):
+            self.pipeline.process(item)
+        try:
+            if header.judge:
+                self.pipeline.judge.restore(header.judge.encode())
+        except ValueError:
+            path = self.recording.path
+            raise InputError(f"Cannot read {path}: its state is damaged or newer. Upgrade vitalradar.") from None
 
     def follow(self, earlier: Replay) -> bool:
         """Goes on with the pipeline of the run's file before, which has been played, unless samples are missing."""
@@ -98,7 +97,7 @@ class Replay:
         ):
             return False
         own.follow(its)
-        self.pipeline, self.begins_t, self._judge = earlier.pipeline, -math.inf, None
+        self.pipeline, self.begins_t, self._header = earlier.pipeline, -math.inf, None
         self.pipeline.set_alerts(self.settings.alerts)
         return True
 

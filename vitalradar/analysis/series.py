@@ -9,11 +9,10 @@ from itertools import groupby, pairwise
 from vitalradar.analysis.joining import Part
 from vitalradar.analysis.replay import RUN, Replay
 from vitalradar.analysis.spans import Span
-from vitalradar.analysis.standing import Standing
 from vitalradar.drivers.recording.reader import Recording, open_recording
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import InputError
-from vitalradar.events import Event, Pause, Stamper, decode
+from vitalradar.events import Alert, Event, Pause, Presence, Stamper, decode, goes_on
 from vitalradar.nights.dates import MAX_DRIFT_S, steady_origin
 from vitalradar.nights.pauses import AFTER_S
 from vitalradar.simulation.recordings import truth_path
@@ -58,13 +57,16 @@ class Series:
 
     def __iter__(self) -> Iterator[Event]:
         """It begins with the presence, alerts and pause that stood at the span's start."""
-        standing, found = Standing(), False
+        earlier: dict[object, Event] = {}
+        found = False
         # The plain replay of a whole file gives just what was published in its time.
         for event in self.around_span(with_standing=self._waveforms or self.span != Span()):
             if (at_s := _at_s(event)) <= self.span.from_s:
-                standing.take(event)
+                if isinstance(event, Presence | Alert | Pause):
+                    earlier[event.type, event.subject, getattr(event, "name", "")] = event
             elif at_s <= self.span.to_s or (isinstance(event, Pause) and at_s - event.t + event.start < self.span.to_s):
-                yield from standing.release(event.run)
+                if not found:
+                    yield from (each for each in earlier.values() if each.run == event.run and goes_on(each))
                 found = True
                 yield event
         if not found and self.span != Span():

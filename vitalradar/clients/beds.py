@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from vitalradar.clients.client import Client, E
-from vitalradar.events import PRIORITIES, REASONS, BreathRate, Event, HeartRate, Rate, Status, SubjectStatus
+from vitalradar.events import REASONS, BreathRate, Event, HeartRate, Rate, Status, SubjectStatus
+from vitalradar.nights.alerts import UNREACHABLE, listed_in
 
 TURN_S = 0.05
 MAX_EVENTS_PER_TURN = 200
@@ -57,11 +58,16 @@ class Bed:
 
     def state(self) -> dict[str, Any]:
         live, last = self.latest(Status), self.last
-        people = (last.subjects[:MAX_SUBJECTS] if last else []) or [SubjectStatus(0, "starting", [], None)]
+        people = (last.subjects[:MAX_SUBJECTS] if last else []) or [SubjectStatus(0, "starting", [], None, {}, {})]
         online = self.online
         problem: str | None = "the daemon has stopped" if live else "no word from the daemon"
+        if self.client and self.client.unreadable and not live:
+            problem = "the daemon is of another release; upgrade both"
         if live and online:
             problem = None if live.source == "running" else live.problem or "the radar is starting"
+        alerts = [(name, priority) for (_, name), (priority, _) in listed_in(last).items()] if last else []
+        if not online:
+            alerts.append((UNREACHABLE, "medium"))
         return {
             "name": self.name,
             "simulated": bool(last and last.simulated),
@@ -71,7 +77,7 @@ class Bed:
             "unwatched_m": live.unwatched_m[:MAX_SUBJECTS] if live and not problem else [],
             "online": online,
             "problem": problem,
-            "alerts": _alerts((last.alerts if last else []) + ["daemon_lost"] * (not online), people),
+            "alerts": loudest(alerts),
             "subjects": [self._subject(person, online, problem) for person in people],
         }
 
@@ -81,21 +87,18 @@ class Bed:
             "subject": person.subject,
             "range_m": None if problem else person.range_m,
             "presence": "unknown" if problem else person.presence,
-            "alerts": _alerts(person.alerts, [person]),
+            "alerts": loudest(person.priorities.items()),
             "heart": _reading(self.latest(HeartRate, person.subject), why),
             "breath": _reading(self.latest(BreathRate, person.subject), why),
         }
 
 
-def _alerts(names: list[str], people: list[SubjectStatus]) -> list[dict[str, str]]:
-    """The most urgent first. One that several people share has the highest of their priorities."""
-
-    def rank(name: str) -> int:
-        usual = PRIORITIES.get(name, "medium")
-        own = (person.priorities.get(name, usual) for person in people if name in person.alerts)
-        return min(map(RANKS.index, own), default=RANKS.index(usual))
-
-    return [{"name": name, "priority": RANKS[rank(name)]} for name in sorted(names, key=rank)]
+def loudest(alerts: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
+    """Of names and priorities, the most urgent first. A name that several people share is listed once."""
+    priorities: dict[str, str] = {}
+    for name, priority in sorted(alerts, key=lambda alert: RANKS.index(alert[1])):
+        priorities.setdefault(name, priority)
+    return [{"name": name, "priority": priority} for name, priority in priorities.items()]
 
 
 def _reading(event: Rate | None, why: str | None) -> dict[str, Any]:

@@ -40,8 +40,6 @@ class Journal:
             log.warning("the past alerts cannot be read, and are left out", file=str(self._file and self._file.path))
 
     def take(self, alert: Alert) -> None:
-        if alert.id is None or alert.raised is None:
-            return
         now_s = time.monotonic()
         new = Episode(alert.id, alert.name, alert.priority, alert.subject, now_s + min(alert.raised - alert.t, 0))
         episode = self._episodes.get(alert.id, new)

@@ -15,7 +15,19 @@ from msgspec.structs import replace
 from vitalradar.daemon.access import Guard
 from vitalradar.daemon.floods import FloodWatch
 from vitalradar.errors import InputError, excerpt
-from vitalradar.events import EPISODES_TOPIC, Alert, Episode, Event, Pause, Presence, Rate, Status, encode, topic
+from vitalradar.events import (
+    EPISODES_TOPIC,
+    Alert,
+    Episode,
+    Event,
+    Pause,
+    Presence,
+    Rate,
+    Status,
+    encode,
+    goes_on,
+    topic,
+)
 from vitalradar.network import is_loopback
 from vitalradar.settings import Publish
 
@@ -101,7 +113,7 @@ class Publisher:
     def _greet(self, prefixes: tuple[bytes, ...]) -> None:
         """Earlier subscribers get these copies too, and know them by `run` and `seq`."""
         for sent_at, event in self._latest.values():
-            lasting = isinstance(event, Presence | Alert) or (isinstance(event, Pause) and not event.ended)
+            lasting = isinstance(event, Alert) or goes_on(event)  # an alert's end is news too
             if (lasting or time.monotonic() - sent_at < FRESH_S) and topic(event).startswith(prefixes):
                 self._send(event)
 

@@ -135,8 +135,8 @@ class Recorder:
         begins_t = entry.t if first.t < entry.t else math.nextafter(entry.t, -1)
         settings = msgspec.to_builtins(self._settings)
         lead_in = [(earlier.item, earlier.t) for earlier in self._lead_in if earlier.item is not None]
-        header = session.Header(first.stream, first.position, begins_t, entry.time - entry.t, settings)
-        header.judge, header.lead_in = entry.judge.decode() or None, len(lead_in)
+        header = session.Header(first.stream, first.position, begins_t, entry.time - entry.t, settings, len(lead_in))
+        header.judge = entry.judge.decode() or None
         header.weights = self._weights
         self._file, self._opened_t = self._archive.create(header), entry.t
         for item, t in lead_in:

@@ -48,7 +48,7 @@ class AlertLog:
     def take(self, event: Alert, origin_s: float) -> None:
         key, at_s = (event.subject, event.name), origin_s + event.t
         time, known = at_s if event.time is None else event.time, self.standing.get(key)
-        same = known is not None and (event.id == known.id if event.id and known.id else time <= known.raised)
+        same = known is not None and event.id == known.id
         if key in self.forgotten and event.priority == "low":
             return
         earlier_end = self._left_over.pop(key, None) or self.forgotten.pop(key, None)
@@ -58,7 +58,7 @@ class AlertLog:
             self.clear(key, *earlier_end, seen=False)
         self.clear(key, time, at_s, seen=not event.active and event.why != "end_not_seen")
         if event.active:
-            earlier_s = event.t - event.raised if event.raised is not None and event.raised < 0 else 0
+            earlier_s = event.t - event.raised if event.raised < 0 else 0
             self.begin(key, event.priority, round(time - earlier_s, 3), at_s - earlier_s, event.id)
 
     def say(self, name: str, now: Moment, *, active: bool, seen: bool = True) -> None:
@@ -79,7 +79,7 @@ class AlertLog:
         """Nothing more is known of the alerts that the new run has not taken over."""
         if not (self._left_over or self.forgotten):  # as with nearly every reading
             return
-        listed = _listed(status) if status else {}
+        listed = listed_in(status) if status else {}
         known = {key for key in listed if key in self.standing and listed[key][1] == self.standing[key].id}
         self.forgotten = {key: end for key, end in self.forgotten.items() if key not in known}
         for key in [key for key in self._left_over if key[1] not in STATIONS_OWN]:
@@ -99,7 +99,7 @@ class AlertLog:
         """Makes up for lost events, once two statuses in a row show that they are not just late."""
         for episode in status.episodes or ():
             self._catch_up(episode)
-        listed = _listed(status)
+        listed = listed_in(status)
         differing = {key for key in listed.keys() ^ self.standing.keys() if key[1] not in STATIONS_OWN}
         differing -= self.forgotten.keys()
         at_s = origin_s + status.t
@@ -136,18 +136,13 @@ class AlertLog:
             return
         new = AlertRecord(*key, episode.raised, None, None, episode.priority, episode.raised, None, episode.id)
         standing = key in self.standing and self.standing[key].id == episode.id
-        record = self.standing[key] if standing else self._ended.get(episode.id) or self._without_id(new) or new
+        record = self.standing[key] if standing else self._ended.get(episode.id, new)
         end = episode.ended, record.at_s + episode.ended - record.raised
         if standing:
             if seen or key not in self.forgotten:
                 self.clear(key, *end, seen=seen)
         elif record.cleared is None or (seen and not record.end_seen):
             self._end(record, *end, seen=seen)
-
-    def _without_id(self, new: AlertRecord) -> AlertRecord | None:
-        """A history of format 1 has no ids."""
-        old = (record for record in self._ended.values() if record.id is None and record[:2] == new[:2])
-        return next((record for record in old if abs(record.raised - new.raised) < SAME_TIME_S), None)
 
     def _end(self, record: AlertRecord, time: float, at_s: float, *, seen: bool) -> None:
         record = record._replace(cleared=max(time, record.raised), end_s=max(at_s, record.at_s), end_seen=seen)
@@ -157,12 +152,12 @@ class AlertLog:
         self._keep(record)
 
 
-def _listed(status: Status) -> dict[Key, tuple[str, str | None]]:
-    """The priority and the id of each standing alert."""
+def listed_in(status: Status) -> dict[Key, tuple[str, str | None]]:
+    """The priority and the id of each standing alert. Those about the equipment have theirs by their names."""
     listed: dict[Key, tuple[str, str | None]] = {
-        (person.subject, name): (person.priorities.get(name, PRIORITIES.get(name, "medium")), person.ids.get(name))
+        (person.subject, name): (priority, person.ids.get(name))
         for person in status.subjects
-        for name in person.alerts
+        for name, priority in person.priorities.items()
     }
     equipment = set(status.alerts) - {name for _, name in listed}
     return listed | {(0, name): (PRIORITIES.get(name, "medium"), status.ids.get(name)) for name in sorted(equipment)}

@@ -73,8 +73,7 @@ class PauseLog:
             if self._earlier and event.start < 0 and abs(new.at_s - self._earlier.at_s) < ANNOUNCED_WITHIN_S:
                 new = self._earlier
             record, trace = self._recent.get(event.start, (new, dict(self._chest)))
-            seen_to_end = event.ended and event.end_seen is not False
-            self._recent[event.start] = record._replace(seconds=event.seconds, ended=seen_to_end), trace
+            self._recent[event.start] = record._replace(seconds=event.seconds, ended=bool(event.end_seen)), trace
             self._going_on = None if event.ended else event.start
             return [self._told(event.start)]
         elif isinstance(event, Breath) and self._going_on is not None and event.at > self._going_on + AFTER_S:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Container
 from typing import Any
 
-from vitalradar.clients.beds import RANKS
+from vitalradar.clients.beds import loudest
 from vitalradar.clients.station.board import Board
 from vitalradar.clients.station.entries import Entry
 from vitalradar.nights.alerts import EXIT, UNREACHABLE, Key
@@ -17,11 +17,8 @@ RECENT_S = 12 * 3600
 
 def add_board(state: dict[str, Any], board: Board, forgotten: Container[Key], *, watching: bool) -> None:
     """A status may list an alert before its event has come, and an alert stands though no status comes."""
-    standing = [{"name": each.record.name, "priority": each.record.priority} for each in board.standing.values()]
-    loudest: dict[str, dict[str, Any]] = {}
-    for alert in sorted(state["alerts"] + standing, key=lambda alert: RANKS.index(alert["priority"])):
-        loudest.setdefault(alert["name"], alert)
-    state["alerts"] = [*loudest.values()]
+    listed = [(alert["name"], alert["priority"]) for alert in state["alerts"]]
+    state["alerts"] = loudest(listed + [(each.record.name, each.record.priority) for each in board.standing.values()])
     for subject, alerts in [(None, state["alerts"]), *((one["subject"], one["alerts"]) for one in state["subjects"])]:
         for alert in alerts:
             records = ((each, each.record) for each in board.standing.values())

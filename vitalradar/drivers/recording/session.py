@@ -18,6 +18,8 @@ import msgspec
 import numpy as np
 import structlog
 
+from vitalradar import upgrade
+from vitalradar.drivers.recording.table import as_damage
 from vitalradar.errors import InputError
 from vitalradar.samples import Array, Gap, Item, Lost, RateCheck, Stream
 
@@ -50,8 +52,8 @@ class Header(msgspec.Struct):
     begins_t: float
     start_time: float  # Unix seconds at t = 0
     settings: dict[str, Any]
-    judge: str | None = None  # its state at `begins_t`
-    lead_in: int = 0  # the number of items before that
+    lead_in: int  # the number of items before `begins_t`
+    judge: str | None = None  # its state then
     weights: str | None = None  # the digest of the heart's weights
 
 
@@ -78,7 +80,7 @@ class Session:
         self.path = path
         self._size = path.stat().st_size
         self.progress = 0.0
-        self.header, self._step_s = self._read_header()
+        self._read_header()
         self.stream = replace(self.header.stream, start_time=self.header.start_time)
         self._first_t = self.header.position[0] + self.header.position[1] / self.stream.rate_hz
         self._reached = (-math.inf, 0)  # the `t` of the last item given, and how many had that one
@@ -121,9 +123,10 @@ class Session:
         return replace(item, start_time=self.stream.start_time) if isinstance(item, Stream) else item
 
     def published(self) -> Iterator[bytes]:
-        return (data for topic, data, _ in self._messages() if topic == EVENTS)
+        with as_damage("MCAP"):
+            yield from upgrade.events(data for topic, data, _ in self._messages() if topic == EVENTS)
 
-    def _read_header(self) -> tuple[Header, float]:
+    def _read_header(self) -> None:
         from mcap.records import Message, Metadata
 
         with self.path.open("rb") as file:
@@ -137,13 +140,12 @@ class Session:
         if first.metadata.get("format") != str(VERSION):
             raise InputError("it is of a newer format. Upgrade vitalradar.")
         try:
-            header, step_s = (
-                msgspec.json.decode(first.metadata["header"], type=Header),
-                float(first.metadata.get(STEP, 0)),
-            )
-            header.start_time += step_s
-            return header, step_s
-        except (KeyError, ValueError):
+            fields = msgspec.json.decode(first.metadata["header"], type=dict)
+            self._stamped_origin = float(fields["start_time"])
+            item_times = (t + SAME_T_S for topic, _, t in self._messages(warn=False) if topic != EVENTS)
+            self.header = msgspec.convert(upgrade.recording_header(fields, item_times), Header)
+            self.header.start_time += float(first.metadata.get(STEP, 0))
+        except (KeyError, TypeError, ValueError):
             raise InputError("its header is damaged. Restore it from a copy.") from None
 
     def _messages(self, *, warn: bool = True) -> Iterator[tuple[str, bytes, float]]:
@@ -158,8 +160,7 @@ class Session:
                 if isinstance(record, Channel):
                     topics[record.id] = record.topic
                 elif isinstance(record, Message) and topics.get(record.channel_id) in TOPICS:
-                    t = record.log_time / 1e9 - (self.header.start_time - self._step_s)
-                    yield topics[record.channel_id], record.data, t
+                    yield topics[record.channel_id], record.data, record.log_time / 1e9 - self._stamped_origin
             file.seek(self._size - len(MAGIC))
             if warn and file.read(len(MAGIC)) != MAGIC:
                 read = f"{self.progress:.0%}"

@@ -8,13 +8,13 @@ from typing import Any
 import msgspec
 from msgspec import Struct, structs
 
+from vitalradar import upgrade
 from vitalradar.events import Alert, Event, HeartRate, Presence, PresenceState, Rate, SubjectStatus
 from vitalradar.pipeline.judgement.baseline import Baseline
 from vitalradar.pipeline.judgement.bed import State
 from vitalradar.pipeline.judgement.episodes import Episodes, Moment
 from vitalradar.pipeline.judgement.person import Person
 from vitalradar.pipeline.judgement.places import Places
-from vitalradar.pipeline.judgement.upgrade import upgraded
 from vitalradar.pipeline.judgement.verdicts import Judged
 from vitalradar.pipeline.observations import HALF_ECHO_M, SEARCH_S, STARTING, TOO_SLOW, Observation, Second
 from vitalradar.settings import Settings
@@ -55,7 +55,10 @@ class Judge:
 
     def restore(self, saved: bytes, *, earlier_s: float = 0.0) -> None:
         """`earlier_s` says by how much `t` is now lower. Raises `ValueError` for what `save` did not give."""
-        memory, subjects = msgspec.convert(upgraded(msgspec.json.decode(saved)), Memory), self.settings.subjects
+        memory, subjects = (
+            msgspec.convert(upgrade.judge_memory(msgspec.json.decode(saved)), Memory),
+            self.settings.subjects,
+        )
         if memory.version > VERSION or not memory.places.people:
             raise ValueError("the judge's state is of a newer format")
         _shift(memory, -earlier_s)
