@@ -13,8 +13,8 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt, suggest
+from vitalradar.files import read_text
 from vitalradar.settings import PRESETS, Settings
 
 MAX_FILE_BYTES = 64 * 1024
@@ -72,14 +72,7 @@ _TYPES = setting_types()
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path after --config.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 1024} KiB. Is it a settings file?")
-    text = data.decode(unicode_encoding(data) or "ascii", errors="replace")
+    text = read_text(path, MAX_FILE_BYTES, code_page="ascii")  # a name must not be guessed
     try:
         return tomllib.loads("\n".join(re.split(r"\r+\n?|\n", text.rstrip("\x1a"))))
     except (ValueError, RecursionError) as error:

@@ -1,5 +1,6 @@
 """The errors that users are meant to read."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -22,3 +23,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def excerpt(text: str) -> str:
     """A user's text, made short and safe for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def is_control(character: str) -> bool:
+    """Those that steer a terminal or reorder a line. The joiners within an emoji or a Persian word do neither."""
+    reorders = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
+    return reorders or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")

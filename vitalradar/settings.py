@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from vitalradar.encoding import is_control
+from vitalradar.errors import is_control
 from vitalradar.samples import MAX_BINS, MAX_RATE_HZ, MIN_RATE_HZ, Unit
 
 Seconds = Annotated[float, Meta(ge=0, le=3600)]

@@ -15,8 +15,8 @@ from vitalradar.drivers.recording.containers import array_names, open_polygraph,
 from vitalradar.drivers.recording.reader import HEAD_ROWS, naming
 from vitalradar.drivers.recording.table import as_damage
 from vitalradar.drivers.recording.timeline import SECONDS_PER_UNIT, YEAR_2000, Timeline
-from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt, suggest
+from vitalradar.files import read_text
 from vitalradar.samples import Array, Gap, Stream
 from vitalradar.settings import Source
 from vitalradar.simulation.recordings import TRUTH_VERSION
@@ -40,10 +40,11 @@ def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own
 
     With `own_file`, an ECG lies in the recording itself, and so may share its rate.
     """
+    text = read_text(path) if path.suffix.lower() == ".json" else None
     with naming(path):
         offset_s = options.offset_s
-        if path.suffix.lower() == ".json":
-            found = _from_json(path)
+        if text is not None:
+            found = _from_json(text)
         elif polygraph := open_polygraph(path):
             with as_damage(polygraph.form):
                 named = {"beats": options.ecg, "breaths": options.belt}
@@ -61,10 +62,9 @@ def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own
         return {kind: _from_start(times, stream) + offset_s for kind, times in found.items()}
 
 
-def _from_json(path: Path) -> dict[str, Array]:
-    data = path.read_bytes()
+def _from_json(text: str) -> dict[str, Array]:
     try:
-        truth = json.loads(data.decode(unicode_encoding(data) or "cp1252"))
+        truth = json.loads(text)
         if float(truth.get("version", TRUTH_VERSION)) > TRUTH_VERSION:
             raise InputError("it is of a newer version. Upgrade vitalradar.")
         found = {kind: np.array(truth[kind], float).ravel() for kind in INTERVALS_S if truth.get(kind)}

@@ -20,9 +20,9 @@ from vitalradar.analysis.batch import BASELINE_ENDING, Batch
 from vitalradar.analysis.cores import Tell, telling
 from vitalradar.analysis.replay import RECORDED_SETTINGS, Replay
 from vitalradar.config import build_settings, flatten
-from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
 from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, Rate, decode, encode
+from vitalradar.files import read_text
 from vitalradar.pipeline.methods.registry import refuse_code_from_file
 
 VERSION = 2
@@ -126,11 +126,9 @@ def _other_settings(stored: Mapping[str, object], stated: Mapping[str, object]) 
 
 
 def _read(path: Path, stated: Mapping[str, object]) -> tuple[Header, list[Event]]:
-    data = path.read_bytes()
+    text = read_text(path)
     try:
-        first, *lines = filter(
-            str.strip, data.decode(unicode_encoding(data) or "utf-8").replace("\r", "\n").split("\n")
-        )
+        first, *lines = filter(str.strip, text.replace("\r", "\n").split("\n"))
         if (header := json.loads(first))["baseline"] <= VERSION:
             events = upgrade.events(line.encode() for line in lines)
             return msgspec.convert(upgrade.baseline_header(header, stated), Header), list(map(decode, events))

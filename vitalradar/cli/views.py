@@ -10,8 +10,8 @@ import click
 
 from vitalradar.cli.alarm import with_alarm
 from vitalradar.cli.options import stop_on_signals, with_clients
-from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError
+from vitalradar.files import read_text
 
 if TYPE_CHECKING:
     from vitalradar.clients.client import Client
@@ -22,14 +22,7 @@ MAX_SECRET_BYTES = 4096
 
 def _secret(path: Path | None) -> str | None:
     """From a file, since every user can read a command line."""
-    if path is None:
-        return None
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_SECRET_BYTES)
-        return data.decode(unicode_encoding(data) or "cp1252", "replace").strip("\ufeff\r\n")
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+    return read_text(path, MAX_SECRET_BYTES).strip("\r\n") if path else None
 
 
 @click.command()

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from vitalradar.clients.beds import follow
 from vitalradar.clients.client import Client
-from vitalradar.encoding import is_control
+from vitalradar.errors import is_control
 from vitalradar.events import REASONS, BreathRate, Event, HeartRate, Rate, Status, Waveform
 
 REDRAW_S = 0.25

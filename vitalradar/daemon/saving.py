@@ -12,7 +12,7 @@ import msgspec
 import structlog
 
 from vitalradar.daemon.archive import file_name
-from vitalradar.folders import state_folder
+from vitalradar.files import state_folder
 from vitalradar.settings import Settings
 
 MAX_BYTES = 1 << 20

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from vitalradar.errors import InputError
-from vitalradar.folders import state_folder
+from vitalradar.files import state_folder
 from vitalradar.nights.dates import bounds, night_of
 from vitalradar.nights.records import BLOCK_S, empty_block
 

@@ -19,8 +19,8 @@ from vitalradar.drivers.recording.complex_text import is_complex_text, read_comp
 from vitalradar.drivers.recording.dialect import COMMENT, Layout, sniff
 from vitalradar.drivers.recording.pulson import is_pulson, read_pulson
 from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table
-from vitalradar.encoding import unicode_encoding
 from vitalradar.errors import InputError, excerpt
+from vitalradar.files import encoding_of
 from vitalradar.samples import Array
 from vitalradar.settings import Source
 
@@ -36,7 +36,7 @@ def read_text(path: Path, suffix: str, columns: int | None, source: Source) -> T
     """`columns` is how many the user has named, if any."""
     size = path.stat().st_size
     file = path.open("rb")
-    encoding = unicode_encoding(file.read(CHUNK_CHARACTERS)) or "cp1252"  # digits are alike in all code pages
+    encoding = encoding_of(_whole_characters(file.read(CHUNK_CHARACTERS)))
     file.seek(0)
     pieces = _pieces(io.TextIOWrapper(file, encoding, errors="replace"))
     head = next(pieces, "")
@@ -74,6 +74,12 @@ def read_text(path: Path, suffix: str, columns: int | None, source: Source) -> T
         table.names[table.clock] = table.names[table.clock] or "time"
         table.chunks = (chunk / divisors for chunk in table.chunks)
     return table
+
+
+def _whole_characters(head: bytes) -> bytes:
+    """It is cut where a character of any encoding ends, and before the zeros that a crash may have left."""
+    last = len(head.rstrip(b"\0")) // 4 * 4
+    return head[: next((end for end in range(last, 0, -4) if head[end - 1] < 0x80), 0)]
 
 
 def _rewritten(
