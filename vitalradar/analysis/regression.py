@@ -22,7 +22,7 @@ from vitalradar.analysis.replay import RECORDED_SETTINGS, Replay
 from vitalradar.config import build_settings, flatten
 from vitalradar.errors import InputError
 from vitalradar.events import Alert, Beat, Breath, Event, Hrv, Pause, Presence, Rate, decode, encode
-from vitalradar.files import read_text
+from vitalradar.files import read_text, replacing
 from vitalradar.pipeline.methods.registry import refuse_code_from_file
 
 VERSION = 2
@@ -85,15 +85,9 @@ def save(job: Job, tell: Tell) -> list[str]:
     settings = {key: value for key, value in job.settings.items() if _matters(key)}
     header = Header(VERSION, version("vitalradar"), settings, os.path.relpath(job.recording, job.baseline.parent))
     job.baseline.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = job.baseline.with_name(job.baseline.name + ".part")
-    try:
-        unfinished.touch(0o600)
-        with unfinished.open("wb") as file:
-            file.write(json.dumps(msgspec.to_builtins(header)).encode() + b"\n")
-            file.writelines(encode(event) + b"\n" for event in events)
-        unfinished.replace(job.baseline)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with replacing(job.baseline) as file:
+        file.write(json.dumps(msgspec.to_builtins(header)).encode() + b"\n")
+        file.writelines(encode(event) + b"\n" for event in events)
     return []
 
 

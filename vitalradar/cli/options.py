@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import sys
 import threading
@@ -10,12 +9,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import wraps
 from pathlib import Path
-from tempfile import mkstemp
 from typing import Any, BinaryIO, TypeAlias
 
 import click
 
 from vitalradar.errors import InputError
+from vitalradar.files import replacing
 
 Command: TypeAlias = Callable[..., None]
 
@@ -115,17 +114,13 @@ def with_clients(command: Command) -> Command:
 
 @contextmanager
 def new_file(path: Path, sources: Iterable[Path], *, force: bool) -> Iterator[BinaryIO]:
-    """It is private to its owner, and takes its name only once it is whole."""
+    """Without `force` it replaces no file, and never one of its `sources`."""
     if path.exists() and (not force or any(map(path.samefile, sources)) or not path.is_file()):
         cure = "" if force else ", or give --force"
         raise InputError(f"{path} exists. Choose another name{cure}.")
-    try:
-        descriptor, unfinished = mkstemp(dir=path.parent, prefix=".vitalradar-")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            yield file
-        Path(unfinished).replace(path)
-    finally:
-        Path(unfinished).unlink(missing_ok=True)
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(replacing(path))
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        yield file

@@ -12,7 +12,7 @@ import msgspec
 import structlog
 
 from vitalradar.daemon.archive import file_name
-from vitalradar.files import state_folder
+from vitalradar.files import replacing, state_folder
 from vitalradar.settings import Settings
 
 MAX_BYTES = 1 << 20
@@ -76,13 +76,11 @@ class SavedFile:
 
     def _replace(self, data: bytes) -> None:
         """Without fsync, which can take seconds on a memory card."""
-        part = self._apart.with_suffix(".part")
         try:
             self._step_aside()
             self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
-            with os.fdopen(os.open(part, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+            with replacing(self.path) as file:
                 file.write(data)
-            part.replace(self.path)
             self._failing = False
         except (OSError, ValueError) as error:
             if not self._failing:

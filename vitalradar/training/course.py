@@ -15,6 +15,7 @@ import numpy as np
 import torch
 
 from vitalradar.errors import InputError
+from vitalradar.files import replacing
 from vitalradar.pipeline.detection.heart.networks import Weights
 from vitalradar.training import losses
 from vitalradar.training.examples import Example, example_of
@@ -146,9 +147,8 @@ class Training:
 
     def _save(self) -> None:
         saved: dict[str, Any] = {"identity": self._identity, "finders": self._finders, "best": self._best}
-        unfinished = self._state.with_suffix(".part")
-        torch.save(saved | {"finder": self._finder.save(), "belief": self._belief.save()}, unfinished)
-        unfinished.replace(self._state)
+        with replacing(self._state) as file:
+            torch.save(saved | {"finder": self._finder.save(), "belief": self._belief.save()}, file)
 
     def _restore(self) -> None:
         try:
