@@ -9,36 +9,33 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import soxr
 
-from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table, as_damage, warn_once
+from vitalradar.drivers.recording.table import MAX_CHANNELS, Table, as_damage, warn_once
 from vitalradar.errors import InputError
 from vitalradar.samples import Array
 
 MAGICS = (b"RIFF", b"RIFX", b"RF64", b"fLaC")
-AUDIO_FROM_HZ, MAX_AUDIO_HZ, LEAST_RATE_HZ = 2000, 400_000, 400
-SPAN = 9  # of the filter, in samples that come out
+AUDIO_FROM_HZ, MAX_AUDIO_HZ, RESAMPLED_HZ = 2000, 400_000, 400
+BLOCK_FRAMES, RINGING_SAMPLES = 1 << 14, 60
 MAX_CHUNKS, LONGEST = 100, 0xFFFF_FFFF
 
 
 def read_wav(path: Path, given_hz: float | None) -> Table:
-    import soundfile
+    import soundfile  # it needs a library of the system
 
     with as_damage():
         sound = soundfile.SoundFile(_with_true_length(path))
-    audio_hz, factor = sound.samplerate, 1
+    audio_hz = sound.samplerate
     if sound.channels > MAX_CHANNELS or audio_hz > MAX_AUDIO_HZ:
         raise InputError(f"it has {sound.channels} channels at {audio_hz} Hz. Export the radar's alone, at 48 kHz.")
+    blocks = sound.blocks(BLOCK_FRAMES, always_2d=True)
+    form = f"sound at {audio_hz} Hz"
+    table = Table(form, [""] * sound.channels, blocks, lambda: sound.tell() / max(sound.frames, 1), audio_hz)
     if audio_hz > AUDIO_FROM_HZ:
         if given_hz and given_hz != audio_hz:
             raise InputError(f"it states its own rate, {audio_hz} Hz. Leave out --rate.")
-        most = audio_hz // LEAST_RATE_HZ
-        factor = next((factor for factor in range(most, most // 2, -1) if audio_hz % factor == 0), most)
-    blocks = sound.blocks(CHUNK_VALUES // sound.channels // factor * factor, always_2d=True)
-    chunks = _decimated(blocks, factor) if factor > 1 else blocks
-    form = f"sound at {audio_hz} Hz"
-    table = Table(form, [""] * sound.channels, chunks, lambda: sound.tell() / max(sound.frames, 1), audio_hz / factor)
-    table.resampled = factor > 1
+        table.chunks, table.rate_hz, table.resampled = _resampled(sound, blocks), RESAMPLED_HZ, True
     return table
 
 
@@ -79,11 +76,12 @@ def _with_true_length(path: Path) -> Path | _Patched:
     return _Patched(path, start - 4, struct.pack(order + "I", min(present, LONGEST)))
 
 
-def _decimated(blocks: Iterator[Array], factor: int) -> Iterator[Array]:
-    taps, rest = signal.firwin(SPAN * factor, 0.6 / factor).reshape(SPAN, factor), None
-    for block in blocks:
-        groups = block[: len(block) // factor * factor].reshape(-1, factor, block.shape[1])
-        parts = np.einsum("tf,gfc->gtc", taps, groups, optimize=True)
-        parts = np.concatenate([np.repeat(parts[:1], SPAN // 2, axis=0) if rest is None else rest, parts])
-        count, rest = max(0, len(parts) - SPAN + 1), parts[-(SPAN - 1) :]
-        yield np.sum([parts[tap : tap + count, tap] for tap in range(SPAN)], axis=0)
+def _resampled(sound: Any, blocks: Iterator[Array]) -> Iterator[Array]:
+    """soxr takes silence to lie beyond both ends, and rings there. So the start is held, and the very end left out."""
+    stream = soxr.ResampleStream(sound.samplerate, RESAMPLED_HZ, sound.channels, "float64", "MQ")
+    given = -RESAMPLED_HZ
+    for n, block in enumerate(blocks):
+        is_last = sound.tell() == sound.frames
+        rows = stream.resample_chunk(block if n else np.pad(block, ((sound.samplerate, 0), (0, 0)), "edge"), is_last)
+        yield rows[max(0, -given) : -RINGING_SAMPLES if is_last else None]
+        given += len(rows)
