@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 from collections import Counter
 from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import date, datetime
 from itertools import pairwise
+
+from dateutil.parser import parse
 
 # Whole microseconds need no decimal mark. The zeros tell them from the file's own numbers.
 MARK, PER_S = "+00", 1_000_000
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]{{0,6}}\.?"
+ORDERS = ("dmy", "mdy")
+NO_YEAR = datetime(1904, 1, 1)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _DATE = (
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{{0,6}},? )?(?P<date>\d{{1,4}}(?P<mark>[-./])\d\d?(?P=mark)\d{{1,4}}\.?"
     rf"|\d\d?\.?[- /]?{_MONTH}[- /]?\d{{2,4}}|{_MONTH}[- ] ?\d\d?(?:,?[- ]\d{{4}})?)(?P<joint>, |\"?[,;\t]\"?|[ T_-] ?)"
@@ -44,7 +47,7 @@ class Stamps:
         if not _commas_are_fractions(found):
             self._pattern = _pattern(".:")
             found = [match for line in lines if (match := self._pattern.search(self._reordered(line)))]
-        self._calendar = _Calendar([match["date"] for match in found if match["date"]], order, found)
+        self._calendar = _Calendar(found, order)
         self.doubt = self._calendar.doubt
         self._minute: tuple[str | None, ...] = ()
         self._minute_s = 0
@@ -89,12 +92,8 @@ class Stamps:
         hour = hour % 12 + 12 * (match["half"].lower() == "p") if match["half"] else hour
         if not (day := match["date"] and self._calendar.day(match["date"])):
             return 3600 * hour + 60 * minute
-        zone = None
-        if match["zone"]:
-            digits = re.sub(r"\D", "", match["zone"]) or "0000"
-            offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
-            zone = timezone(-offset if "-" in match["zone"] else offset) if offset else UTC
-        first_s, second_s = (int(datetime.combine(day, time(hour, minute, fold=n), zone).timestamp()) for n in (0, 1))
+        moment = parse(f"{day} {hour}:{minute:02} {match['zone'] or ''}".upper())
+        first_s, second_s = (int(moment.replace(fold=fold).timestamp()) for fold in (0, 1))
         return second_s if first_s < self._minute_s - 1800 else first_s  # an hour comes twice as daylight saving ends
 
 
@@ -117,30 +116,26 @@ def _commas_are_fractions(found: list[re.Match[str]]) -> bool:
 class _Calendar:
     """Whatever the order of day and month, the date after midnight is one day later."""
 
-    def __init__(self, texts: list[str], order: str | None, found: list[re.Match[str]]) -> None:
+    def __init__(self, found: list[re.Match[str]], order: str | None) -> None:
         self._last: tuple[dict[str, date], date] | None = None
-        self.doubt: str | None = None
-        readings = [_readings(text) for text in dict.fromkeys(texts)]
-        orders = [name for name in ("dmy", "mdy") if all(name in each for each in readings)]
-        if len(orders) == 2 and len(readings) > 1:
-            orders = [min(orders, key=lambda name: abs(readings[-1][name] - readings[-2][name]))]
-        self._order = order or (
-            "mdy" if orders == ["mdy"] or (len(orders) == 2 and any(m["half"] for m in found)) else "dmy"
-        )
-        if not order and len(orders) == 2 and readings and len(set(readings[0].values())) > 1:
-            other = "mdy" if self._order == "dmy" else "dmy"
+        texts = [text for text in dict.fromkeys(match["date"] for match in found) if text and _readings(text)]
+        days = {name: [_readings(text)[name] for text in texts] or [NO_YEAR.date()] for name in ORDERS}
+        spans = {name: max(own) - min(own) for name, own in days.items()}
+        likelier = ORDERS[::-1] if any(match["half"] for match in found) else ORDERS  # AM and PM suggest America
+        best, other = sorted(likelier, key=spans.__getitem__)
+        self._order, self.doubt = order or best, None
+        if not order and spans[best] == spans[other] and days[best] != days[other]:
             self.doubt = (
-                f"The date {texts[0]} is ambiguous, and is taken as {readings[0][self._order]}."
-                f" For {readings[0][other]}, give --set source.date_order={other}."
+                f"The date {texts[0]} is ambiguous, and is taken as {days[best][0]}."
+                f" For {days[other][0]}, give --set source.date_order={other}."
             )
 
     def day(self, text: str) -> date | None:
-        readings = _readings(text)
-        if not readings:
+        if not (readings := _readings(text)):
             return None
-        day = readings.get(self._order, next(iter(readings.values())))
-        if self._last and (shared := readings.keys() & self._last[0].keys()):
-            passed = min((readings[name] - self._last[0][name] for name in sorted(shared)), key=abs)
+        day = readings[self._order]
+        if self._last:
+            passed = min((readings[name] - self._last[0][name] for name in ORDERS), key=abs)
             day = self._last[1] + passed if abs(passed.days) <= 1 else day
         self._last = readings, day
         return day
@@ -148,18 +143,11 @@ class _Calendar:
 
 def _readings(text: str) -> dict[str, date]:
     """By the order of day and month. There is none without a year."""
-    numbers, name = re.findall(r"\d+", text), re.search(r"[a-z]{3}", text.lower())
-    if len(numbers) < (2 if name else 3):
-        return {}
-    if name:
-        fields = [(numbers[1], str(MONTHS.index(name[0]) + 1), numbers[0])] * 2
-    elif len(numbers[0]) > 2:
-        fields = [(numbers[0], numbers[1], numbers[2])] * 2
-    else:
-        day_first = (numbers[2], numbers[1], numbers[0])
-        fields = [day_first, day_first if "." in text else (numbers[2], numbers[0], numbers[1])]
-    readings = {}
-    for order, (year, month, day) in zip(("dmy", "mdy"), fields, strict=True):
-        with suppress(ValueError):
-            readings[order] = date(int(year) + 2000 * (len(year) < 3), int(month), int(day))
-    return readings
+    year_first, dotted = bool(re.match(r"\d{3}", text)), "." in text
+    text = re.sub(r"(?i)(?<=[a-z]{3})[a-z]+", "", text)  # many languages begin their months as English does
+    with suppress(ValueError, OverflowError):
+        day_first = {"dmy": not year_first, "mdy": dotted and not year_first}
+        readings = {name: parse(text, dayfirst=day_first[name], default=NO_YEAR).date() for name in ORDERS}
+        if readings["dmy"].year != NO_YEAR.year:
+            return readings
+    return {}
