@@ -1,7 +1,8 @@
 """The errors that users are meant to read."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -11,6 +12,15 @@ class InputError(ValueError):
 
 class SourceError(Exception):
     """A device is absent or has failed. The daemon reports the message, and tries again."""
+
+
+@contextmanager
+def needing(package: str, purpose: str) -> Iterator[None]:
+    """Around the import of what an extra installs."""
+    try:
+        yield
+    except ImportError:
+        raise InputError(f"{purpose} needs {package}. Install it with: pip install {package}") from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

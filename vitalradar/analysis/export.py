@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from vitalradar.errors import InputError
+from vitalradar.errors import InputError, needing
 from vitalradar.events import Alert, BreathRate, Event, HeartRate, Pause, Presence, Waveform
 from vitalradar.nights.pauses import PauseLog
 from vitalradar.pipeline.chest.traces import TRACE_HZ
@@ -41,10 +41,8 @@ def write_csv(events: Iterable[Event], file: BinaryIO) -> None:
 
 def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
     """Few programs read a file with breaks, so a gap is filled with zeros, and annotated."""
-    try:
+    with needing("edfio", "EDF"):
         import edfio
-    except ImportError:
-        raise InputError("EDF needs edfio. Install it with: pip install edfio") from None
     traces: defaultdict[tuple[str, int], array[float]] = defaultdict(lambda: array("f"))
     notes: list[tuple[float, str]] = []
     pause_logs: defaultdict[object, PauseLog] = defaultdict(PauseLog)

@@ -12,7 +12,7 @@ import numpy as np
 
 from vitalradar.analysis.probe import TABLES, Probe
 from vitalradar.analysis.replay import Replay
-from vitalradar.errors import InputError
+from vitalradar.errors import needing
 from vitalradar.events import BreathRate, HeartRate, Waveform
 from vitalradar.settings import Settings
 
@@ -54,10 +54,8 @@ class Tables(NamedTuple):
 
 
 def import_pandas() -> Any:
-    try:
+    with needing("pandas", "A data frame"):
         import pandas
-    except ImportError:
-        raise InputError("Data frames need pandas. Install it with: pip install pandas") from None
     return pandas
 
 

@@ -12,7 +12,7 @@ import click
 
 from vitalradar.cli.options import RECORDING_FLAGS, Command, new_file, with_settings
 from vitalradar.cli.playing import progress_bar
-from vitalradar.errors import InputError
+from vitalradar.errors import InputError, needing
 
 if TYPE_CHECKING:
     from vitalradar.analysis.batch import Member
@@ -93,10 +93,8 @@ def evaluate(
     from vitalradar.analysis.evaluation import METHOD, score
 
     if plot:
-        try:
+        with needing("matplotlib", "--plot"):
             from vitalradar.analysis import plots
-        except ImportError:
-            raise InputError("--plot needs matplotlib. Install it with: pip install matplotlib") from None
         plots.check_plot_path(plot)
     members = members_of(recordings, references, settings, truth)
     sources = [path for member in members for path in (member.path, member.reference) if path.exists()]

@@ -11,7 +11,7 @@ import click
 from vitalradar.cli.evaluate import members_of, with_references
 from vitalradar.cli.options import RECORDING_FLAGS, new_file, with_settings
 from vitalradar.cli.playing import Choice, with_choice, with_progress
-from vitalradar.errors import InputError
+from vitalradar.errors import needing
 
 if TYPE_CHECKING:
     from vitalradar.analysis.batch import Member
@@ -54,11 +54,9 @@ def inspect(
     series = Choice(bed, start, end).open([file], member.settings if member else settings)
     sources = [*series.paths]
     if path:
-        try:
+        with needing("matplotlib", "--plot"):
             from vitalradar.analysis.picture import MAX_SHOWN_S, Picture
             from vitalradar.analysis.plots import check_plot_path
-        except ImportError:
-            raise InputError("--plot needs matplotlib. Install it with: pip install matplotlib") from None
         check_plot_path(path)
         reference = {}
         if member and _has_reference(member):

@@ -10,7 +10,7 @@ import click
 
 from vitalradar.cli.alarm import with_alarm
 from vitalradar.cli.options import stop_on_signals, with_clients
-from vitalradar.errors import InputError
+from vitalradar.errors import needing
 from vitalradar.files import read_text
 
 if TYPE_CHECKING:
@@ -55,11 +55,9 @@ def dashboard(
     The default endpoint is tcp://127.0.0.1:5556.
     """
     stop = stop_on_signals()
-    try:
+    with needing("aiohttp", "The page"):
         from vitalradar.clients.web.door import Door
         from vitalradar.clients.web.server import serve
-    except ImportError:
-        raise InputError("The page needs aiohttp. Install it with: pip install aiohttp") from None
     from vitalradar.clients.history.database import default_path
     from vitalradar.clients.history.writer import Writer
     from vitalradar.clients.station.mornings import Mornings
@@ -85,10 +83,8 @@ def dashboard(
 def mqtt(clients: list[Client], password_file: Path | None, name: str | None, **broker: Any) -> None:
     """Bridge daemons to an MQTT broker, and so to Home Assistant."""
     stop = stop_on_signals()
-    try:
+    with needing("paho-mqtt", "MQTT"):
         from vitalradar.clients.mqtt import Bridge, Broker
-    except ImportError:
-        raise InputError("MQTT needs paho-mqtt. Install it with: pip install paho-mqtt") from None
 
     name = name or " ".join([socket.gethostname(), *(client.endpoint for client in clients)])
     Bridge(clients, Broker(password=_secret(password_file), **broker), name).run(stop)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from vitalradar.errors import InputError
+from vitalradar.errors import InputError, needing
 from vitalradar.events import Status
 
 
@@ -19,12 +19,8 @@ class Metrics:
         self._server = None
         if port is None:
             return
-        try:
+        with needing("prometheus-client", "metrics.port"):
             import prometheus_client
-        except ImportError:
-            raise InputError(
-                "metrics.port needs prometheus-client. Install it: pip install prometheus-client"
-            ) from None
         registry = prometheus_client.CollectorRegistry()
         registry.register(self)
         prometheus_client.ProcessCollector(registry=registry)

@@ -15,7 +15,7 @@ import numpy as np
 from vitalradar.drivers.recording.polygraph import Channel, Note, Polygraph, unix_time
 from vitalradar.drivers.recording.table import CHUNK_VALUES, warn_once
 from vitalradar.drivers.recording.timeline import MAX_GAP_S
-from vitalradar.errors import InputError
+from vitalradar.errors import InputError, needing
 from vitalradar.samples import Array
 
 BDF = b"\xffBIOSEMI"
@@ -34,10 +34,8 @@ def is_export(magic: bytes) -> bool:
 
 class Edf(Polygraph):
     def __init__(self, path: Path, kept_open: object) -> None:
-        try:
+        with needing("edfio", "EDF or BDF"):
             import edfio
-        except ImportError:
-            raise InputError("EDF and BDF need edfio. Install it with: pip install edfio") from None
         self._path, self._kept_open = path, kept_open
         with path.open("rb") as file:
             general = file.read(256)

@@ -13,7 +13,7 @@ from vitalradar.drivers.recording.arrays import Arrays, Variable
 from vitalradar.drivers.recording.rehearsal import rehearsed
 from vitalradar.drivers.recording.table import Table, as_damage
 from vitalradar.drivers.recording.unpacking import check_size
-from vitalradar.errors import InputError
+from vitalradar.errors import InputError, needing
 from vitalradar.samples import Array
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -22,10 +22,8 @@ MAX_OBJECTS, MORE_CPU_S = 10_000, 30  # it takes a small computer so long to lis
 
 
 def read_hdf5(path: Path, *, matlab: bool) -> Arrays | Table:
-    try:
+    with needing("h5py", "HDF5 or MATLAB v7.3"):
         import h5py
-    except ImportError:
-        raise InputError("HDF5 and MATLAB v7.3 need h5py. Install it with: pip install h5py") from None
     return rehearsed(lambda: _open(h5py, path, matlab), path, "HDF5", min(path.stat().st_size >> 20, MORE_CPU_S))
 
 

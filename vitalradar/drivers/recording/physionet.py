@@ -11,7 +11,7 @@ import numpy as np
 
 from vitalradar.drivers.recording.polygraph import Channel, Note, Polygraph, unix_time
 from vitalradar.drivers.recording.table import CHUNK_VALUES, warn_once
-from vitalradar.errors import InputError
+from vitalradar.errors import InputError, needing
 from vitalradar.samples import Array
 
 # The usual endings of beat annotations, the most trusted first, and then those of breaths.
@@ -25,10 +25,8 @@ class Record(Polygraph):
     form = "WFDB"
 
     def __init__(self, path: Path) -> None:
-        try:
+        with needing("wfdb", "WFDB"):
             import wfdb
-        except ImportError:
-            raise InputError("WFDB records need wfdb. Install it with: pip install wfdb") from None
         self._wfdb, self._path = wfdb, path.with_suffix(".hea").absolute()
         if not self._path.is_file() or self._path.stat().st_size > MAX_HEADER_BYTES:
             raise InputError(f"there is no WFDB header {self._path.name} beside it. Put the record's files together.")
