@@ -40,7 +40,6 @@ def export(
     series = Choice(**choice).open(recordings, settings, waveforms=write is write_edf)
     with new_file(output, series.paths, force=force) as file:
         write(with_progress(series, series), file)
-    _tell_doubt(series)
     click.echo(f"Wrote {output}.")
 
 
@@ -85,13 +84,7 @@ def report(
             note = f"from {source}, by the method {series.playing.settings.pipeline.method}"
             note += f". {series.doubt}" * bool(series.doubt)
             file.write(pages.report(series.title, nights, note, tables=tables, **kind).encode(errors="replace"))
-    _tell_doubt(series)
     click.echo(json.dumps(figures.report(series.bed, nights, **kind), indent=1) if as_json else f"Wrote {output}.")
-
-
-def _tell_doubt(series: Series) -> None:
-    if series.doubt:
-        click.echo(series.doubt, err=True)
 
 
 def _page_path(recordings: tuple[Path, ...], series: Series) -> Path:

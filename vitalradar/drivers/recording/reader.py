@@ -6,20 +6,18 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import cast, get_args
 
 import numpy as np
-import structlog
 
 from vitalradar.drivers.recording import session, tidying
 from vitalradar.drivers.recording.columns import Columns, assign, parse_choice, role_of, unit_of
 from vitalradar.drivers.recording.containers import first_bytes, inner_suffix, read_table
 from vitalradar.drivers.recording.session import Session
 from vitalradar.drivers.recording.stated import Stated
-from vitalradar.drivers.recording.table import Table
+from vitalradar.drivers.recording.table import Table, warn_once
 from vitalradar.drivers.recording.timeline import MAX_RATE_CHANGE, Timeline
 from vitalradar.drivers.unwrapping import Unwrapper, evident_turn
 from vitalradar.errors import InputError
@@ -32,8 +30,6 @@ MIN_SECONDS = 5.0
 HEAD_ROWS, HEAD_VALUES = 2000, 1 << 20
 MORE_STAMPS = (4, 16, 64)  # times as many, where they are coarse
 TRANSPOSE = " If time runs along its rows, give --set source.transpose=true."
-
-log = structlog.get_logger()
 
 
 @contextmanager
@@ -132,7 +128,7 @@ class Recording:
         table, signal, time = self.table, self.columns.signal, self.columns.time
         used = signal + ([] if time is None else [time])
         if table.form.startswith("text") and (count := tidying.odd_top_rows(head[:, used])):
-            _warn_of_top(self.path, count)
+            warn_once("the first rows are far from the rest, and are taken for no samples", rows=count)
             table.chunks, head = tidying.without_top(table.chunks, count), head[count:]
         if (share := tidying.filled_share(head[:, signal])) < 1:
             table.chunks, table.names = tidying.only_filled(table.chunks, signal), [*table.names, "row"]
@@ -197,7 +193,7 @@ class Recording:
         if stamped and own and abs(own / stamped - 1) > MAX_RATE_CHANGE and not given:
             raise InputError(f"it states {own:g} Hz, but its time column shows {stamped:g} Hz. Give --rate HZ.")
         if given and own and abs(given / own - 1) > MAX_RATE_CHANGE:
-            _warn_of_rate(self.path, given, own)
+            warn_once("the given rate overrides the file's own", given_hz=given, file_hz=own)
         rate_hz = given or own or (USVS_RATE_HZ if inner_suffix(self.path) == ".usvs" else None)
         if rate_hz is None:
             why = (
@@ -216,16 +212,6 @@ def _settled(table: Table) -> Columns | None:
     if table.kind == "frames":
         return Columns("frames", list(range(1, len(table.names))), time=0)
     return Columns(table.kind, list(range(len(table.names)))) if table.kind else None
-
-
-@lru_cache(1)  # a command opens its file more than once
-def _warn_of_rate(_path: Path, given_hz: float, file_hz: float) -> None:
-    log.warning("the given rate overrides the file's own", given_hz=given_hz, file_hz=file_hz)
-
-
-@lru_cache(1)
-def _warn_of_top(_path: Path, rows: int) -> None:
-    log.warning("the first rows of numbers are far from the rest, and are taken for no samples", rows=rows)
 
 
 def _check_direction(frames: Array, *, whole: bool) -> None:

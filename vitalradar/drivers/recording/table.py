@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 
 import structlog
 
@@ -52,6 +51,6 @@ def as_damage(form: str = "sound") -> Iterator[None]:
         raise InputError(f"as {form} it is damaged or unfinished ({error}). Save it again.") from None
 
 
-@lru_cache(4)  # a command opens its file more than once
-def warn_once(path: Path, words: str) -> None:
-    log.warning(words, file=str(path))
+@lru_cache(16)  # a command opens its file more than once
+def warn_once(words: str, **facts: object) -> None:
+    log.warning(words, **facts)

@@ -18,7 +18,7 @@ from vitalradar.drivers.recording.columns import NO_SAMPLES
 from vitalradar.drivers.recording.complex_text import is_complex_text, read_complex_text
 from vitalradar.drivers.recording.dialect import COMMENT, Layout, sniff
 from vitalradar.drivers.recording.pulson import is_pulson, read_pulson
-from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table
+from vitalradar.drivers.recording.table import CHUNK_VALUES, MAX_CHANNELS, Table, warn_once
 from vitalradar.errors import InputError, excerpt
 from vitalradar.files import encoding_of
 from vitalradar.samples import Array
@@ -66,6 +66,8 @@ def read_text(path: Path, suffix: str, columns: int | None, source: Source) -> T
         columns == 1 and layout.width > MAX_CHANNELS
     ):
         return Table(form, [""] * (columns or 1), _runs(body, layout, columns or 1), progress, layout.rate_hz)
+    if doubt:
+        warn_once(doubt)
     table = Table(form, layout.names, _Rows(layout).chunks(body), progress, layout.rate_hz, doubt=doubt)
     fields = layout.dialect.split(lines[layout.first_line]) if "clock" in form else []
     table.clock = next((n for n, field in enumerate(fields) if field.strip(" \"'").startswith(stamps.MARK)), None)

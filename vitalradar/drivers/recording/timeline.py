@@ -8,12 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
-from functools import lru_cache
 
 import numpy as np
-import structlog
 
 from vitalradar.drivers.recording.clock_faults import CONTEXT_ROWS, DAY_S, goes_on, unwrapped, without_wild
+from vitalradar.drivers.recording.table import warn_once
 from vitalradar.errors import InputError
 from vitalradar.samples import MAX_RATE_HZ, MIN_RATE_HZ, Array, Block, Gap
 
@@ -28,9 +27,8 @@ MAX_DELAY_S, MAX_HELD_VALUES = 15, 1 << 21
 GOOD_PRECISION, CRYSTAL_TOLERANCE, MAX_SNAPPED_HZ = 5e-4, 1e-4, 100
 YEAR_2000 = 946_684_800
 YEAR_2100 = 4_102_444_800
+CLOCK_WAS_SET = "the time jumps while the signal goes on, so the clock is taken to have been set"
 RARE_SHARE = 0.02  # of the rows. A time that runs backwards more often is no clock that was set
-
-log = structlog.get_logger()
 
 
 class Timeline:
@@ -131,7 +129,7 @@ class Timeline:
         for n in np.flatnonzero(back | (spans > MAX_DELAY_S * second)).tolist():
             before, row = rows[max(0, places[n] - CONTEXT_ROWS) : places[n]], rows[places[n]]
             if goes_on(before, row, surely=0 < spans[n] <= MAX_GAP_S * second):
-                _warn_of_setting(round(spans[n] / second, 1))
+                warn_once(CLOCK_WAS_SET, by_s=round(float(spans[n] / second), 1))
                 spans[n] = self._step * (places[n] - places[n - 1] if n else 1)
 
     def _fit(self, rows: Array, elapsed: Array) -> None:
@@ -231,8 +229,3 @@ def _usual_slope(rows: Array, times: Array) -> float:
     stride = max(len(rows) // 8, 1)
     slopes = (times[stride:] - times[:-stride]) / (rows[stride:] - rows[:-stride])
     return max(0.0, float(np.quantile(slopes, 0.4))) if len(slopes) else 0.0
-
-
-@lru_cache(16)  # a command opens its file more than once
-def _warn_of_setting(by_s: float) -> None:
-    log.warning("the time jumps while the signal goes on, so the clock is taken to have been set", by_s=float(by_s))
