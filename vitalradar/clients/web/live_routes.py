@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, TypeVar
@@ -92,16 +91,11 @@ async def json_body(request: web.Request, kind: type[T]) -> T:
     """Another site's form cannot send this type, even in a browser that leaves out `Origin`."""
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="Send JSON, with Content-Type: application/json.\n")
+    if request.headers.get("Content-Encoding", "identity") != "identity":
+        raise web.HTTPBadRequest(text="Leave out Content-Encoding, and send the JSON as it is.\n")
     try:
-        return msgspec.json.decode(_unpacked(await request.read(), request.headers.get("Content-Encoding")), type=kind)
-    except (web.RequestPayloadError, HttpProcessingError, zlib.error):
-        raise web.HTTPBadRequest(text="The body is not as its headers say. Leave out Content-Encoding.\n") from None
+        return msgspec.json.decode(await request.read(), type=kind)
+    except (web.RequestPayloadError, HttpProcessingError):
+        raise web.HTTPBadRequest(text="The body is not as its headers say.\n") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise web.HTTPBadRequest(text=f"{error}. docs/dashboard.md shows the fields.\n") from None
-
-
-def _unpacked(body: bytes, encoding: str | None) -> bytes:
-    """Here and not in aiohttp, which logs a traceback for a body that is not packed as it says."""
-    if (encoding or "identity").lower() == "identity":
-        return body
-    return zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(body, MAX_BODY_BYTES)

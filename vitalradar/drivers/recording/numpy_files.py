@@ -68,12 +68,7 @@ def _read(path: Path, field: str, index: tuple[Any, ...]) -> Array:
 
 def _mapped(path: Path) -> Any:
     try:
-        with path.open("rb") as file:
-            version = np.lib.format.read_magic(file)
-            header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-            shape, fortran, dtype = header(file)
-            if not dtype.hasobject:
-                return np.memmap(file, dtype, "r", file.tell(), shape, "F" if fortran else "C")
+        return np.lib.format.open_memmap(path, "r")
     except Exception as error:  # NumPy passes on whatever its header parser raises
-        raise InputError(f"it is no whole array of numbers ({error}). Save it again with numpy.save.") from None
-    raise InputError(PICKLED)
+        damaged = f"it is no whole array of numbers ({error}). Save it again with numpy.save."
+        raise InputError(PICKLED if "Python objects" in str(error) else damaged) from None
