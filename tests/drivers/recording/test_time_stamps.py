@@ -143,7 +143,7 @@ def test_a_report_says_when_it_has_guessed_the_date(tmp_path):
     (path := tmp_path / "a.csv").write_text(
         "time,i,q\n" + stamped("%d/%m/%Y %H:%M:%S.%f,{},{}", START.replace(hour=22))
     )
-    assert cli("replay", path).stderr == ""
+    assert cli("replay", path).stderr.count("01/03/2026 is ambiguous") == 1
     assert "source.date_order=mdy" in cli("report", path).stderr
     assert "01/03/2026 is ambiguous" in path.with_suffix(".html").read_text()
     told = cli("report", path, "--json", "--set=source.date_order=mdy")
