@@ -6,8 +6,9 @@ from helpers import cli, scene
 from scipy.io import savemat
 
 from vitalradar import InputError, Stream
+from vitalradar.analysis.batch import Truth
 from vitalradar.analysis.ecg import r_peaks
-from vitalradar.analysis.reference import ReferenceOptions, read_reference
+from vitalradar.analysis.reference import read_reference
 from vitalradar.analysis.scoring import compare, figures, pool
 from vitalradar.events import Alert, Beat, HeartRate, Pause
 
@@ -73,18 +74,24 @@ def times(values, pattern="{:.4f}"):
     ("content", "options", "kind", "expected"),
     [
         (times(BEATS), {}, "beats", BEATS),
-        ("Time\n" + times(BEATS).replace(".", ","), {"offset_s": 2}, "beats", BEATS + 2),
+        ("Time\n" + times(BEATS).replace(".", ","), {"offset": 2}, "beats", BEATS + 2),
         ("beat_ms\n" + times(1000 * BEATS, "{:.1f}"), {}, "beats", BEATS),
         (times(5 * BEATS), {}, "breaths", 5 * BEATS),
         (times(2 * BEATS), {"kind": "breaths"}, "breaths", 2 * BEATS),
         (times(BEATS).replace("\n", " "), {}, "beats", BEATS),
-        (times(ecg(BEATS, 250, BEATS[-1] + 0.5)), {"ecg_rate_hz": 250}, "beats", BEATS),
+        (times(ecg(BEATS, 250, BEATS[-1] + 0.5)), {"ecg_rate": 250}, "beats", BEATS),
+        (
+            "uptimeMs,ecg\n" + "".join(f"{4 * n},{v:.4f}\n" for n, v in enumerate(ecg(BEATS, 250, BEATS[-1] + 0.5))),
+            {},
+            "beats",
+            BEATS,
+        ),
     ],
     ids=lambda value: "",
 )
 def test_references(tmp_path, content, options, kind, expected):
     (path := tmp_path / "reference.txt").write_text(content)
-    found = read_reference(path, ReferenceOptions(**options), Stream("displacement", 100), own_file=False)
+    found = read_reference(path, Truth(**options), Stream("displacement", 100))
     assert list(found) == [kind]
     assert found[kind] == pytest.approx(expected, abs=0.005)
 
@@ -104,7 +111,7 @@ def test_references(tmp_path, content, options, kind, expected):
 def test_bad_references(tmp_path, name, content, message):
     (path := tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=message):
-        read_reference(path, ReferenceOptions(), Stream("displacement", 100), own_file=False)
+        read_reference(path, Truth(), Stream("displacement", 100))
 
 
 def test_an_ecg_inside_the_recording(tmp_path):

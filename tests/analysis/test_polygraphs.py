@@ -18,9 +18,9 @@ from test_evaluate import ecg
 
 import vitalradar
 from vitalradar import Gap, InputError, Stream
-from vitalradar.analysis.batch import Batch
+from vitalradar.analysis.batch import Batch, Truth
 from vitalradar.analysis.marking import mark
-from vitalradar.analysis.reference import ReferenceOptions, read_reference
+from vitalradar.analysis.reference import read_reference
 from vitalradar.analysis.scoring import compare, figures, pool
 from vitalradar.drivers.recording import edf as edf_reader
 from vitalradar.drivers.recording.reader import Recording
@@ -69,7 +69,7 @@ def read(path, **source):
 
 def truth(path, start=None, **options):
     stream = Stream("displacement", 50, start_time=start and start.timestamp())
-    return read_reference(path, ReferenceOptions(**options), stream, own_file=False)
+    return read_reference(path, Truth(**options), stream)
 
 
 @pytest.fixture
@@ -174,7 +174,7 @@ def test_what_is_missing_is_named(tmp_path, monkeypatch):
 @pytest.mark.parametrize("form", FORMS)
 def test_an_ecg_and_a_belt_are_placed_by_their_start(tmp_path, form):
     path = write(tmp_path / f"a.{form}", {"Thorax": (CHEST, 50, "uV"), "EKG": (ECG, 250, "mV")})
-    found = truth(path, START - timedelta(seconds=45), offset_s=1)
+    found = truth(path, START - timedelta(seconds=45), offset=1)
     assert found["beats"][:60] == pytest.approx(BEATS[:60] + 46, abs=0.005)
     assert np.diff(found["breaths"][1:12]).mean() == pytest.approx(np.diff(BREATHS[1:12]).mean(), rel=0.02)
     assert (list(truth(path, kind="beats")), truth(path)["beats"][0]) == (["beats"], pytest.approx(BEATS[0], abs=0.005))
@@ -246,7 +246,7 @@ def test_a_belt_in_a_table(tmp_path):
     np.savetxt(
         path := tmp_path / "a.csv", np.column_stack([ECG[::5], CHEST]), "%.4f", ",", header="x,band", comments=""
     )
-    assert len(truth(path, belt="band", ecg_rate_hz=50)["breaths"]) == pytest.approx(len(BREATHS), abs=1)
+    assert len(truth(path, belt="band", ecg_rate=50)["breaths"]) == pytest.approx(len(BREATHS), abs=1)
 
 
 def test_the_breaths_of_real_patients(shared):

@@ -17,7 +17,7 @@ import msgspec
 from vitalradar.analysis.batch import Batch, Member, Truth
 from vitalradar.analysis.cores import Bar, Tell, outcomes, telling
 from vitalradar.analysis.probe import check_subject, note_withheld
-from vitalradar.analysis.reference import ReferenceOptions, read_reference
+from vitalradar.analysis.reference import read_reference
 from vitalradar.analysis.replay import Replay
 from vitalradar.analysis.scoring import RULES, Comparison, compare, figures, pool, worst_minute
 from vitalradar.analysis.tables import import_pandas
@@ -110,11 +110,9 @@ def score(members: list[Member], methods: str, bar: Bar | None = None) -> Evalua
 
 
 def reference_of(member: Member, recording: Recording | Session) -> dict[str, Array]:
-    truth, own_file = member.truth, member.reference == member.path
-    ecg, belt = (None if name is None else str(name) for name in (truth.ecg, truth.belt))
-    radar = tuple(recording.table.names) if own_file and isinstance(recording, Recording) else ()
-    options = ReferenceOptions(truth.kind, ecg, truth.ecg_rate, truth.offset, belt, radar)
-    return read_reference(member.reference, options, recording.stream, own_file=own_file)
+    names = recording.table.names if isinstance(recording, Recording) else []
+    radar = names if member.reference == member.path else None
+    return read_reference(member.reference, member.truth, recording.stream, radar)
 
 
 def _worst_minutes(files: list[tuple[str, Comparison]]) -> dict[str, dict[str, Any]]:

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
+from vitalradar.analysis.batch import Truth
 from vitalradar.analysis.marking import mark
 from vitalradar.analysis.polygraph_reference import from_polygraph
-from vitalradar.drivers.recording.columns import role_of, unit_of
+from vitalradar.drivers.recording.columns import assign, role_of, unit_of
 from vitalradar.drivers.recording.containers import array_names, open_polygraph, read_table
 from vitalradar.drivers.recording.reader import HEAD_ROWS, naming
 from vitalradar.drivers.recording.table import as_damage
 from vitalradar.drivers.recording.timeline import SECONDS_PER_UNIT, YEAR_2000, Timeline
-from vitalradar.errors import InputError, excerpt, suggest
+from vitalradar.errors import InputError
 from vitalradar.files import read_text
 from vitalradar.samples import Array, Gap, Stream
 from vitalradar.settings import Source
@@ -25,38 +26,28 @@ INTERVALS_S = {"beats": (0.2, 2.5), "breaths": (0.6, 25.0)}
 SPANS = ("pauses", "absences")
 
 
-@dataclass(frozen=True)
-class ReferenceOptions:
-    kind: str | None = None  # what a list of times holds: beats or breaths
-    ecg: str | None = None
-    ecg_rate_hz: float | None = None
-    offset_s: float = 0.0
-    belt: str | None = None
-    radar: tuple[str, ...] = ()  # the channels of the same file that are the recording
-
-
-def read_reference(path: Path, options: ReferenceOptions, stream: Stream, *, own_file: bool) -> dict[str, Array]:
+def read_reference(path: Path, truth: Truth, stream: Stream, radar: Collection[str] | None = None) -> dict[str, Array]:
     """Times of `beats` and `breaths`, and spans of `pauses` and `absences`, in seconds from the recording's start.
 
-    With `own_file`, an ECG lies in the recording itself, and so may share its rate.
+    Where the file is the recording itself, `radar` names that one's channels. An ECG may then share their rate.
     """
+    named = {
+        kind: None if name is None else str(name) for kind, name in (("beats", truth.ecg), ("breaths", truth.belt))
+    }
     text = read_text(path) if path.suffix.lower() == ".json" else None
     with naming(path):
-        offset_s = options.offset_s
+        offset_s = truth.offset
         if text is not None:
             found = _from_json(text)
         elif polygraph := open_polygraph(path):
             with as_damage(polygraph.form):
-                named = {"beats": options.ecg, "breaths": options.belt}
-                found = from_polygraph(polygraph, named, options.kind, options.radar)
+                found = from_polygraph(polygraph, named, truth.kind, radar or ())
             if polygraph.start_time and stream.start_time:
                 offset_s += polygraph.start_time - stream.start_time
         else:
-            found, shared_rate_hz = {}, stream.rate_hz if own_file else None
-            if options.belt:
-                found |= _from_table(path, "breaths", options.belt, options, shared_rate_hz)
-            if options.ecg or not options.belt:
-                found |= _from_table(path, "beats", options.ecg, options, shared_rate_hz)
+            found = {}
+            for kind in [kind for kind in named if named[kind]] or ["beats"]:
+                found |= _from_table(path, kind, named[kind], truth, None if radar is None else stream.rate_hz)
         for kind, times in found.items():
             (_check_times if kind in INTERVALS_S else _check_spans)(kind, times)
         return {kind: _from_start(times, stream) + offset_s for kind, times in found.items()}
@@ -83,7 +74,7 @@ def _from_json(text: str) -> dict[str, Array]:
 
 
 def _from_table(
-    path: Path, kind: str, name: str | None, options: ReferenceOptions, shared_rate_hz: float | None
+    path: Path, kind: str, name: str | None, truth: Truth, shared_rate_hz: float | None
 ) -> dict[str, Array]:
     """`name` is that of the signal which shows that kind. Without one, it is an ECG or a list of times."""
     variable = None
@@ -91,17 +82,18 @@ def _from_table(
         variable = name or _ecg_among(variables) or (variables[0] if len(variables) == 1 else None)
         if variable is None:
             raise InputError(f"it holds several arrays: {', '.join(variables)}. Name the ECG with --ecg.")
-    table = read_table(path, Source(variable=variable), 1 if options.kind else None)
+    table = read_table(path, Source(variable=variable), 1 if truth.kind else None)
     rows = np.concatenate([np.empty((0, len(table.names))), *table.chunks]).real
     name = name or _ecg_among(table.names)
-    if name is None and options.ecg_rate_hz is None:
-        return _from_times(table.names, rows, options.kind)
+    if name is None and truth.ecg_rate is None:
+        return _from_times(table.names, rows, truth.kind)
 
-    timed = next((n for n, each in enumerate(table.names) if role_of(each) == "time"), None)
-    others = [n for n in range(len(table.names)) if n != timed]
-    column = others[0] if len(others) == 1 and (variable or name is None) else _column(table.names, name or "ecg")
+    others = [str(n) for n, each in enumerate(table.names, 1) if role_of(each) != "time"]
+    name = others[0] if len(others) == 1 and (variable or name is None) else name or "ecg"
+    columns = assign(table.names, rows[:HEAD_ROWS], {"distance": name}, table.clock)
+    timed, column = columns.time, columns.signal[0]
     timeline = None if timed is None else Timeline(rows[: 64 * HEAD_ROWS, timed], unit_of(table.names[timed]))
-    rate_hz = options.ecg_rate_hz or table.rate_hz or (timeline and timeline.rate_hz) or shared_rate_hz
+    rate_hz = truth.ecg_rate or table.rate_hz or (timeline and timeline.rate_hz) or shared_rate_hz
     if not rate_hz:
         raise InputError("its sample rate is unknown. Give --ecg-rate HZ.")
     blocks = timeline.split([(rows[:, timed], rows[:, column])], rate_hz) if timeline else [rows[:, column]]
@@ -110,16 +102,6 @@ def _from_table(
 
 def _ecg_among(names: list[str]) -> str | None:
     return next((name for name in names if "ecg" in name.lower() or "ekg" in name.lower()), None)
-
-
-def _column(names: list[str], wanted: str) -> int:
-    lowered = [name.lower() for name in names]
-    if wanted.lower() in lowered:
-        return lowered.index(wanted.lower())
-    if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(names):
-        return int(wanted) - 1
-    choices = [name or str(n) for n, name in enumerate(names, 1)]
-    raise InputError(f"it has no column {excerpt(wanted)}. {suggest(wanted, choices)}")
 
 
 def _from_times(names: list[str], rows: Array, kind: str | None) -> dict[str, Array]:
