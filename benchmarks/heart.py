@@ -20,13 +20,18 @@ import numpy as np
 from accuracy import replay
 
 from vitalradar.analysis.scoring import RULES, compare, rate_figures
-from vitalradar.pipeline.detection.readings import is_uneven
+from vitalradar.pipeline.detection.readings import is_jump
 
 RADARS = ("cw-ecg", "phase-ecg", "phase-ecg-poor", "iq60-ecg", "phase77-ecg", "frames-rate")
 NOT_RADAR = ("icu-breath", "valve-regular", "valve-irregular", "valve-fast", "clinic-ecg")
 CONFIDENCE_EDGES = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1.01)
 STATED_FROM_S = 20
 RULE = RULES["heart_rate"]
+
+
+def is_uneven(intervals_s):
+    """One jump is a change of rate. An early or a dropped beat makes two at least."""
+    return sum(is_jump(*pair) for pair in pairwise(intervals_s)) > 1
 
 
 def measure(folder: Path, case: dict) -> tuple[np.ndarray, Counter, list[tuple[float, float]]]:

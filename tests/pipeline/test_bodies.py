@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from helpers import alerts, of, scene, values
 
+from benchmarks.stories import ENDINGS, random_story
 from vitalradar import InputError, Pipeline
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
-from vitalradar.simulation.stories import ENDINGS, random_story
 from vitalradar.simulation.stranger import Stranger
 
 KINDS = [("frames", 20.0), ("quadrature", 50.0), ("displacement", 25.0)]

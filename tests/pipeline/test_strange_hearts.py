@@ -1,6 +1,7 @@
 """Hearts that are not regular, pulses of odd shapes, and the things that pass for them."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from helpers import alerts, claims, of, play, scene, values
 from vitalradar import Replay, Stream, load_settings
 from vitalradar.pipeline.detection.heart.belief import Estimate
 from vitalradar.pipeline.detection.heart.gate import Gate
-from vitalradar.pipeline.detection.readings import is_uneven
+from vitalradar.pipeline.detection.readings import is_jump
 from vitalradar.settings import Simulator
 from vitalradar.simulation.radar import SimulatedRadar
 from vitalradar.simulation.stranger import Stranger
@@ -22,6 +23,11 @@ RHYTHMS = {
     "fast fibrillation": {"fibrillation": 0.18, "heart_rate": 120},
     "sinus pauses": {"dropped_beats": 0.15},
 }
+
+
+def is_uneven(intervals_s):
+    """One jump is a change of rate. An early or a dropped beat makes two at least."""
+    return sum(is_jump(*pair) for pair in pairwise(intervals_s)) > 1
 
 
 def gross(events, per_minute):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 from vitalradar.pipeline.chest.motion import Motion
@@ -45,8 +44,3 @@ def confidence_of(surplus: float, scale: float) -> float:
 def is_jump(one: float | None, other: float | None) -> bool:
     """Of two intervals in a row."""
     return bool(one and other and abs(math.log(one / other)) > UNEVEN_CHANGE)
-
-
-def is_uneven(intervals_s: Array) -> bool:
-    """One jump is a change of rate. An early or a dropped beat makes two at least."""
-    return sum(is_jump(*pair) for pair in pairwise(intervals_s)) > 1

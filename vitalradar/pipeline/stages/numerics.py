@@ -58,11 +58,6 @@ def spread_of(rows: Array) -> float:
     return math.sqrt(np.vdot(away, away).real / len(rows))
 
 
-def robust_spread(values: Array) -> float:
-    """The standard deviation of normal values, from their median deviation, which outliers do not move."""
-    return 1.5 * median(np.abs(values - median(values)))
-
-
 def local_maxima(values: Array) -> Array:
     rising = values[1:] > values[:-1]
     return np.asarray((rising[:-1] > rising[1:]).nonzero()[0] + 1)

@@ -34,11 +34,6 @@ class RlsDetector(Detector):
         self._covariance = np.zeros((1, order + 1, order + 1))  # of a sample and those before it
         self._surprise = np.zeros(1)
 
-    @property
-    def coefficients(self) -> Array:
-        """The predictor's weights, newest sample first."""
-        return np.linalg.lstsq(self._covariance[0, 1:, 1:], self._covariance[0, 1:, 0])[0]
-
     def _step(self, block: Array) -> Array:
         return np.concatenate([[], *(self._solve(block[n : n + MAX_ROWS]) for n in range(0, len(block), MAX_ROWS))])
 
