@@ -8,9 +8,6 @@ from helpers import alerts, of, reasons, scene, values, watch
 
 from vitalradar import Gap, InputError, Pipeline, Stream
 from vitalradar.analysis.scoring import compare, figures
-from vitalradar.pipeline.detection.heart.grid import GRID_HZ, Grid
-from vitalradar.pipeline.stages.blocks import Ticker
-from vitalradar.pipeline.stages.filters import Regridder
 from vitalradar.samples import Lost
 
 MONTH_S = 30 * 86_400
@@ -137,7 +134,7 @@ def test_a_silent_source_is_a_break():
     pipeline = Pipeline(recording.stream)
     pipeline.process(recording.rows[:1500])
     assert alerts(pipeline.process(Lost("unplugged"))) == [("sensor_lost", True)]
-    assert (pipeline.presence, pipeline.active_alerts) == ("no_signal", ["sensor_lost"])
+    assert (pipeline.judge.presence, pipeline.judge.active_alerts) == ("no_signal", ["sensor_lost"])
     events = pipeline.process(recording.rows[1500:])
     assert alerts(events) == [("sensor_lost", False)]
     assert of(events, "beat")[0].interval is None
@@ -157,45 +154,17 @@ def test_a_pause_amid_lost_seconds_is_raised():
 
 
 def test_a_month_old_stream_is_as_precise_as_a_new_one():
-    """Ages every counter of samples in place, since nothing else in the stages grows."""
     recording = scene(45, "quadrature", 500.0)
     young, old = Pipeline(recording.stream), Pipeline(recording.stream)
-    for pipeline in (young, old):
-        pipeline.process(recording.rows[:10_000])
-
-    tracker = old._room.tracks[0].posture.heart.tracker
-    finder = tracker._finder
-    finder._template._first += GRID_HZ * MONTH_S
-    finder._end_s += MONTH_S
-    finder._settled_s += MONTH_S
-    tracker._samples += round(tracker._rate_hz * MONTH_S)
-    tracker._announced_s += MONTH_S
-    tracker._told_s.extend([at_s + MONTH_S for at_s in tracker._told_s])
-    tracker._settled = [beat._replace(at_s=beat.at_s + MONTH_S) for beat in tracker._settled]
-    old.judge.restore(old.judge.save(), earlier_s=-MONTH_S)
-    aged = 0
-    for part in {id(part): part for part in parts_of(old)}.values():
-        if isinstance(part, Ticker):
-            part.count, part.ticks = part.count + round(MONTH_S * part._period), part.ticks + MONTH_S
-        elif isinstance(part, Regridder):
-            part._given, part._taken = part._given + 100 * MONTH_S, part._taken + round(100 * MONTH_S * part._stride)
-        elif isinstance(part, Grid):
-            part._seconds, part._samples = part._seconds + MONTH_S, part._samples + round(MONTH_S * part._rate_hz)
-        aged += isinstance(part, Ticker | Regridder | Grid)
-    assert aged >= 5
-
-    new, month_old = (pipeline.process(recording.rows[10_000:]) for pipeline in (young, old))
-    assert values(month_old, "heart_rate") == pytest.approx(values(new, "heart_rate"), abs=0.011)
+    for pipeline, age_s in ((young, 60), (old, 60 + MONTH_S)):
+        pipeline.skip_to((0, 500 * age_s))
+        pipeline.judge.restore(pipeline.judge.save(), earlier_s=-age_s)
+    new, month_old = (pipeline.process(recording.rows) for pipeline in (young, old))
+    assert np.isfinite(values(month_old, "heart_rate")).sum() > 30
+    assert values(month_old, "heart_rate") == pytest.approx(values(new, "heart_rate"), abs=0.011, nan_ok=True)
     assert [beat.at - MONTH_S for beat in of(month_old, "beat")] == pytest.approx(
         [b.at for b in of(new, "beat")], abs=0.0011
     )
-
-
-def parts_of(stage):
-    for part in stage if isinstance(stage, list | tuple) else getattr(stage, "__dict__", {}).values():
-        if isinstance(part, list) or type(part).__module__.startswith("vitalradar.pipeline"):
-            yield part
-            yield from parts_of(part)
 
 
 def test_state_does_not_grow():
