@@ -22,7 +22,7 @@ def seconds_of(path, rate_hz):
     """Each one's events, people and presence."""
     pipeline, rows = Pipeline(Stream("displacement", rate_hz)), np.load(path)
     for first in range(0, len(rows) - rate_hz + 1, rate_hz):
-        yield pipeline.process(rows[first : first + rate_hz]), pipeline.subjects, pipeline.presence
+        yield pipeline.process(rows[first : first + rate_hz]), pipeline.judge.subjects, pipeline.judge.presence
 
 
 def play(seconds, wake_s):

@@ -40,11 +40,11 @@ def published(request, tmp_path, monkeypatch):
     daemon = loop.Daemon(load_settings(None, settings), Bedside())
 
     def booted():
-        return BEGAN + error_s * (daemon._pipeline.t < 70)
+        return BEGAN + error_s * (daemon.pipeline.t < 70)
 
     monkeypatch.setattr(loop, "STATUS_EVERY_S", 0.01)
-    monkeypatch.setattr(clock, "_since_boot_s", lambda: daemon._pipeline.t)
-    monkeypatch.setattr(time, "time", lambda: booted() + daemon._pipeline.t)
+    monkeypatch.setattr(clock, "_since_boot_s", lambda: daemon.pipeline.t)
+    monkeypatch.setattr(time, "time", lambda: booted() + daemon.pipeline.t)
     monkeypatch.setattr(Publisher, "publish", lambda _, event, __: events.append(event))
     daemon._clock = clock.WallClock()
     daemon.run(threading.Event())

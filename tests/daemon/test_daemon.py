@@ -265,6 +265,6 @@ def test_the_aim_tells_a_strong_signal_from_a_faint_one():
     def strength_db(noise_mm):
         recording = scene(12, "quadrature", 100.0, noise_mm=noise_mm)
         (pipeline := Pipeline(recording.stream, waveforms=True)).process(recording.rows)
-        return pipeline.strength_db
+        return pipeline.first_track.traces.strength_db
 
     assert strength_db(0.015) - strength_db(0.15) == pytest.approx(20, abs=3)

@@ -36,7 +36,7 @@ def test_its_people_and_alerts_go_on_until_the_breathing_is_back(tmp_path):
     (pause,) = of(pipeline.judge.begin_run("new"), "pause", -1)
     assert (pause.start, pause.ended) == (pytest.approx(68 - 135, abs=1), False)
     events = pipeline.process(room.rows[room.span(0, 60)])
-    near, far = pipeline.subjects
+    near, far = pipeline.judge.subjects
     assert (near.ids, near.priorities, far.alerts, alerts(events)) == (
         EPISODES,
         dict.fromkeys(EPISODES, "high"),
@@ -48,7 +48,7 @@ def test_its_people_and_alerts_go_on_until_the_breathing_is_back(tmp_path):
 
     events = pipeline.process(room.rows[room.span(60, 110)])
     assert {alert.id for alert in of(events, "alert")} >= set(EPISODES.values())
-    assert pipeline.active_alerts == []
+    assert pipeline.judge.active_alerts == []
     assert next(e.depth for e in of(events, "breath") if e.subject == 0) == pytest.approx(1, abs=0.2)
     assert values([e for e in events if getattr(e, "subject", 1) == 0], "breath_rate", 95) == pytest.approx(14, abs=1)
 

@@ -44,7 +44,7 @@ def record(folder, began, *settings, seconds=150):
 
     own = [f"record.folder={folder}", "publish.bind=tcp://127.0.0.1:*", *settings]
     daemon = Daemon(load_settings(None, own), Paced())
-    with mock.patch("time.time", lambda: unix_s(began) + daemon._pipeline.t):
+    with mock.patch("time.time", lambda: unix_s(began) + daemon.pipeline.t):
         daemon.run(threading.Event())
     return sorted(folder.glob("*.mcap"))
 

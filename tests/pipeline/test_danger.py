@@ -159,7 +159,7 @@ def test_a_lost_heartbeat_is_urgent_only_with_the_breathing():
     recording = scene(125, "quadrature", 100.0, arrests="30-999", pauses="58-100")
     pipeline = Pipeline(recording.stream)
     events = pipeline.process(recording.rows[:7200])
-    assert pipeline.subjects[0].priorities == {"heartbeat_lost": "low"}
+    assert pipeline.judge.subjects[0].priorities == {"heartbeat_lost": "low"}
     events += pipeline.process(recording.rows[7200:])
     raised = [(a.kind, a.priority) for a in of(events, "alert") if a.name == "heartbeat_lost" and a.active]
     assert raised == [("technical", "low"), ("physiological", "high"), ("technical", "low")]

@@ -66,8 +66,8 @@ class Bedside:
             self.pipeline = Pipeline(pipeline.stream, self.limits, on_fault=self.faults.append)
             self.pipeline.judge.restore(pipeline.judge.save(), earlier_s=pipeline.t + 3)
             self.events += self.pipeline.judge.begin_run(str(len(self.events)))
-        elif how == "fault" and pipeline._room:
-            pipeline._room.observe = None
+        elif how == "fault" and pipeline.first_track:
+            pipeline.first_track.observe = None
         spoilt = {
             "gap": [Gap(len(rows))],
             "lost": [Lost("unplugged"), Gap(len(rows))],
@@ -91,14 +91,14 @@ def test_alerts_stand_and_numbers_stay_their_own(kind, story, upsets, visit_s):
         rows[visit_s * RATE :] += visitor()[visit_s * RATE :]
     bedside = Bedside(played.stream)
     bedside.play(rows[: (start := ALERTED_S * RATE)])
-    episodes = bedside.pipeline.subjects[0].ids
+    episodes = bedside.pipeline.judge.subjects[0].ids
     assert set(episodes) == due
     for how, samples in upsets:
         bedside.upset(how, rows[start : start + samples])
         start += samples
     bedside.play(rows[start : start + 40 * RATE])
 
-    assert episodes.items() <= bedside.pipeline.subjects[0].ids.items()
+    assert episodes.items() <= bedside.pipeline.judge.subjects[0].ids.items()
     assert not [alert for alert in of(bedside.events, "alert") if alert.name in due and not alert.active]
     assert not np.any(np.abs(values(bedside.events, "heart_rate", -1) - HEART) > 7)
     assert not [pause for pause in of(bedside.events, "pause") if pause.ended]
@@ -116,7 +116,7 @@ def test_alerts_stand_and_numbers_stay_their_own(kind, story, upsets, visit_s):
 def test_with_any_limits_a_pause_alert_outlasts_what_comes_just_after_it(kind, preset, pause_s, upsets):
     played = recording(kind, "stop")
     bedside, start = Bedside(played.stream, f"alerts.preset={preset}", f"alerts.pause_s={pause_s}"), 0
-    while "breathing_pause" not in bedside.pipeline.active_alerts:
+    while "breathing_pause" not in bedside.pipeline.judge.active_alerts:
         assert start < (40 + pause_s) * RATE
         bedside.play(played.rows[start : (start := start + RATE)])
     for how, samples in upsets:
@@ -144,7 +144,7 @@ def test_unwatched_time_is_not_told_as_calm_nor_an_unseen_end_as_seen(how):
     bedside = Bedside(played.stream)
     bedside.play(played.rows[:7000])
     bedside.upset(how, played.rows[7000:10_000])
-    assert (bedside.pipeline.presence, bedside.pipeline.active_alerts) == (
+    assert (bedside.pipeline.judge.presence, bedside.pipeline.judge.active_alerts) == (
         "no_signal",
         ["breathing_pause", "sensor_lost"],
     )

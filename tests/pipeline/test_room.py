@@ -74,7 +74,7 @@ def test_slow_and_fast_frames(rate_hz):
 def test_the_carrier_is_found_in_rf_frames():
     pipeline = Pipeline(Stream("frames", RATE, bin_spacing_m=RF.bin_spacing_m))
     events = pipeline.process(RF.frames([person(1.3, 66, 13).reflector(15)], 0.004, np.random.default_rng(0)))
-    assert pipeline.carrier_hz == pytest.approx(RF.carrier_hz, rel=0.02)
+    assert pipeline.first_track.echo.carrier_hz == pytest.approx(RF.carrier_hz, rel=0.02)
     assert of(events, "heart_rate")[-1].range_m is None  # nothing says where the first bin is
 
 
@@ -197,7 +197,7 @@ def test_a_real_reflection_is_no_second_person(shared):
     assert subjects(events) == {0}
     # Until then, this person's change from 21 to 14 breaths a minute may as well be two people.
     assert np.isfinite(values(at(events, 1.75), "breath_rate", 75)).all()
-    assert pipeline.carrier_hz == pytest.approx(7.29e9, rel=0.1)
+    assert pipeline.first_track.echo.carrier_hz == pytest.approx(7.29e9, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,7 @@ class Inspection:
             ("Length" if self._series.span == Span() else "Played", [f"{self._series.seconds:.1f} s"]),
             ("Gaps", [gaps]),
         ]
-        pipeline = self._series.playing.pipeline
-        self._understood["Carrier"] = carrier_from_echo(pipeline.stream, pipeline) or self._understood["Carrier"]
+        self._understood["Carrier"] = carrier_from_echo(self._series.playing.pipeline) or self._understood["Carrier"]
         return [*self._understood.items(), *length, ("Verdict", [self._verdict()])]
 
     def _verdict(self) -> str:

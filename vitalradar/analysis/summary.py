@@ -12,7 +12,6 @@ from vitalradar.analysis.series import Series
 from vitalradar.events import REASONS, Alert, Beat, Breath, Event, Rate
 from vitalradar.nights.pauses import PauseLog
 from vitalradar.pipeline.pipeline import Pipeline
-from vitalradar.samples import Stream
 
 MAX_LISTED_ALERTS = 20
 HARDLY_ANY = 0.1  # of the seconds
@@ -100,15 +99,16 @@ def summarise(series: Series, events: Iterable[Event]) -> str:
             "Recording",
             [f"{series.seconds:.1f} s of {stream.kind} at {stream.rate_hz:g} Hz, {series.gaps} gap(s){files}"],
         ),
-        ("Carrier", carrier_from_echo(stream, played.pipeline)),
+        ("Carrier", carrier_from_echo(played.pipeline)),
         ("Method", [played.settings.pipeline.method]),
     ]
     return as_text(sections + found)
 
 
-def carrier_from_echo(stream: Stream, pipeline: Pipeline) -> list[str]:
+def carrier_from_echo(pipeline: Pipeline) -> list[str]:
     """A line, where the stream states none and the echo has shown one."""
-    estimated_hz = None if stream.carrier_hz else pipeline.carrier_hz
+    echo = pipeline.first_track and pipeline.first_track.echo
+    estimated_hz = echo.carrier_hz if echo and not pipeline.stream.carrier_hz else None
     return [f"about {estimated_hz / 1e9:.1f} GHz, from the echo"] if estimated_hz else []
 
 

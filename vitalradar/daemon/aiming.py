@@ -44,8 +44,9 @@ class Aiming:
         clipping = not lost and (saturated or pipeline.clipping)
         code = "no_signal" if lost else "clipping" if clipping else self._advice()
         aim = Aim(t=round(pipeline.t, 3), clipping=clipping, code=code, advice=ADVICE[code], iq=self._points())
-        aim.strength_db = pipeline.strength_db if code in ("good", "breathing_only", "far", "faint") else None
-        if pipeline.stream.kind == "frames" and not lost and (powers := pipeline.motion_by_bin).any():
+        if pipeline.first_track and code in ("good", "breathing_only", "far", "faint"):
+            aim.strength_db = pipeline.first_track.traces.strength_db
+        if pipeline.echoes and not lost and (powers := pipeline.echoes.motion).any():
             step, stream = -(-len(powers) // PLACES), pipeline.stream
             shares = np.maximum.reduceat(powers, np.arange(0, len(powers), step)) / powers.max()
             aim.motion_db = np.round(10 * np.log10(np.maximum(shares, 10 ** (-RANGE_DB / 10)))).tolist()

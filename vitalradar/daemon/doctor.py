@@ -58,7 +58,7 @@ def examine(settings: Settings, seconds: float) -> Iterator[Finding]:
     if not samples:
         yield Finding("Source", False, problem or driver.silent)
         return
-    stream, wrong_rate = pipeline.stream, "sample_rate_wrong" in pipeline.active_alerts
+    stream, wrong_rate = pipeline.stream, "sample_rate_wrong" in pipeline.judge.active_alerts
     yield Finding("Source", not problem, problem or f"{samples} samples of {stream.kind} in {pipeline.t:.0f} s.")
     if measured_hz:
         cure = f" Set source.rate = {measured_hz:.4g}, or correct the device." * wrong_rate
@@ -104,7 +104,7 @@ def _ports(port: str) -> Iterator[Finding]:
 def _echo(pipeline: Pipeline) -> Iterator[Finding]:
     if pipeline.stream.kind == "displacement":
         return
-    if (ellipse := pipeline.ellipse) is None:
+    if (ellipse := pipeline.first_track.ellipse if pipeline.first_track else None) is None:
         yield Finding("Signal", False, "Nothing moves. Aim at the chest, from 0.5 to 2 m.")
         return
     if not ellipse.is_arc:

@@ -47,13 +47,13 @@ class Daemon:
         self._settings_problem: str | None = None
         self._unrecorded: Settings | None = None
         self._driver = driver or open_driver(settings)
-        self._pipeline = Pipeline(self._driver.stream, settings, waveforms=True, on_fault=_log_fault)
+        self.pipeline = Pipeline(self._driver.stream, settings, waveforms=True, on_fault=_log_fault)
         self._aiming = Aiming()
         self._metrics = Metrics(settings.metrics.port)
         self._publisher = Publisher(settings.publish)
         self._run = uuid.uuid4().hex
         self._stamper = Stamper(settings.bed, self._run)
-        folder, weights = settings.record.folder, self._pipeline.model.digest
+        folder, weights = settings.record.folder, self.pipeline.model.digest
         self._recorder = Recorder(Path(folder), settings, weights) if folder else None
         self._state = StateFile(settings) if settings.state.keep and self._driver.live else None
         self._journal = Journal(settings, live=self._driver.live)
@@ -96,17 +96,17 @@ class Daemon:
             for part in (self._state, self._journal, self._publisher, self._recorder, self._metrics):
                 if part is not None:
                     part.close()
-            log.info(self._source, seconds=round(self._pipeline.t, 1), gaps=self._pipeline.gaps)
+            log.info(self._source, seconds=round(self.pipeline.t, 1), gaps=self.pipeline.gaps)
 
     def _resume(self) -> None:
         if self._state:
-            self._state.restore(self._pipeline.judge)
-        if standing := self._pipeline.judge.begin_run(self._run):
+            self._state.restore(self.pipeline.judge)
+        if standing := self.pipeline.judge.begin_run(self._run):
             self._publish(standing, self._entry(Gap(0)))  # a recording begins with its first item
 
     def _keep_state(self, *, at_once: bool) -> None:
         if self._state:
-            self._state.keep(self._pipeline.judge, self._pipeline.t, at_once=at_once)
+            self._state.keep(self.pipeline.judge, self.pipeline.t, at_once=at_once)
 
     def _take_new_limits(self) -> None:
         if (read := self._reload) is None:
@@ -121,7 +121,7 @@ class Daemon:
             return
         if wanted.alerts != self._settings.alerts:
             self._settings = self._unrecorded = replace(self._settings, alerts=wanted.alerts)
-            self._pipeline.set_alerts(wanted.alerts)
+            self.pipeline.set_alerts(wanted.alerts)
         log.info("reloaded the alert limits")
         self._supervisor.send("STATUS=Reloaded the alert limits")
         if others := [key for key in wanted.__struct_fields__ if getattr(wanted, key) != getattr(self._settings, key)]:
@@ -150,18 +150,18 @@ class Daemon:
 
     def _process(self, item: Item) -> None:
         entry, began_s = self._entry(item), time.monotonic()
-        events = self._pipeline.process(item)
+        events = self.pipeline.process(item)
         self._keep_state(at_once=any(isinstance(event, Alert | Pause) for event in events))
-        self._aiming.take(item, events, self._pipeline)
+        self._aiming.take(item, events, self.pipeline)
         self._metrics.processing_s += time.monotonic() - began_s
         self._metrics.samples += len(item) if isinstance(item, np.ndarray) else 0
         self._publish(events, entry)
 
     def _entry(self, item: Item | None) -> Entry:
-        entry = Entry(self._pipeline.stream, self._pipeline.position, self._pipeline.t, item, [], self._clock.now())
+        entry = Entry(self.pipeline.stream, self.pipeline.position, self.pipeline.t, item, [], self._clock.now())
         entry = entry._replace(clock_step_s=self._clock.step_s)
         if item is not None and self._recorder:
-            entry = entry._replace(judge=self._pipeline.judge.save())
+            entry = entry._replace(judge=self.pipeline.judge.save())
         if item is not None and self._unrecorded:  # a file states one set of limits, so a new one begins
             entry, self._unrecorded = entry._replace(settings=self._unrecorded), None
         return entry
@@ -180,7 +180,7 @@ class Daemon:
             self._recorder.add(entry)
 
     def _report(self, reader: Reader) -> None:
-        pipeline, t = self._pipeline, round(self._pipeline.t, 3)
+        pipeline, t = self.pipeline, round(self.pipeline.t, 3)
         failing = self._recorder is not None and self._recorder.failing
         alerts = self._own_alerts.update(Moment(t, self._run), "recording_failed", failing, (0, 0))
         rate_hz = reader.measured_rate_hz if self._source == "running" else None
@@ -190,10 +190,10 @@ class Daemon:
             measured_rate_hz=None if rate_hz is None else round(rate_hz, 1),
             gaps=pipeline.gaps,
             lag_s=round(reader.lag_s, 3),
-            presence=pipeline.presence,
-            alerts=[*pipeline.active_alerts, *self._own_alerts.standing],
+            presence=pipeline.judge.presence,
+            alerts=[*pipeline.judge.active_alerts, *self._own_alerts.standing],
             simulated=pipeline.stream.simulated,
-            subjects=pipeline.subjects,
+            subjects=pipeline.judge.subjects,
             problem=self._problem,
             damaged=self._driver.damaged,
             reconnects=reader.reconnects,

@@ -9,11 +9,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from vitalradar.errors import InputError
-from vitalradar.events import Event, PresenceState, SubjectStatus
+from vitalradar.events import Event
 from vitalradar.pipeline.acquisition.faults import FaultDetector, Faults
 from vitalradar.pipeline.acquisition.gaps import GapBridge, Run
 from vitalradar.pipeline.acquisition.holding import Holding
-from vitalradar.pipeline.chest.ellipse import Ellipse
 from vitalradar.pipeline.detection.heart.weights import load_model
 from vitalradar.pipeline.detection.readings import MIN_HEART_RATE_HZ
 from vitalradar.pipeline.judgement.judge import Judge
@@ -98,45 +97,14 @@ class Pipeline:
         self.judge.settings = replace(self._settings, alerts=alerts)
 
     @property
-    def ellipse(self) -> Ellipse | None:
-        return self._first_track.ellipse if self._first_track else None
-
-    @property
-    def strength_db(self) -> float | None:
-        return self._first_track.traces.strength_db if self._first_track else None
-
-    @property
-    def carrier_hz(self) -> float | None:
-        """As the stream states it, or as the first subject's echo shows it."""
-        echo = self._first_track and self._first_track.echo
-        return echo.carrier_hz if echo else self.stream.carrier_hz
-
-    @property
-    def _first_track(self) -> Track | None:
-        return (
-            next((t for t in self._room.tracks if self.judge.subject_at(t.place_m) == 0), None) if self._room else None
-        )
+    def first_track(self) -> Track | None:
+        """That of subject 0."""
+        tracks = self._room.tracks if self._room else []
+        return next((track for track in tracks if self.judge.subject_at(track.place_m) == 0), None)
 
     @property
     def echoes(self) -> EchoMap | None:
         return self._room.echoes if self._room and self.stream.kind == "frames" else None
-
-    @property
-    def motion_by_bin(self) -> Array:
-        """Of frames: the power of what keeps moving."""
-        return self._room.echoes.motion if self._room else np.zeros(1)
-
-    @property
-    def subjects(self) -> list[SubjectStatus]:
-        return self.judge.subjects
-
-    @property
-    def presence(self) -> PresenceState:
-        return self.judge.presence
-
-    @property
-    def active_alerts(self) -> list[str]:
-        return self.judge.active_alerts
 
     def process(self, block: Item) -> list[Event]:
         """A block is rows of samples, a `Gap`, or news of the source. Rows with NaN or infinity count as gaps."""
