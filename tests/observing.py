@@ -9,12 +9,12 @@ def body(place_m=1.0, mm=4.0, heart=60, breath=15, shape={}, **more):  # noqa: B
 
     def seen(t):
         peak_s = (t - 2) // interval_s * interval_s
-        run = {"interval_s": interval_s, "alike": 8, "jitter": 0.06} if breath else {}
+        run = {"interval_s": interval_s, "run_length": 8, "jitter": 0.06} if breath else {}
         half_s = min(0.375 * interval_s, 1.5) if breath else 2.2
         cycle = Cycle(peak_s - half_s, peak_s, peak_s + half_s, mm, mm, 0.05, **run)._replace(**shape)
         signs = {"age_s": int(t), "heartbeat": bool(heart), "rhythm": bool(breath), "vacant": False}
-        signs |= {"cycles": (cycle,) if peak_s > t - 3 else (), "bodily": mm > 0.3, "last_heart_rate": heart}
-        signs |= {"stir": mm, "ripple": 0.05}
+        signs |= {"cycles": (cycle,) if peak_s > t - 3 else (), "breathlike": mm > 0.3, "last_heart_rate": heart}
+        signs |= {"excursion": mm, "ripple": 0.05}
         return Observation(place_m, heart=Reading(heart, 1) if heart else WEAK, **signs | more)
 
     return seen

@@ -76,12 +76,12 @@ def test_an_unseen_alert_outlives_the_dashboard_and_so_does_its_acknowledgement(
     _, endpoint = daemon(*SIMULATOR, "source.speed=8", "simulator.pauses=40-70")
     server, address = dashboard(endpoint)
     answer(address, wanted=lambda beds: beds[0]["ended"])
-    for unseen in (1, 0):
+    for latched in (1, 0):
         server.terminate()
         server.wait()
         server, address = dashboard(endpoint)
-        assert [alert["pause_s"] for alert in answer(address)[0]["ended"]] == [pytest.approx(30, abs=4)] * unseen
-        assert json.loads(ask(address, "/acknowledge", {"bed": "bed1"}).text) == {"acknowledged": unseen}
+        assert [alert["pause_s"] for alert in answer(address)[0]["ended"]] == [pytest.approx(30, abs=4)] * latched
+        assert json.loads(ask(address, "/acknowledge", {"bed": "bed1"}).text) == {"acknowledged": latched}
     assert [bool(alert["acknowledged"]) for alert in answer(address, "/alerts?bed=bed1")] == [True]
 
 

@@ -11,7 +11,7 @@ from observing import GONE, STOPPED, body, moving
 from sleeping import ANNA, BED, BEN, Shown, Sleeper, at_s, keep, run
 from stationing import PHONE, SECOND_PHONE, Night
 
-from vitalradar.clients.history.database import BedKey, Sighting
+from vitalradar.clients.history.database import BedKey, LastStatus
 from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.mornings import Mornings
 from vitalradar.clients.station.outputs import Outputs
@@ -135,7 +135,7 @@ def test_the_page_shows_the_words_that_the_phone_got(dashboard, browser, service
     hour = datetime.now() - timedelta(minutes=2)
     path = keep(tmp_path / "history", run(int(hour.timestamp()) - 13 * 3600, ANNA))
     with Writer(path) as history:
-        history.saw(BED, Sighting(endpoint := f"ipc://{tmp_path}/absent", 1, 1))
+        history.saw(BED, LastStatus(endpoint := f"ipc://{tmp_path}/absent", 1, 1))
     flags = (endpoint, "--history", path, f"--morning-at={hour:%H:%M}", f"--notify=json://{service.place}/phone")
     server, address = dashboard(*flags)
     browser.get(address)

@@ -211,7 +211,7 @@ def test_an_alert_that_the_daemon_has_forgotten_goes_on_until_they_breathe(night
 @pytest.mark.parametrize("remembers", [False, True])
 def test_a_word_that_the_bed_is_empty_holds_until_somebody_shows(night, remembers):
     night = night().after(25, ARRESTED).start_daemon(remembers).after(3, ARRESTED)
-    assert (night.bed["may_be_empty"], night.watch.vacate(), night.bed["may_be_empty"]) == (True, 1, False)
+    assert (night.bed["may_be_empty"], night.watch.declare_empty(), night.bed["may_be_empty"]) == (True, 1, False)
     night.after(60, ARRESTED).stop_station().start_station().after(60, ARRESTED)
     assert {alert["quiet"] for alert in night.bed["alerts"] if alert["priority"] != "low"} <= {"empty"}
     assert [sent for sent in night.sent if sent.at_s > 88 and sent.priority == "max"] == []
@@ -259,5 +259,5 @@ def test_a_real_person_s_alert_outlasts_another_bed_at_their_address(night):
     assert (simulated["simulated"], simulated["alerts"], real["simulated"]) == (True, [], False)
     assert (real["alerts"][0]["name"], night.pings_s[-1] < 100) == (PAUSE, True)
     assert night.titles()[-1] == "bed1, replaced at its address: Breathing has paused"
-    night.stop_station().start_station().after(2, body()).ward.find(real["endpoint"]).vacate()
+    night.stop_station().start_station().after(2, body()).ward.find(real["endpoint"]).declare_empty()
     assert len(night.after(2, body()).ward.state(None, trends=False)) == 1

@@ -69,7 +69,7 @@ DISTURBANCES = {
     "a turn, and then the track is lost": lambda room: room.after(5, moving()).after(200),
     "an outage": lambda room: room.after(200, blind="gap").after(60, ARRESTED),
     "a new scale": lambda room: room.after(1, body(mm=0.2, heart=None, breath=None, same=False)).after(60, ARRESTED),
-    "a neighbour's reflection": lambda room: room.after(200, PARTNER, body(1.0, 0.9, 100, 22, borrowed=True)),
+    "a neighbour's reflection": lambda room: room.after(200, PARTNER, body(1.0, 0.9, 100, 22, ghost=True)),
     "a higher limit": lambda room: room.limit(pause_s=60, heartbeat_lost_s=600).after(10, ARRESTED),
     "a restart": lambda room: room.restart(30).after(3, blind="starting").after(100),
 }
@@ -136,7 +136,7 @@ def test_a_stated_bed_takes_a_newcomer_anywhere_in_it_but_not_the_partner():
 
 
 def test_the_nearer_of_two_is_waited_for_and_the_first_is_kept():
-    unproven = body(heart=None, breath=None, vacant=None, borrowed=None)
+    unproven = body(heart=None, breath=None, vacant=None, ghost=None)
     assert Bedroom().after(20, PARTNER, unproven).after(20, PARTNER, body()).hearts() == {60}
     assert Bedroom().after(60, PARTNER).after(60, PARTNER, body()).hearts() == {100}
 
@@ -187,18 +187,16 @@ def test_a_lost_heartbeat_is_urgent_while_the_breathing_is_known_to_be_slow(late
 
 
 def test_an_echo_that_seems_borrowed_after_a_turn_empties_the_bed_only_after_a_search():
-    mirror = body(borrowed=True)
+    mirror = body(ghost=True)
     room = Bedroom().after(40, body(), PARTNER).after(5, moving(), PARTNER).after(8, mirror, PARTNER)
     assert of(room.after(10, body(), PARTNER).events, "presence")[-1].t == 46  # still, since the end of the turn
     assert room.after(5, moving(), PARTNER).after(35, mirror, PARTNER).standing == [EXIT]
 
 
-@pytest.mark.parametrize(("borrowed", "reason", "beats"), [(False, "weak_signal", 1), (True, "not_separable", 0)])
-def test_beats_without_a_rate_are_published_only_if_they_are_this_persons(borrowed, reason, beats):
+@pytest.mark.parametrize(("ghost", "reason", "beats"), [(False, "weak_signal", 1), (True, "not_separable", 0)])
+def test_beats_without_a_rate_are_published_only_if_they_are_this_persons(ghost, reason, beats):
     def unsure(t):
-        return body(borrowed=borrowed)(t)._replace(
-            heart=Reading(reason=WEAK.reason, beats=(FoundBeat(t - 1, 1, True),))
-        )
+        return body(ghost=ghost)(t)._replace(heart=Reading(reason=WEAK.reason, beats=(FoundBeat(t - 1, 1, True),)))
 
     events = Bedroom().after(40, body(), PARTNER).after(1, unsure, PARTNER).events
     assert (of(events, "heart_rate")[-1].reason, len(of(events, "beat"))) == (reason, beats)
@@ -241,17 +239,17 @@ def test_regular_gasps_do_not_end_the_alert():
     assert Bedroom().after(60, body()).after(30, STOPPED).after(30, gasps).standing == [PAUSE, "breath_rate_low"]
 
 
-GUESSED = {"mm": None, "guessed": True}
+OFF_ARC = {"mm": None, "off_arc": True}
 
 
 def test_a_size_that_is_only_a_guess_needs_a_rhythm_to_end_the_alert():
-    room = Bedroom().after(60, body()).after(30, STOPPED).after(60, body(breath=None, shape=GUESSED))
+    room = Bedroom().after(60, body()).after(30, STOPPED).after(60, body(breath=None, shape=OFF_ARC))
     assert room.standing == [PAUSE]
-    assert room.after(15, body(shape=GUESSED)).standing == []
+    assert room.after(15, body(shape=OFF_ARC)).standing == []
 
 
 def test_a_unit_that_first_shows_in_a_stop_does_not_make_the_stop_the_usual_depth():
-    room = Bedroom().after(60, body(shape=GUESSED)).after(10, STOPPED)
+    room = Bedroom().after(60, body(shape=OFF_ARC)).after(10, STOPPED)
     assert room.after(15, SWAYING).standing == [PAUSE]
 
 
@@ -262,12 +260,12 @@ def test_a_depth_that_restless_seconds_taught_after_a_turn_gives_way_to_regular_
 
 @pytest.mark.parametrize(("size", "standing"), [(3.0, [PAUSE]), (5.0, [])])
 def test_after_a_turn_a_guessed_size_below_the_calm_one_needs_a_rhythm(size, standing):
-    guessed = body(mm=size, breath=None, shape=GUESSED)
+    guessed = body(mm=size, breath=None, shape=OFF_ARC)
     assert Bedroom().after(60, body()).after(5, moving()).after(45, guessed).standing == standing
 
 
 def test_a_nearer_body_that_keeps_step_for_a_while_at_the_start_is_still_the_one_watched():
-    room = Bedroom().after(40, PARTNER, body(borrowed=True)).after(10, PARTNER, body())
+    room = Bedroom().after(40, PARTNER, body(ghost=True)).after(10, PARTNER, body())
     assert room.judge.subjects[0].range_m == 1.0
 
 
@@ -303,7 +301,7 @@ def test_not_seeing_is_audible_only_where_somebody_is_known_to_be():
 
 
 def test_a_line_in_the_spectrum_gives_a_rate_and_never_resets_the_pause():
-    line = {"line": Reading(15, 1), "rhythm": True, "bodily": True}
+    line = {"line": Reading(15, 1), "rhythm": True, "breathlike": True}
     room = Bedroom().after(60, body()).after(25, body(mm=0.05, breath=None, **line))
     assert room.standing == [PAUSE]
     assert of(Bedroom().after(5, body(cycles=(), **line)).events, "breath_rate")[-1].value == 15
@@ -325,7 +323,7 @@ def test_a_heartbeat_alone_does_not_leave_a_return_without_an_alert():
 
 def test_after_a_turn_the_shallower_breaths_soon_set_the_usual_depth():
     room = Bedroom().after(120, body()).after(5, moving()).after(45, body(mm=1.5))
-    room.after(12, STOPPED).after(30, body(mm=1.1, shape={"alike": 1}))
+    room.after(12, STOPPED).after(30, body(mm=1.1, shape={"run_length": 1}))
     assert (alerts(room.events), of(room.events, "breath")[-1].t > room.t - 5) == ([], True)
 
 
@@ -334,7 +332,7 @@ def test_a_breath_that_is_like_one_from_before_the_pause_does_not_shorten_it():
         return lambda t: STOPPED(t)._replace(cycles=(Cycle(t - 3, t - 1.5, t, 4, 4, 0.05)._replace(**shape),))
 
     room = Bedroom().after(60, body()).after(3, STOPPED).after(1, alone(size=0.9, mm=0.9)).after(60, STOPPED)
-    assert of(room.after(1, alone(alike=2, interval_s=61)).events, "pause")[-1].seconds == pytest.approx(64, abs=3)
+    assert of(room.after(1, alone(run_length=2, interval_s=61)).events, "pause")[-1].seconds == pytest.approx(64, abs=3)
 
 
 def test_the_signal_is_not_called_faint_for_a_pause_that_has_just_ended():

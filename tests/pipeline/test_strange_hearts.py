@@ -158,7 +158,7 @@ def test_a_heart_that_one_range_bin_shows_is_found_among_those_that_sway():
 
 def opened(per_minute):
     gate, clear = Gate(), Estimate(per_minute, 0.95, 0.01, 0)
-    assert [gate.opens(clear, None, sceptical=False) for _ in range(3)] == [False, False, True]
+    assert [gate.opens(clear, None, strict=False) for _ in range(3)] == [False, False, True]
     return gate
 
 
@@ -166,24 +166,24 @@ def opened(per_minute):
     ("runner_up", "none", "given"), [(0.07, 0.1, True), (0.3, 0.1, False), (0.07, 0, False), (0.03, 0.35, False)]
 )
 def test_a_rate_goes_on_through_a_faint_spell_but_not_if_it_may_be_a_beat_off_or_have_ceased(runner_up, none, given):
-    assert opened(70).opens(Estimate(72, 0.58, runner_up, none), 70, sceptical=False) == given
+    assert opened(70).opens(Estimate(72, 0.58, runner_up, none), 70, strict=False) == given
 
 
 @pytest.mark.parametrize(("rates", "first_s"), [([70] * 9, 5), ([70, 70, 120] + [70] * 6, 8), ([170] * 9, None)])
 def test_a_faint_rate_begins_once_it_has_held_and_is_not_as_fast_as_a_fan(rates, first_s):
     gate = Gate()
-    given = [gate.opens(Estimate(rate, 0.8, 0.02, 0.05), None, sceptical=False) for rate in rates]
+    given = [gate.opens(Estimate(rate, 0.8, 0.02, 0.05), None, strict=False) for rate in rates]
     assert (given.index(True) + 1 if any(given) else None) == first_s
 
 
 @pytest.mark.parametrize(("per_minute", "beating"), [(55, True), (210, False)])
 def test_what_is_far_slower_than_the_last_rate_is_a_sign_of_life_and_what_is_far_faster_is_not(per_minute, beating):
     gate = Gate()
-    assert not any(gate.opens(Estimate(per_minute, 0.95, 0.01, 0.01), 130, sceptical=False) for _ in range(20))
+    assert not any(gate.opens(Estimate(per_minute, 0.95, 0.01, 0.01), 130, strict=False) for _ in range(20))
     assert gate.beating == beating
 
 
 @pytest.mark.parametrize(("rival", "outnumbered"), [(0.35, False), (0, True)])
 def test_no_rate_goes_on_beside_its_double_or_against_the_beats(rival, outnumbered):
     estimate = Estimate(80, 0.95 - rival, 0, 0, rival)
-    assert not opened(80).opens(estimate, 80, sceptical=False, outnumbered=outnumbered)
+    assert not opened(80).opens(estimate, 80, strict=False, outnumbered=outnumbered)

@@ -34,7 +34,7 @@ def test_a_cycle_has_its_time_and_size_whatever_the_sign_and_the_drift(sign, dri
     cycles = cycles_of(sign * BREATHS_MM + drift_mm_per_s * T)
     assert [cycle.peak_s for cycle in cycles][:7] == pytest.approx(np.arange(90, 118, 4), abs=0.2)
     assert [cycle.mm for cycle in cycles] == pytest.approx([3.6] * len(cycles), abs=0.4)  # smoothing takes some
-    assert cycles[-1].alike > 8
+    assert cycles[-1].run_length > 8
 
 
 @pytest.mark.parametrize("drift_mm_per_s", [0.2, 1, -3])
@@ -50,28 +50,28 @@ def cycle(mm=4.0, length_s=3.0, peak_s=200.0, **more):
 def sleeper():
     baseline = Baseline()
     for n in range(40):
-        baseline.add(cycle(peak_s=4.0 * n, interval_s=4.0, alike=n + 1, jitter=0.06), 4.0)
+        baseline.add(cycle(peak_s=4.0 * n, interval_s=4.0, run_length=n + 1, jitter=0.06), 4.0)
     return baseline
 
 
 def turned():
-    (baseline := sleeper()).unsettle(190)
+    (baseline := sleeper()).doubt_depth(190)
     return baseline
 
 
-RUN = {"interval_s": 4.0, "alike": 8}
+RUN = {"interval_s": 4.0, "run_length": 8}
 CASES = [
     ("hidden", Case(cycle(hidden=True), sleeper())),
     ("pulse", Case(cycle(0.6, 0.7), sleeper(), heart_rate=62)),
     ("pulse", Case(cycle(0.6, 0.7), sleeper())),
-    ("pulse", Case(cycle(0.5, 0.8, interval_s=1.1, alike=8), turned(), heart_rate=110)),
+    ("pulse", Case(cycle(0.5, 0.8, interval_s=1.1, run_length=8), turned(), heart_rate=110)),
     ("noise", Case(cycle(0.2), Baseline())),
     ("faded", Case(cycle(0.35, **RUN), sleeper())),
-    ("machine", Case(cycle(12, 1.1, interval_s=1.5, alike=12, jitter=0.003), sleeper(), heart_rate=120)),
+    ("machine", Case(cycle(12, 1.1, interval_s=1.5, run_length=12, jitter=0.003), sleeper(), heart_rate=120)),
     ("twitch", Case(cycle(8, 0.9), sleeper(), heart_rate=62)),
-    ("twitch", Case(cycle(6, 1.4, interval_s=13.0, alike=3), sleeper(), stopped=True)),
+    ("twitch", Case(cycle(6, 1.4, interval_s=13.0, run_length=3), sleeper(), stopped=True)),
     ("breath", Case(cycle(1.5), sleeper())),
-    ("breath", Case(cycle(3, 0.6, interval_s=0.8, alike=6), sleeper(), heart_rate=140)),
+    ("breath", Case(cycle(3, 0.6, interval_s=0.8, run_length=6), sleeper(), heart_rate=140)),
     ("shallow_breath", Case(cycle(1.0, **RUN), sleeper())),
     ("shallow_breath", Case(cycle(0.5, **RUN), turned())),
     ("doubtful", Case(cycle(0.5), turned())),

@@ -13,12 +13,12 @@ from vitalradar.nights.alerts import EXIT, PERSONAL
 from vitalradar.nights.dates import LATEST_S
 from vitalradar.nights.night import Night
 from vitalradar.nights.pauses import filled_in
-from vitalradar.nights.places import BED_M, Places, spells
+from vitalradar.nights.places import BED_M, Places, stays_of
 from vitalradar.nights.records import STATES, AlertRecord, Channel, PauseRecord, Place
 from vitalradar.nights.seconds import HEARD, NOT_EMPTY, WATCHED, Blocks, Seconds, Span, overlap_s
 
 
-class Kept(NamedTuple):
+class NightRecords(NamedTuple):
     blocks: Mapping[int, Blocks]  # by subject. They and the alerts may reach beyond the night
     pauses: list[PauseRecord]  # each keeps its whole length, and belongs to the night in which it began
     alerts: Iterable[AlertRecord]
@@ -35,14 +35,14 @@ class Stay:
     place: Place | None = None
 
 
-def assemble(day: date | None, bounds_s: Span, monitored_s: Span, kept: Kept, places: Places) -> list[Night]:
+def assemble(day: date | None, bounds_s: Span, monitored_s: Span, kept: NightRecords, places: Places) -> list[Night]:
     """The bed was to be watched in `monitored_s`."""
     start_s = min(max(bounds_s[0], monitored_s[0]), bounds_s[1])
     span_s = start_s, max(start_s, min(bounds_s[1], monitored_s[1]))
     numbers = {subject: Seconds(span_s, blocks) for subject, blocks in kept.blocks.items()}
     numbers = {subject: seconds for subject, seconds in numbers.items() if seconds.spans(*HEARD)}
     stays = [stay for subject, seconds in numbers.items() for stay in _stays(subject, seconds, places)]
-    _seat(stays, places, alone=len(numbers) == 1)
+    _assign(stays, places, alone=len(numbers) == 1)
 
     alerts = sorted((alert for alert in kept.alerts if _is_within(alert, bounds_s)), key=lambda alert: alert.at_s)
     new_alerts = [alert for alert in alerts if alert.at_s >= bounds_s[0]]
@@ -65,7 +65,7 @@ def assemble(day: date | None, bounds_s: Span, monitored_s: Span, kept: Kept, pl
 
 def _stays(subject: int, seconds: Seconds, places: Places) -> Iterable[Stay]:
     for span_s in seconds.spans(*NOT_EMPTY, "no_signal"):
-        if not (parts := list(spells(places.ranges_in(subject, span_s)))):
+        if not (parts := list(stays_of(places.ranges_in(subject, span_s)))):
             # A sleeper from before ranges were kept is not known to be whoever had that number in a later night.
             lies = STATES.index("still") in seconds.values(Channel.PRESENCE, span_s)
             later = places.ranges_in(subject, (span_s[1], seconds.end_s if lies else LATEST_S))
@@ -78,7 +78,7 @@ def _stays(subject: int, seconds: Seconds, places: Places) -> Iterable[Stay]:
             yield Stay(subject, own_s, ranges_m, median_high(ranges_m))
 
 
-def _seat(stays: list[Stay], places: Places, *, alone: bool) -> None:
+def _assign(stays: list[Stay], places: Places, *, alone: bool) -> None:
     """The surest choose first. Two who are there at once never get one place."""
     for stay in sorted(stays, key=lambda stay: (not stay.ranges_m, stay.span_s[0] - stay.span_s[1])):
         company = [other for other in stays if other is not stay and overlap_s(other.span_s, stay.span_s)]

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from vitalradar.events import Event
-from vitalradar.nights.assembling import Kept, assemble
+from vitalradar.nights.assembling import NightRecords, assemble
 from vitalradar.nights.dates import LATEST_S, bounds, night_of, with_nights_between
 from vitalradar.nights.logbook import Logbook
 from vitalradar.nights.night import Night
@@ -50,7 +50,7 @@ def nights_of(events: Iterable[Event], from_s: float = -math.inf, to_s: float = 
         own = [pause for pause in pauses.values() if bounds_s[0] <= pause.at_s < bounds_s[1]]
         if start_s <= from_s:
             own += (pause for pause in pauses.values() if pause.at_s < bounds_s[0] < pause.at_s + pause.seconds)
-        return assemble(day, bounds_s, monitored_s, Kept(blocks, own, alerts.values()), places)
+        return assemble(day, bounds_s, monitored_s, NightRecords(blocks, own, alerts.values()), places)
 
     if not dated:
         return nights(None)

@@ -31,17 +31,17 @@ class Places:
         for each in sorted(ranges):
             self._ranges[each.subject].append(each)
         self._centres_m = [place.range_m for place in named if place.range_m is not None]
-        gatherings = _gatherings(self._ranges.values())
-        commonest = Counter(tuple(gathering) for gathering in gatherings.values()).most_common()
+        by_block = _occupants_by_block(self._ranges.values())
+        commonest = Counter(tuple(occupants) for occupants in by_block.values()).most_common()
         for ranges_m, _ in commonest:
             self._centres_m += [own for own, centre_m in self._match(ranges_m).items() if centre_m is None]
 
         matches = {ranges_m: self._match(ranges_m) for ranges_m, _ in commonest}
         self._at = {place.range_m: place for place in named if place.range_m is not None}
         self._used: dict[Place, Span] = {}
-        for number, gathering in sorted(gatherings.items()):
-            for range_m, subject in sorted(gathering.items(), key=lambda body: body[1]):
-                place = self._place(matches[tuple(gathering)][range_m] or range_m, subject)
+        for number, occupants in sorted(by_block.items()):
+            for range_m, subject in sorted(occupants.items(), key=lambda body: body[1]):
+                place = self._place(matches[tuple(occupants)][range_m] or range_m, subject)
                 self._used[place] = self._used.get(place, (number * BLOCK_S,))[0], (number + 1) * BLOCK_S
         if not self._used:
             self._used = {self.without_range(subject): span_s for subject, span_s in heard.items()}
@@ -103,7 +103,7 @@ class Places:
         return dict(zip(bodies, best(0, 0)[1], strict=True))
 
 
-def spells(ranges: list[Range]) -> Iterator[list[Range]]:
+def stays_of(ranges: list[Range]) -> Iterator[list[Range]]:
     """Splits one number's ranges wherever it may have passed to somebody else."""
     cuts = (
         n
@@ -113,13 +113,13 @@ def spells(ranges: list[Range]) -> Iterator[list[Range]]:
     return (ranges[first:last] for first, last in pairwise([0, *cuts, len(ranges)]) if first < last)
 
 
-def _gatherings(by_number: Iterable[list[Range]]) -> dict[int, dict[float, int]]:
+def _occupants_by_block(by_number: Iterable[list[Range]]) -> dict[int, dict[float, int]]:
     """For each block, the usual range and the number of everybody who was there, from near to far."""
     found: defaultdict[int, dict[float, int]] = defaultdict(dict)
-    for spell in sorted((spell for ranges in by_number for spell in spells(ranges)), key=lambda spell: spell[0].at_s):
-        usual_m = round(median(each.range_m for each in spell), 1)
-        for each in spell:
-            gathering = found[each.at_s // BLOCK_S]
-            if all(abs(usual_m - other_m) > SAME_BODY_M for other_m in gathering):  # or a restart renumbered them
-                gathering[usual_m] = each.subject
-    return {number: dict(sorted(gathering.items())) for number, gathering in found.items()}
+    for stay in sorted((stay for ranges in by_number for stay in stays_of(ranges)), key=lambda stay: stay[0].at_s):
+        usual_m = round(median(each.range_m for each in stay), 1)
+        for each in stay:
+            occupants = found[each.at_s // BLOCK_S]
+            if all(abs(usual_m - other_m) > SAME_BODY_M for other_m in occupants):  # or a restart renumbered them
+                occupants[usual_m] = each.subject
+    return {number: dict(sorted(occupants.items())) for number, occupants in found.items()}

@@ -10,9 +10,9 @@ HEART_RATE_WINDOW_S = 8  # a rate is the mean of the intervals within it
 BREATH_S = 4.0  # from one breath of an adult to the next, roughly
 MIN_BREATH_MM = 0.3  # an adult's chest moves by 1 to 12 mm, and an infant's by about 1
 CLEAR = 3.0  # times the ripple. A random walk seldom goes there and back by so much
-AS_A_HEART = 42  # a minute. A rhythm that is slower is no pulse
+SLOWEST_PULSE = 42  # a minute. A rhythm that is slower is no pulse
 SAME_RATE = 0.08  # two rates of breathing that differ by less than this share are one
-SPREAD_EVERY_S = 30
+HRV_EVERY_S = 30
 SEARCH_S = 25  # long enough for a rate to appear, if anybody is there
 HEARTBEAT_AS_LIFE_S = 15  # noise now and then feigns one for some seconds
 LONG_GAP_S = 10  # long enough to turn over unseen
@@ -38,7 +38,7 @@ class Reading:
     breaths: tuple[FoundBeat, ...] | None = None  # of a method that finds its own
 
     @property
-    def tells(self) -> bool:
+    def has_result(self) -> bool:
         return bool(self.per_minute or self.beats or self.at_least)
 
 
@@ -49,7 +49,7 @@ TOO_SLOW = Reading(reason="sample_rate_too_low")
 INTERRUPTED = Reading(reason="gap")
 
 
-class Spread(NamedTuple):
+class HrvFigures(NamedTuple):
     """Of the last minute's beat intervals."""
 
     rmssd_ms: float | None = None
@@ -66,11 +66,11 @@ class Cycle(NamedTuple):
     size: float  # the smaller of the two ways, so a drift has none. It is in the track's own unit
     mm: float | None = None  # the same, where the scale is known
     ripple: float = 0.0  # the size of what rides on it: the pulse, and noise
-    guessed: bool = False  # I and Q drew no arc, so its size and shape are uncertain
+    off_arc: bool = False  # I and Q drew no arc, so its size and shape are uncertain
     hidden: bool = False  # a movement or a gap overlaps it
     interval_s: float | None = None  # from the last cycle that was not far smaller
     after_break: bool = False  # a cycle may have gone unseen in that interval
-    alike: int = 1  # how many in a row, up to this one, were alike in size and interval
+    run_length: int = 1  # how many in a row, up to this one, were alike in size and interval
     jitter: float | None = None  # of a long run: how much its intervals vary, as a share
 
     @property
@@ -97,24 +97,24 @@ class Observation(NamedTuple):
     moving: bool = False
     turned: bool = False  # that movement may change the posture
     cycles: tuple[Cycle, ...] = ()  # those that have just been finished
-    stir: float = 0.0  # how far the chest has gone in the last seconds, in the unit of their sizes
+    excursion: float = 0.0  # how far the chest has gone in the last seconds, in the unit of their sizes
     ripple: float = 0.0  # the pulse and the noise that ride on that
     line: Reading = WEAK  # the rate of a rhythm that the spectrum shows
     rhythm: bool = False  # the cycles or the line are too regular for noise
-    bodily: bool = False  # that, or uneven cycles as large as breaths, which a curtain can make too
+    breathlike: bool = False  # that, or uneven cycles as large as breaths, which a curtain can make too
     heart: Reading = WEAK  # by the chosen method
     breath: Reading | None = None  # in place of the count of breaths: a published method's rate, or why there is none
     heartbeat: bool = False  # these two are by the default method
     last_heart_rate: float | None = None
     irregular: bool | None = None
-    spread: Spread = Spread()
+    hrv: HrvFigures = HrvFigures()
     vacant: bool | None = None  # the signal is that of no body; None while that cannot be told
-    borrowed: bool | None = False  # it mirrors a stronger track; None while that cannot be told
-    shared: bool = False  # its breathing is like a stronger track's, even if its heart is not
+    ghost: bool | None = False  # it is a reflection of a stronger track; None while that cannot be told
+    correlated: bool = False  # its breathing is like a stronger track's, even if its heart is not
 
     @property
     def alive(self) -> bool:
-        return self.borrowed is False and (self.heartbeat or self.rhythm)
+        return self.ghost is False and (self.heartbeat or self.rhythm)
 
 
 class Second(NamedTuple):
@@ -124,5 +124,5 @@ class Second(NamedTuple):
     observations: tuple[Observation, ...] = ()  # the strongest first
     blind: str | None = None  # the reason why nothing could be seen
     clipping: bool = False
-    patchy: bool = False  # samples keep being lost
+    lossy: bool = False  # samples keep being lost
     nobody: bool = False  # says the device, which also overlooks people who are there

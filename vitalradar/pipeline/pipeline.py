@@ -69,7 +69,7 @@ class Pipeline:
         self._rows: list[Array] = []  # of this second
         self._waiting: list[Array] = []  # those that the tracks have not had yet
         self._handed_t, self._blind_s = 0.0, 0
-        self._spoilt: str | None = None  # why this second is of no use
+        self._invalid: str | None = None  # why this second is of no use
         self._in_gap = self.clipping = False
 
     @property
@@ -90,7 +90,7 @@ class Pipeline:
         """Before the first sample: for a recording that begins in the middle of a run."""
         self._origin_s, self._clock.count = position
         self._clock.ticks = int((self._clock.count + 1e-4) / self.stream.rate_hz)
-        self._spoilt = "gap" if self._clock.count else None
+        self._invalid = "gap" if self._clock.count else None
 
     def set_alerts(self, alerts: Alerts) -> None:
         """New limits and delays hold from the next second. All that is known stays, and so do standing alerts."""
@@ -199,7 +199,7 @@ class Pipeline:
         held = self._holding.held
         with self._contained():
             faults = self._faults.check(self._rows, t)
-            blind = self._spoilt or FAULT_REASONS.get(faults.level) or "wrong_rate" * self.judge.wrong_rate
+            blind = self._invalid or FAULT_REASONS.get(faults.level) or "wrong_rate" * self.judge.wrong_rate
             self._blind_s = self._blind_s + 1 if blind or held else 0
             if self._blind_s >= LONG_GAP_S:
                 self._drop_tracks(blind)
@@ -207,12 +207,12 @@ class Pipeline:
                 self._room.skip()
             elif self._room:
                 observations = self._room.observe(t, self.t, faults)
-        blind = self._spoilt or blind or "starting" * (observations is None)
-        self._rows, self._spoilt, self.clipping = [], None, faults.level in ("clipping", "saturated")
+        blind = self._invalid or blind or "starting" * (observations is None)
+        self._rows, self._invalid, self.clipping = [], None, faults.level in ("clipping", "saturated")
         if held and faults.level != "gap":
             seen = (Observation(moving=True, turned=True),) * self._holding.after_movement
-            return self.judge.conclude(Second(t, seen, patchy=faults.patchy, nobody=True))
-        events = self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.patchy))
+            return self.judge.conclude(Second(t, seen, lossy=faults.lossy, nobody=True))
+        events = self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.lossy))
         if self.on_second and self._room and not blind:
             subjects = ((self.judge.subject_at(place_m), track) for place_m, track in self._room.observed.items())
             self.on_second(self.t, {subject: track for subject, track in subjects if subject is not None}, events)
@@ -220,7 +220,7 @@ class Pipeline:
 
     def _drop_tracks(self, why: str) -> None:
         """The one way to forget a signal. What is known of people stays with the judge."""
-        self._room, self._waiting, self._spoilt = None, [], why
+        self._room, self._waiting, self._invalid = None, [], why
 
     @contextmanager
     def _contained(self) -> Iterator[None]:

@@ -89,7 +89,7 @@ class Morning(NamedTuple):
     told: str = ""  # the phones that have had them, with spaces between
 
 
-class Sighting(NamedTuple):
+class LastStatus(NamedTuple):
     """The last status of a bed."""
 
     endpoint: str

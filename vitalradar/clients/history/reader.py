@@ -16,14 +16,14 @@ import msgspec
 from vitalradar.clients.history.database import (
     BedKey,
     Choices,
+    LastStatus,
     Morning,
-    Sighting,
     nights_back,
     open_for_reading,
     unpack,
 )
 from vitalradar.events import EPISODES_S, Priority
-from vitalradar.nights.assembling import Kept
+from vitalradar.nights.assembling import NightRecords
 from vitalradar.nights.dates import bounds, is_plausible, night_of
 from vitalradar.nights.pauses import ALERT_LAG_S
 from vitalradar.nights.places import Places
@@ -47,13 +47,13 @@ class Reader:
         rows = self._ask("SELECT name, kind, (SELECT max(number) FROM blocks WHERE bed = id) FROM beds ORDER BY name")
         return {BedKey(name, kind): night_of(number * BLOCK_S) for name, kind, number in rows if number is not None}
 
-    def last_seen(self) -> dict[BedKey, tuple[Sighting, Choices]]:
+    def last_seen(self) -> dict[BedKey, tuple[LastStatus, Choices]]:
         """The latest last."""
         rows = self._ask(
             "SELECT name, kind, ifnull(endpoint, ''), ifnull(seen, 0), ifnull(seen_at_s, 0),"
             " away_from, away_until, away_empty, wake_s FROM beds ORDER BY seen"
         )
-        beds = _sound(((row[:2], row[2:5], row[5:]) for row in rows), tuple[BedKey, Sighting, Choices])
+        beds = _undamaged(((row[:2], row[2:5], row[5:]) for row in rows), tuple[BedKey, LastStatus, Choices])
         return {bed: (seen, choices) for bed, seen, choices in beds}
 
     def dates(self, bed: BedKey, before: date | None = None) -> Iterator[date]:
@@ -69,19 +69,19 @@ class Reader:
             blocks[subject][number] = unpack(data)
         return blocks
 
-    def kept(self, bed: BedKey, span_s: Span, *, traces: bool) -> Kept:
+    def kept(self, bed: BedKey, span_s: Span, *, traces: bool) -> NightRecords:
         question = f"SELECT subject, run, start, at_s, seconds, ended{', lead_s, trace' * traces} FROM pauses"
         rows = self._ask(f"{question} WHERE bed = {BED} AND at_s >= ? AND at_s < ?", *bed, *span_s)
         pauses = [PauseRecord(*row)._replace(ended=bool(row[5])) for row in rows]
         question = f"SELECT {ALERT} FROM alerts WHERE bed = {BED} AND ifnull(end_s >= ?, 1) AND at_s <= ?"
         alerts = [AlertRecord(*row) for row in self._ask(question, *bed, *span_s)]
-        return Kept(self.blocks(bed, span_s), pauses, alerts)
+        return NightRecords(self.blocks(bed, span_s), pauses, alerts)
 
     def places(self, bed: BedKey) -> Places:
         rows = self._ask(f"SELECT subject, at_s, range_m FROM ranges WHERE bed = {BED}", *bed)
         named = self._ask(f"SELECT subject, range_m, name FROM names WHERE bed = {BED}", *bed)
         heard = {subject: (first * BLOCK_S, (last + 1) * BLOCK_S) for subject, first, last in self._first_and_last(bed)}
-        return Places(map(Range._make, rows), heard, [*_sound(named, Place)])
+        return Places(map(Range._make, rows), heard, [*_undamaged(named, Place)])
 
     def known_span(self, bed: BedKey) -> Span:
         """From the first second that is kept to the last. Alerts may have been filled in for the day before."""
@@ -94,7 +94,7 @@ class Reader:
 
     def morning(self, bed: BedKey, night: date) -> Morning | None:
         rows = self._ask(f"SELECT night, words, told FROM mornings WHERE bed = {BED} AND night = ?", *bed, str(night))
-        return next(_sound(rows, Morning), None)
+        return next(_undamaged(rows, Morning), None)
 
     def alerts(self, bed: str | None, since: float, before: float, limit: int) -> list[tuple[BedKey, AlertRecord]]:
         """The newest first."""
@@ -118,7 +118,7 @@ class Reader:
             " WHERE ifnull(max(cleared, end_s) > seen - ?, 1) OR unseen OR owed ORDER BY raised",
             *(ALERT_LAG_S, within_s),
         )
-        found = _sound(((row[:2], row[2:-1], row[-1]) for row in rows), tuple[BedKey, AlertRecord, float | None])
+        found = _undamaged(((row[:2], row[2:-1], row[-1]) for row in rows), tuple[BedKey, AlertRecord, float | None])
         return [each for each in found if each[1].priority in get_args(Priority) and is_plausible(each[1].raised, 0)]
 
     def pauses_by_night(self, bed: BedKey, nights: int) -> dict[date, list[float]]:
@@ -138,7 +138,7 @@ class Reader:
             return database.execute(question, values).fetchall()
 
 
-def _sound(rows: Iterable[object], kind: type[T]) -> Iterator[T]:
+def _undamaged(rows: Iterable[object], kind: type[T]) -> Iterator[T]:
     """Without those that are damaged. What the alarm starts from must not be able to stop it."""
     for row in rows:
         with suppress(msgspec.ValidationError):

@@ -13,8 +13,8 @@ from vitalradar.clients.history.database import (
     MAX_KEEP_DAYS,
     BedKey,
     Choices,
+    LastStatus,
     Morning,
-    Sighting,
     nights_back,
     pack,
     unpack,
@@ -35,7 +35,7 @@ from vitalradar.nights.records import (
 Change: TypeAlias = PauseRecord | AlertRecord | Choices | Redating | Range | Place | Morning
 
 
-def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: Sighting | None) -> int:
+def bed_id(database: sqlite3.Connection, bed: BedKey, sighting: LastStatus | None) -> int:
     database.execute("INSERT OR IGNORE INTO beds (name, kind) VALUES (?, ?)", bed)
     if sighting:
         database.execute(

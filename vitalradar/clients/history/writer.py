@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 import structlog
 
 from vitalradar.clients.history import statements
-from vitalradar.clients.history.database import BedKey, Choices, HeldFile, Morning, Sighting, Unavailable
+from vitalradar.clients.history.database import BedKey, Choices, HeldFile, LastStatus, Morning, Unavailable
 from vitalradar.errors import InputError
 from vitalradar.nights.records import AlertRecord, Place, Redating, Sample
 
@@ -39,7 +39,7 @@ class Writer:
         self._samples: list[tuple[BedKey, Sample | Redating]] = []
         self._dropped = 0  # samples that gave way since the last snapshot
         self._events: Events = {}
-        self._sightings: dict[BedKey, Sighting] = {}
+        self._sightings: dict[BedKey, LastStatus] = {}
         self._prune_due_s = 0.0
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
 
@@ -80,7 +80,7 @@ class Writer:
                 for key in list(islice(self._events, max(0, len(self._events) - MAX_WAITING_EVENTS))):
                     del self._events[key]
 
-    def saw(self, bed: BedKey, sighting: Sighting) -> None:
+    def saw(self, bed: BedKey, sighting: LastStatus) -> None:
         with self._lock:
             self._sightings[bed] = sighting
 

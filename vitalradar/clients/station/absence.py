@@ -23,13 +23,13 @@ class Absence:
         self._hours = hours
         self._watched_from_s, self._sighted_s = time.monotonic(), -math.inf
         self._daemons_time: float | None = None
-        self.in_doubt = False  # an alert may have stood that this station could not remember
+        self.memory_lost = False  # an alert may have stood that this station could not remember
 
     def take(self, event: Event, now_t: float) -> None:
         if isinstance(event, Status):
             self._daemons_time = event.time
         elif is_sign_of_life(event):
-            self._sighted_s, self.in_doubt = time.monotonic(), False
+            self._sighted_s, self.memory_lost = time.monotonic(), False
         elif isinstance(event, Presence) and event.state == "empty":  # perhaps since before this station began
             self._watched_from_s = min(self._watched_from_s, time.monotonic() - (now_t - event.t))
 
@@ -39,12 +39,12 @@ class Absence:
 
     @property
     def is_expected(self) -> bool:
-        return self.in_doubt or self._is_within_hours(0)
+        return self.memory_lost or self._is_within_hours(0)
 
     @property
     def is_overdue(self) -> bool:
         nobody_s = time.monotonic() - max(self._watched_from_s, self._sighted_s)
-        return nobody_s >= SEARCH_S if self.in_doubt else nobody_s >= NOBODY_S and self._is_within_hours(NOBODY_S)
+        return nobody_s >= SEARCH_S if self.memory_lost else nobody_s >= NOBODY_S and self._is_within_hours(NOBODY_S)
 
     def _is_within_hours(self, for_s: float) -> bool:
         hours, clocks = self._hours, (time.time(), self._daemons_time or time.time())

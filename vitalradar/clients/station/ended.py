@@ -16,26 +16,26 @@ class Ended:
         self._known: dict[object, Entry] = {}  # so that a correction is no news
         self.recent: deque[Entry] = deque(maxlen=RECENT)
         # High alerts that ended while they were sounding, by subject and name, and then by their time.
-        self.unseen: defaultdict[Key, dict[float, Entry]] = defaultdict(dict)
-        self.owed: dict[object, Entry] = {}  # to a phone, the oldest first
+        self.latched: defaultdict[Key, dict[float, Entry]] = defaultdict(dict)
+        self.end_pending: dict[object, Entry] = {}  # to a phone, the oldest first
 
     def add(self, entry: Entry) -> None:
         record = entry.record
         self._known[record[:3]] = entry
         if len(self._known) > MAX_KNOWN:
             del self._known[next(iter(self._known))]
-        if record.owed:
-            self.owed[record[:3]] = entry
+        if record.end_pending:
+            self.end_pending[record[:3]] = entry
         if entry.bed:
             self.recent = deque(sorted([*self.recent, entry], key=lambda each: each.record.cleared or 0), RECENT)
-        if record.unseen:
-            self.unseen[record[:2]][record.raised] = entry
+        if record.latched:
+            self.latched[record[:2]][record.raised] = entry
 
     def take_out(self, record: AlertRecord) -> Entry | None:
         found = (
             self._known.pop(record[:3], None),
-            self.owed.pop(record[:3], None),
-            self.unseen[record[:2]].pop(record.raised, None),
+            self.end_pending.pop(record[:3], None),
+            self.latched[record[:2]].pop(record.raised, None),
         )
         self.recent = deque((each for each in self.recent if each.record[:3] != record[:3]), RECENT)
         return next(filter(None, found), None)

@@ -16,8 +16,8 @@ QUIET = "quiet"  # in place of a priority: it makes no sound
 MAX_LINES, MAX_REMEMBERED = 8, 2000
 DAY_S = 86_400
 # Shares of the day's messages. From the first on, ends and repeats are thinned. The last part is for first messages.
-THRIFTY_SHARE, RESERVE_SHARE = 1 / 6, 0.8
-THRIFTY_REPEAT_S, DOUBLES_AFTER, RAREST_S = 120, 5, 1800
+RATIONING_SHARE, RESERVE_SHARE = 1 / 6, 0.8
+RATIONED_REPEAT_S, DOUBLES_AFTER, RAREST_S = 120, 5, 1800
 NO_LINK = (
     "Messages have a link to acknowledge them only if a phone can reach the page."
     " For that, start the dashboard with --host 0.0.0.0 and --token-file, or give --link."
@@ -46,7 +46,7 @@ class Messages:
         self._ends_told: set[AlarmKey] = set()
         self._sent_s: deque[float] = deque()  # of the last day
 
-    def owes(self, end: End) -> bool:
+    def has_to_tell(self, end: End) -> bool:
         key = end.alarm.key
         return key not in self._ends_told and (key in self._told or end.alarm.is_due_at(self._settings))
 
@@ -59,12 +59,12 @@ class Messages:
             if alarm.quiet and alarm.key in self._told:
                 self._told[alarm.key].anew = alarm.must_be_told_anew
         alarms = [each for each in situation.alarms if each.is_due_at(self._settings) and self._is_news(each, now_s)]
-        owed = [end for end in situation.ends if self.owes(end)]
-        missed = [end for end in owed if end.alarm.key not in self._told and not end.acknowledged]
-        may_send_ends = not self._has_used(THRIFTY_SHARE) or now_s > self._sent_s[-1] + RAREST_S
-        if not (alarms or missed or (owed and may_send_ends)):
+        end_pending = [end for end in situation.ends if self.has_to_tell(end)]
+        missed = [end for end in end_pending if end.alarm.key not in self._told and not end.acknowledged]
+        may_send_ends = not self._has_used(RATIONING_SHARE) or now_s > self._sent_s[-1] + RAREST_S
+        if not (alarms or missed or (end_pending and may_send_ends)):
             return None
-        ends = sorted(owed, key=lambda end: (end not in missed, end.alarm.priority != "high"))
+        ends = sorted(end_pending, key=lambda end: (end not in missed, end.alarm.priority != "high"))
         news = [(title(alarm), line(alarm)) for alarm in alarms] + [_ending(end) for end in ends]
         lines = [text for _, text in news[:MAX_LINES]]
         if len(news) > MAX_LINES:
@@ -93,8 +93,8 @@ class Messages:
         repeat_s = self._settings.repeat_s * slower * (1 if count < EAGER_REPEATS else THEN_SLOWER)
         if self._has_used(RESERVE_SHARE):
             return max(repeat_s, RAREST_S)
-        if self._has_used(THRIFTY_SHARE):
-            return max(repeat_s, min(RAREST_S, THRIFTY_REPEAT_S * 2.0 ** min(count // DOUBLES_AFTER, 10)))
+        if self._has_used(RATIONING_SHARE):
+            return max(repeat_s, min(RAREST_S, RATIONED_REPEAT_S * 2.0 ** min(count // DOUBLES_AFTER, 10)))
         return repeat_s
 
     def _has_used(self, share: float) -> bool:

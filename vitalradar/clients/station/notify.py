@@ -52,8 +52,8 @@ class Notifier(Output):
         super().__init__(settings.name or f"{service.service_name} {number}", settings)
         self._emergencies = Emergencies(service, self.name) if service.service_name == "Pushover" else None
 
-    def owes(self, end: End) -> bool:
-        return self._messages.owes(end)
+    def has_to_tell(self, end: End) -> bool:
+        return self._messages.has_to_tell(end)
 
     def test(self) -> None:
         link = self._link(())

@@ -62,7 +62,7 @@ class Output:
     def due(self) -> list[Alarm]:
         return [alarm for alarm in self.situation.alarms if alarm.is_due_at(self._outlet)] if self.situation else []
 
-    def owes(self, end: End) -> bool:
+    def has_to_tell(self, end: End) -> bool:
         return False
 
     def ask_test(self) -> None:

@@ -25,13 +25,13 @@ def add_board(state: dict[str, Any], board: Board, forgotten: Container[Key], *,
             own = [each for each, its in records if its.name == alert["name"] and subject in (None, its.subject)]
             alert |= _standing(board, alert["name"], own, watching=watching)
             alert["forgotten"] = any(entry.record[:2] in forgotten for entry in own)
-    groups = (group for group in board.ended.unseen.values() if group)
+    groups = (group for group in board.ended.latched.values() if group)
     state["ended"] = [_ended(group[max(group)]) | {"count": len(group)} for group in groups]
     since = time.time() - RECENT_S
     state["recent"] = [_ended(entry) for entry in reversed(board.ended.recent) if (entry.record.cleared or 0) > since]
     state["away_s"] = round(board.excuses.away_s, 1)
     state["wake_s"] = board.excuses.wake_s or None
-    state["may_be_empty"] = bool(board.to_vacate(forgotten))
+    state["may_be_empty"] = bool(board.alerts_if_empty(forgotten))
 
 
 def _standing(board: Board, name: str, own: list[Entry], *, watching: bool) -> dict[str, Any]:

@@ -70,7 +70,7 @@ class LiveRoutes:
 
     async def _empty(self, request: web.Request) -> web.Response:
         with bed_of(self._ward, (await json_body(request, Empty)).bed) as watch:
-            return as_json({"answered": watch.vacate()})
+            return as_json({"answered": watch.declare_empty()})
 
     async def _test(self, request: web.Request) -> web.Response:
         await json_body(request, msgspec.Raw)

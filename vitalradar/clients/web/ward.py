@@ -11,7 +11,7 @@ from typing import Any
 
 from vitalradar.clients.beds import MAX_SUBJECTS, Bed, follow
 from vitalradar.clients.client import Client
-from vitalradar.clients.history.database import BedKey, Choices, Sighting
+from vitalradar.clients.history.database import BedKey, Choices, LastStatus
 from vitalradar.clients.history.reader import Reader
 from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.outputs import Outputs
@@ -38,26 +38,26 @@ class Ward:
         self._at = {client: self._new_watch(Bed(client)) for client in clients}
         self._unnamed = {client: deque[Event](maxlen=MAX_UNNAMED_EVENTS) for client in clients}
         self._earlier: defaultdict[BedKey, list[tuple[AlertRecord, float | None]]] = defaultdict(list)
-        self._last_seen: dict[BedKey, tuple[Sighting, Choices]] = {}
-        self._is_in_doubt = False
+        self._last_seen: dict[BedKey, tuple[LastStatus, Choices]] = {}
+        self._memory_lost = False
         for client in clients:
             client.catch_up()
 
     def remember(self) -> None:
         """What stood when the dashboard last ran. Call it before `run`."""
         # While the history cannot be written, an excuse may have been withdrawn, and an alert raised.
-        self._is_in_doubt = bool(self._history.problem)
+        self._memory_lost = bool(self._history.problem)
         with suppress(sqlite3.Error):
             for bed, record, pause_s in self._reader.alerts_to_show(EPISODES_S + 3600):
-                if record.vacated and self._is_in_doubt:
-                    self._history.keep(bed, record := record._replace(vacated=False))
+                if record.declared_empty and self._memory_lost:
+                    self._history.keep(bed, record := record._replace(declared_empty=False))
                 self._earlier[bed].append((record, pause_s))
             for bed, (seen, choices) in self._reader.last_seen().items():
-                self._last_seen[bed] = seen, Choices() if self._is_in_doubt else choices
+                self._last_seen[bed] = seen, Choices() if self._memory_lost else choices
         clients = {client.endpoint: client for client in self._at}
         for bed, (seen, _) in [*self._last_seen.items()]:
             if client := clients.get(seen.endpoint):
-                self._seat(client, bed)
+                self._assign(client, bed)
 
     def run(self, stop: threading.Event) -> None:
         threading.Thread(target=self._recall_trends, daemon=True).start()
@@ -82,7 +82,7 @@ class Ward:
         if isinstance(event, Status):
             key = _key(event)
             if self._at[client].key not in (key, _apart(key, client)):
-                self._seat(client, self._key_at(client, key))
+                self._assign(client, self._key_at(client, key))
             elif is_first:
                 self._label()
         if 0 <= getattr(event, "subject", 0) < MAX_SUBJECTS and is_plausible(event.time, event.t):
@@ -91,26 +91,26 @@ class Ward:
 
     def tick(self) -> None:
         self.outputs.check()
-        seated, unseated = list(self._at.values()), self._unseated()
-        for watch in seated:
-            watch.say(UNDELIVERED, active=watch is seated[0] and bool(self.outputs.failing))
+        connected, displaced = list(self._at.values()), self._displaced()
+        for watch in connected:
+            watch.say(UNDELIVERED, active=watch is connected[0] and bool(self.outputs.failing))
             watch.tick()
-        for watch in unseated:
+        for watch in displaced:
             watch.board.tick()
         ends = []
         for watch in self._all:
             for entry, end in [*watch.ends()]:
-                if any(output.owes(end) for output in self.outputs.all):
+                if any(output.has_to_tell(end) for output in self.outputs.all):
                     ends.append(end)
                 else:
                     watch.board.settle(entry)
         failing = f"Check {', '.join(output.name for output in self.outputs.failing)}. The page says why."
         alarms = [
             alarm._replace(detail=failing) if alarm.key.name == UNDELIVERED else alarm
-            for watch in seated + unseated
+            for watch in connected + displaced
             for alarm in watch.alarms()
         ]
-        self.outputs.show(alarms, ends, watching=all(watch.is_watched for watch in seated + unseated))
+        self.outputs.show(alarms, ends, watching=all(watch.is_watched for watch in connected + displaced))
 
     def state(self, focus: int | None, *, trends: bool) -> list[dict[str, Any]]:
         """Every bed. The one in focus, or the only one, also has its traces. The first also has the outputs."""
@@ -141,9 +141,9 @@ class Ward:
         return self._all[number]
 
     def _shown(self) -> list[Watch]:
-        return [*self._at.values(), *self._unseated()]
+        return [*self._at.values(), *self._displaced()]
 
-    def _unseated(self) -> list[Watch]:
+    def _displaced(self) -> list[Watch]:
         """Beds whose address another has taken, while an alert about their person goes on."""
         return [watch for watch in self._all if watch.bed.client is None and watch.has_alert_about_person]
 
@@ -160,13 +160,13 @@ class Ward:
         is_swap = before is not None and before.name not in (key.name, apart.name)
         return apart if holder and (_speaks_as(holder, key) or not is_swap) else key
 
-    def _seat(self, client: Client, key: BedKey) -> None:
+    def _assign(self, client: Client, key: BedKey) -> None:
         """A bed that turns up at an address takes along all that is known of it, and nothing of the one before."""
         before, bed = self._at[client], self._at[client].bed
         watch = next((each for each in self._all if each.key == key), None)
         if watch is None:
             watch = self._new_watch(bed) if before.key else before
-            watch.key, watch.absence.in_doubt = key, self._is_in_doubt
+            watch.key, watch.absence.memory_lost = key, self._memory_lost
             if last := self._last_seen.pop(key, None):
                 watch.restore(self._earlier.pop(key, []), *last)
         if watch.bed.client and watch.bed.client is not client:  # the two may have swapped their addresses

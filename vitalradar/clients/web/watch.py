@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from vitalradar.clients.beds import Bed, is_watching
-from vitalradar.clients.history.database import BedKey, Choices, Sighting
+from vitalradar.clients.history.database import BedKey, Choices, LastStatus
 from vitalradar.clients.history.writer import Writer
 from vitalradar.clients.station.absence import Absence
 from vitalradar.clients.station.board import Board
@@ -59,14 +59,14 @@ class Watch:
         """And this station has every alert that the daemon has."""
         status = self.bed.latest(Status)
         known = {name for _, name in self._alerts.standing}
-        doubted = self.absence.in_doubt and self.kind == "live"
+        doubted = self.absence.memory_lost and self.kind == "live"
         return status is not None and is_watching(status) and known.issuperset(status.alerts) and not doubted
 
     @property
     def has_alert_about_person(self) -> bool:
         return any(map(is_about_person, self._alerts.standing.values()))
 
-    def restore(self, alerts: list[tuple[AlertRecord, float | None]], seen: Sighting, choices: Choices) -> None:
+    def restore(self, alerts: list[tuple[AlertRecord, float | None]], seen: LastStatus, choices: Choices) -> None:
         assert self.key is not None
         self.board.excuses.restore(choices)
         for record, pause_s in alerts:
@@ -92,7 +92,7 @@ class Watch:
         online = self.bed.online
         if online or self._run or time.monotonic() - self._began_s > CONNECTING_S:
             self.say(UNREACHABLE, active=not online)
-        self.absence.in_doubt &= not self.board.excuses.away_s
+        self.absence.memory_lost &= not self.board.excuses.away_s
         if self.absence.shows_somebody or self.board.excuses.away_s or not self.absence.is_expected:
             self.say(NOBODY, active=False, seen=self.absence.shows_somebody)
         elif (0, NOBODY) in self._alerts.standing or self._is_overdue:
@@ -103,11 +103,11 @@ class Watch:
         now = round(time.time(), 3)
         self._alerts.say(name, (now, self._logbook.at_s if self._run else now), active=active, seen=seen)
 
-    def vacate(self) -> int:
+    def declare_empty(self) -> int:
         """Somebody has said that the bed is empty. Gives the number of alerts that this answers."""
-        entries = self.board.to_vacate(self._alerts.forgotten)
+        entries = self.board.alerts_if_empty(self._alerts.forgotten)
         for entry in entries:
-            self.board.vacate(entry)
+            self.board.declare_empty(entry)
             if entry.record[:2] in self._alerts.forgotten:
                 self._alerts.give_up(entry.record[:2])
         return len(entries)
@@ -149,7 +149,7 @@ class Watch:
             yield self._alarm(entry, self.board.quiet(entry), self.board.unanswered_s(entry), detail)
 
     def ends(self) -> Iterator[tuple[Entry, End]]:
-        for entry in self.board.ended.owed.values():
+        for entry in self.board.ended.end_pending.values():
             record = entry.record
             if record.end_seen or time.monotonic() > entry.noted_s + CONNECTING_S:
                 how = "has ended" if record.end_seen else "is no longer reported, but nobody saw it end"
@@ -180,7 +180,7 @@ class Watch:
         self._take_evidence(event)
         self._check_forgotten(event)
         if isinstance(event, Status) and self.key and event.time:
-            self._history.saw(self.key, Sighting(self.bed.endpoint, event.time, self._logbook.at_s))
+            self._history.saw(self.key, LastStatus(self.bed.endpoint, event.time, self._logbook.at_s))
 
     def _take_evidence(self, event: Event) -> None:
         told: Sequence[Alert | SubjectStatus] = event.subjects if isinstance(event, Status) else ()

@@ -21,15 +21,15 @@ CLIPPING_SHARE, SATURATED_SHARE = 0.08, 0.5
 MIN_LEVELS = 30
 # A slow sensor may repeat a value while it finds its target again.
 FLAT_SAMPLES = 40
-# Some firmware holds or rounds its values. Once or twice in this time may be a fault, and more is its habit.
-HABIT_MEMORY_S, HABIT_TIMES = 120, 3
-# A source that by habit repeats this often and this long may do it for a whole pause in breathing.
-HABIT_SAMPLES, HABIT_S, HABITUALLY_FLAT_S = 2, 0.05, 60
-MIN_STALL_SAMPLES, STALL_HABITS = 4, 4
+# Some firmware holds or rounds its values. Once or twice in this time may be a fault, and more is usual for it.
+REPEATS_MEMORY_S, USUAL_TIMES = 120, 3
+# A source that usually repeats this often and this long may do it for a whole pause in breathing.
+HOLDING_SAMPLES, HOLDING_S, HOLDING_FLAT_S = 2, 0.05, 60
+MIN_STALL_SAMPLES, STALL_FACTOR = 4, 4
 # A stall ends in a jump. A quiet signal in a coarse converter leaves by the next level, and a clipped one at its pace.
 JUMP_LEVELS, JUMP_STEPS = 3.5, 10
-# Losses that are as frequent as this would pass for beats. Within the longer time, they make the data patchy.
-LOSSES, RHYTHM_WITHIN_S, PATCHY_WITHIN_S = 4, 12.0, 30.0
+# Losses that are as frequent as this would pass for beats. Within the longer time, they make the link lossy.
+LOSSES, RHYTHM_WITHIN_S, LOSSY_WITHIN_S = 4, 12.0, 30.0
 MAX_LOST_SHARE = 0.55  # of a second. With less lost, the breathing still shows
 # A line of this length can hide the whole upstroke of a beat.
 HIDES_BEAT_S = 0.05
@@ -37,10 +37,10 @@ HIDES_BEAT_S = 0.05
 
 class Faults(NamedTuple):
     level: Level = "ok"
-    holed: bool = False  # it has a gap that was too long to bridge
+    has_gap: bool = False  # it has a gap that was too long to bridge
     bridged: bool = False  # it has a bridge that may hide a beat
     interrupted: bool = False  # frequent losses or a stall may feign or hide a beat
-    patchy: bool = False  # samples keep being lost
+    lossy: bool = False  # samples keep being lost
 
 
 class FaultDetector:
@@ -52,12 +52,12 @@ class FaultDetector:
         self._tail: Array | None = None
         self._resolution: Array | float = np.inf
         # The longest run of repeats that ended in each second, if any, and its value in the first channel.
-        self._runs: deque[tuple[int, float] | None] = deque(maxlen=HABIT_MEMORY_S)
+        self._runs: deque[tuple[int, float] | None] = deque(maxlen=REPEATS_MEMORY_S)
         self._run = self._flat_samples = 0
         self._extremes = History(1, RAIL_MEMORY_S)
         self._rail_shares: deque[float] = deque(maxlen=RECENT_S)
         self._losses_s: deque[float] = deque([-np.inf] * LOSSES, LOSSES)
-        self._holes_s: deque[float] = deque([-np.inf] * 2, 2)  # two are enough to halve a rate
+        self._gaps_s: deque[float] = deque([-np.inf] * 2, 2)  # two are enough to halve a rate
         self._stalled_s = -np.inf
         self._lost_s, self._second = 0.0, Faults()
 
@@ -68,18 +68,18 @@ class FaultDetector:
         if begins and (seconds > UNNOTICED_S or not bridged):
             self._losses_s.append(t)
         if begins and not bridged:
-            self._holes_s.append(t)
+            self._gaps_s.append(t)
         if not bridged or seconds > HIDES_BEAT_S:
-            self._second = self._second._replace(bridged=True, holed=self._second.holed or not bridged)
+            self._second = self._second._replace(bridged=True, has_gap=self._second.has_gap or not bridged)
 
     def check(self, pieces: list[Array], t: float) -> Faults:
-        faults, lost_s = self._second._replace(patchy=t - self._losses_s[0] < PATCHY_WITHIN_S), self._lost_s
+        faults, lost_s = self._second._replace(lossy=t - self._losses_s[0] < LOSSY_WITHIN_S), self._lost_s
         self._lost_s, self._second = 0.0, Faults()
         if not pieces or lost_s > max(MAX_LOST_SHARE, 1 / self._rate_hz):
             return faults._replace(level="gap")
         level = self._check_values(np.concatenate(pieces), t)
         frequent = t - self._losses_s[0] < RHYTHM_WITHIN_S
-        interrupted = frequent or t - max(self._stalled_s, self._holes_s[0]) < HEART_RATE_WINDOW_S
+        interrupted = frequent or t - max(self._stalled_s, self._gaps_s[0]) < HEART_RATE_WINDOW_S
         return faults._replace(level=level, interrupted=interrupted)
 
     def _check_values(self, rows: Array, t: float) -> Level:
@@ -95,11 +95,11 @@ class FaultDetector:
             self._note_runs(channels[0, -len(rows) - 1 :], steps[:, new].any(axis=0))
         else:
             self._runs.append(None)
-        habit, at_rail = self._habit()
-        flat = self._is_flat(own, changes[:, new][:, 1:], habit)
+        usual_repeats, at_rail = self._usual_repeats()
+        flat = self._is_flat(own, changes[:, new][:, 1:], usual_repeats)
         level: Level = "flat" if flat else self._level(own, steps[:, new][:, 1:], repeats=repeats)
-        # At a rail no habit excuses a stall, since its corners pass for beats.
-        stall_samples = max(self._stall_samples, STALL_HABITS * habit * (not at_rail))
+        # At a rail even usual repeats are a stall, since its corners pass for beats.
+        stall_samples = max(self._stall_samples, STALL_FACTOR * usual_repeats * (not at_rail))
         self._tail = channels[:, -stall_samples - 1 :]
         if level in ("ok", "clipping") and repeats and self._stalls(steps, stall_samples):
             self._stalled_s = t
@@ -113,20 +113,20 @@ class FaultDetector:
             self._runs.append(run if run[0] else None)
         self._run = len(moved) - 1 - places[-1] if len(places) else self._run + len(moved)
 
-    def _habit(self) -> tuple[int, bool]:
+    def _usual_repeats(self) -> tuple[int, bool]:
         """How many repeats in a row are usual, and whether they keep coming at one value, where the source clips."""
-        longest = sorted(filter(None, self._runs))[-HABIT_TIMES:]
-        if len(longest) < HABIT_TIMES:
+        longest = sorted(filter(None, self._runs))[-USUAL_TIMES:]
+        if len(longest) < USUAL_TIMES:
             return 0, False
-        return longest[0][0], len({value for _, value in longest}) < HABIT_TIMES
+        return longest[0][0], len({value for _, value in longest}) < USUAL_TIMES
 
-    def _is_flat(self, channels: Array, changes: Array, habit: int) -> bool:
+    def _is_flat(self, channels: Array, changes: Array, usual_repeats: int) -> bool:
         """A straight line counts as flat: all that varies in it is rounding."""
         count = channels.shape[1]
         straight = np.abs(changes[:, 1:] - changes[:, :-1]).max(initial=0) <= 1e-14 * np.abs(channels).max()
         self._flat_samples = self._flat_samples + count if straight and (count > 2 or not changes.any()) else 0
-        habitual = habit >= max(HABIT_SAMPLES, HABIT_S * count)
-        return bool(self._flat_samples >= (HABITUALLY_FLAT_S * count if habitual else FLAT_SAMPLES))
+        holds_values = usual_repeats >= max(HOLDING_SAMPLES, HOLDING_S * count)
+        return bool(self._flat_samples >= (HOLDING_FLAT_S * count if holds_values else FLAT_SAMPLES))
 
     def _level(self, channels: Array, steps: Array, *, repeats: bool) -> Level:
         if len(channels) > 4 or np.iscomplexobj(channels):

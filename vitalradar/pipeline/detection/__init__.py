@@ -1,1 +1,1 @@
-"""Movement, vacancy, breathing and heart. They report, and decide nothing."""
+"""What one track shows: movement, vacancy, cycles and the heart. The judge decides what that means for a person."""

@@ -47,14 +47,16 @@ class BodyEcho:
             return False
         lately, before = self._seen[-FADES_WITHIN_S:], self._seen[-3 * FADES_WITHIN_S : -FADES_WITHIN_S]
         size = max(1, len(echoes) // 4)  # means over a quarter of a second leave out most of the noise
-        stir = spread_of(echoes[: len(echoes) // size * size].reshape(-1, size, echoes.shape[1]).sum(axis=1) / size)
+        excursion = spread_of(
+            echoes[: len(echoes) // size * size].reshape(-1, size, echoes.shape[1]).sum(axis=1) / size
+        )
         # A movement may go unnoticed after a restless spell, or where breathing alone spins the echo.
         flared = bool(before) and spread_of(lately[0]) > OVER_NOISE * max(map(spread_of, before[:FADES_WITHIN_S]))
         # A chest that stops stays on its ring.
         for seconds, ring in ((self._moved or lately * flared, 0.0), (before, FADED)):
-            if seconds and stir < FADED * spread_of(seconds[0]):
+            if seconds and excursion < FADED * spread_of(seconds[0]):
                 centre, strength, nearest = _circle(seconds)
-                if max(5 * stir, _distance(echoes, centre)) < FADED / 2 * strength and nearest >= ring * strength:
+                if max(5 * excursion, _distance(echoes, centre)) < FADED / 2 * strength and nearest >= ring * strength:
                     self._moved = seconds
                     return True
         return False

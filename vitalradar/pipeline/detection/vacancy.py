@@ -47,15 +47,15 @@ class Vacancy:
         if locked:
             self.searching = self.vacant = False
 
-    def search(self, motion: Motion, ripple: float, *, stirs: bool) -> bool | None:
-        """Whether the place is vacant; None while that cannot be told. Something `stirs` that may be alive."""
+    def search(self, motion: Motion, ripple: float, *, shows_life: bool) -> bool | None:
+        """Whether the place is vacant; None while that cannot be told. Where something `shows_life`, it is not."""
         self._steps.push(self._decimator.process(motion.echo_shift))
         stayed = self.after_turn and self.echo.strength and not self.echo.faded
         if not (self._steps.full or (stayed and self._steps.seconds > SETTLING_S)):
             return None
         self.searching = False
         pulse_stays = self.after_turn and self._too_slow and ripple > PULSE_GONE * self._ripple
-        if stayed or stirs or pulse_stays:
+        if stayed or shows_life or pulse_stays:
             return False
         echo = self.echo.strength if self.after_turn else None
         if not is_still(self._steps.last(SEARCH_S - SETTLING_S), self._decimator.rate_hz, echo):

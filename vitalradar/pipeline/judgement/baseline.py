@@ -37,7 +37,7 @@ class Calm(Struct):
     roughness: float = 0.0  # the ripple, as a share of the depth
     count: int = 0
 
-    def is_dwarfed_by(self, cycle: Cycle) -> bool:
+    def is_far_below(self, cycle: Cycle) -> bool:
         return cycle.size > FAR_DEEPER * self.depth > 0
 
     def learn(self, cycle: Cycle, interval_s: float, jitter: float) -> None:
@@ -63,16 +63,16 @@ class Baseline(Struct):
     shallow_run: int = 0
     faint_run: int = 0  # of cycles that were regular, and too small
 
-    def unsettle(self, t: float) -> None:
+    def doubt_depth(self, t: float) -> None:
         self.moved_t, self.unsure = t, True
 
     def add(self, cycle: Cycle, interval_s: float | None) -> None:
         shallow = cycle.size < BREATH_SHARE * self.depth
-        changed = cycle.guessed or cycle.peak_s < self.moved_t + 2 * SETTLED_S
+        changed = cycle.off_arc or cycle.peak_s < self.moved_t + 2 * SETTLED_S
         shallower = cycle.size < (CHANGED_SHARE if changed else BREATH_SHARE) * self.depth
         self.shallow_run = self.shallow_run + 1 if shallower else 0
         self.faint_run = 0
-        if not shallow and cycle.alike > 1 and cycle.peak_s > self.moved_t + SETTLED_S:
+        if not shallow and cycle.run_length > 1 and cycle.peak_s > self.moved_t + SETTLED_S:
             self.unsure = False
         entry = Entry(round(cycle.peak_s, 3), round(cycle.length_s, 2), cycle.size, cycle.mm, interval_s)
         self.breaths = [*self.breaths[1 - 2 * RECENT :], entry]
@@ -85,17 +85,17 @@ class Baseline(Struct):
         self._read_off()
         if cycle.jitter is not None and cycle.interval_s and cycle.size >= BREATH_SHARE * self.depth:
             calm = self.calm = self.calm or Calm()
-            if not (calm.is_dwarfed_by(cycle) and cycle.jitter < EVEN_JITTER):
+            if not (calm.is_far_below(cycle) and cycle.jitter < EVEN_JITTER):
                 calm.learn(cycle, cycle.interval_s, cycle.jitter)
                 self.deepest = max(self.deepest, min(calm.depth, self.depth))
 
     def note_too_small(self, cycle: Cycle) -> None:
-        self.faint_run = max(0, self.faint_run + (1 if cycle.alike > 1 else -1))
+        self.faint_run = max(0, self.faint_run + (1 if cycle.run_length > 1 else -1))
         self.unsure |= self.faint_run > FAINT_CYCLES
 
     def strike_run(self, cycle: Cycle) -> None:
         """For a run that has proved to be no breathing, although its first cycles passed for breaths."""
-        since_t = cycle.peak_s - min(cycle.alike, RECENT / 2) * (cycle.interval_s or 0)
+        since_t = cycle.peak_s - min(cycle.run_length, RECENT / 2) * (cycle.interval_s or 0)
         self.breaths = [b for b in self.breaths if b.peak_t < since_t or not 0.5 < b.size / cycle.size < 2]
         self._read_off()
 

@@ -1,4 +1,4 @@
-"""The one state machine that decides whether somebody is in the bed. docs/alerts.md has its table."""
+"""A place's states and their transitions. `Person` gives the signs, and docs/alerts.md has the table."""
 
 from __future__ import annotations
 

@@ -78,7 +78,7 @@ class Breathing(Struct):
         self.hidden_t = t
         self.rest.miss(t, broken=broken)
         if broken:
-            self.baseline.unsettle(t)
+            self.baseline.doubt_depth(t)
         elif moved:
             self._shift(t)
         if broken and moved:
@@ -91,11 +91,11 @@ class Breathing(Struct):
     ) -> list[Breath | Pause]:
         """Only the pauses of somebody who is `watched` are published. Each cycle is added to `verdicts`."""
         baseline, events = self.baseline, list[Breath | Pause]()
-        self.rest.wait(t, stirring=self._may_be_breathing(seen))
-        if seen.stir > FAR_DEEPER * baseline.depth > 0:  # a smooth movement
+        self.rest.wait(t, in_motion=self._may_be_breathing(seen))
+        if seen.excursion > FAR_DEEPER * baseline.depth > 0:  # a smooth movement
             self._shift(t)
         # Their stillness may have uncovered a neighbour's reflection.
-        mirrored = bool(seen.borrowed) or (seen.shared and self.stopped)
+        mirrored = bool(seen.ghost) or (seen.correlated and self.stopped)
         for cycle in seen.cycles:
             verdict = verdict_on(case := Case(cycle, baseline, seen.last_heart_rate, self.stopped, alerted, mirrored))
             verdicts.append((cycle, verdict))
@@ -114,7 +114,7 @@ class Breathing(Struct):
     def _shift(self, t: float) -> None:
         """A small movement may change the posture too. But the one that follows an apnea is a gasp for air."""
         if t > self.rest.paused_t + SETTLED_S:
-            self.baseline.unsettle(t)
+            self.baseline.doubt_depth(t)
 
     def _may_be_breathing(self, seen: Observation) -> bool:
         """Whether the chest is on a way that may prove to be a breath. Not if such ways have proved too small."""
@@ -124,31 +124,31 @@ class Breathing(Struct):
         last = self.baseline.breaths[-1] if self.baseline.breaths else None
         floor = MIN_BREATH_MM * last.size / last.mm if last and last.mm else 0
         least = NEAR_MISS_SHARE * self.baseline.depth or 2 * CLEAR * seen.ripple
-        return seen.stir > max(least, floor, PULSE_RIPPLES * seen.ripple)
+        return seen.excursion > max(least, floor, PULSE_RIPPLES * seen.ripple)
 
     def _reject(self, t: float, case: Case, verdict: Verdict) -> None:
         cycle = case.cycle
         self.rejected[verdict.value] = self.rejected.get(verdict.value, 0) + 1
         if verdict in (Verdict.HIDDEN, Verdict.MACHINE) or (verdict is Verdict.DOUBTFUL and not self.rest.told):
-            unknown = cycle.hidden or (cycle.guessed and self.baseline.calm is None)
-            self.rest.give_back(t, cycle, likely=unknown or cycle.alike > 1 or case.familiar)
+            unknown = cycle.hidden or (cycle.off_arc and self.baseline.calm is None)
+            self.rest.give_back(t, cycle, likely=unknown or cycle.run_length > 1 or case.familiar)
         if verdict in (Verdict.FADED, Verdict.DOUBTFUL, Verdict.TOO_SMALL) and case.share > ANY_POSTURE_SHARE:
             self.baseline.note_too_small(cycle)
             self.near_miss_t = cycle.peak_s if case.share > NEAR_MISS_SHARE else self.near_miss_t
         if verdict is Verdict.TWITCH and case.share > BREATH_SHARE:
             self.hidden_t = cycle.end_s
-        if verdict in (Verdict.PULSE, Verdict.MACHINE) and cycle.alike >= REGULAR:
+        if verdict in (Verdict.PULSE, Verdict.MACHINE) and cycle.run_length >= REGULAR:
             self.baseline.strike_run(cycle)
         if verdict is Verdict.MACHINE:
             breaths = self.baseline.breaths
             self.proven_t, self.hidden_t = min(self.proven_t, breaths[-1].peak_t if breaths else NEVER), t
-            self.baseline.unsettle(t)
+            self.baseline.doubt_depth(t)
             self.doubt()
 
     def _from_its_runs_start(self, breath: Cycle) -> Cycle:
         """A lone cycle that was passed over proves to have been a breath once a second is like it."""
         interval_s = breath.interval_s or math.inf
-        if breath.alike == 2 and interval_s < PAUSE_S and breath.peak_s - interval_s < self.near_miss_t + 0.1:
+        if breath.run_length == 2 and interval_s < PAUSE_S and breath.peak_s - interval_s < self.near_miss_t + 0.1:
             return breath._replace(start_s=breath.start_s - interval_s)
         return breath
 
@@ -162,11 +162,11 @@ class Breathing(Struct):
         if case.share < BREATH_SHARE and not case.regular:  # it only had the benefit of the doubt
             return
         if self.proof >= 1:
-            if breath.alike > 1 and (self.baseline.calm or is_characteristic(breath, self.baseline)):
+            if breath.run_length > 1 and (self.baseline.calm or is_characteristic(breath, self.baseline)):
                 self.proven_t = breath.peak_s
             return
         long_stop = breath.peak_s - self.proven_t > LONG_STOP_S
-        if not is_characteristic(breath, self.baseline) or (long_stop and self.proof and breath.alike == 1):
+        if not is_characteristic(breath, self.baseline) or (long_stop and self.proof and breath.run_length == 1):
             self.proof = 0.0
             return
         worth = min(0.5, breath.length_s / ADULT_LENGTH_S)
@@ -185,7 +185,7 @@ class Breathing(Struct):
         follows = seen and last_t > self.hidden_t and (self.rejected or counted_t - last_t < 0.1)
         interval_s = round(breath.peak_s - last_t, 2) if follows else None
         self.rejected = {}
-        self.countable = not breath.guessed or breath.alike >= 2 * REGULAR
+        self.countable = not breath.off_arc or breath.run_length >= 2 * REGULAR
         if t - breath.peak_s > MAX_DELAY_S:
             return []
         depth = breath.size / median(each.size for each in baseline.breaths[-RECENT:])

@@ -179,16 +179,16 @@ class Judge:
         memory, alerts, now = self._memory, self.settings.alerts, self._moment(second.t)
         unusable = second.blind in ("gap", "no_signal", "clipping")
         memory.blind_share += (unusable - memory.blind_share) / RECENT_S
-        lost = unusable or (second.patchy and memory.blind_share > BLINDING_SHARE)
+        lost = unusable or (second.lossy and memory.blind_share > BLINDING_SHARE)
         events = memory.equipment.update(now, "sensor_lost", lost, (alerts.sensor_lost_s, alerts.clear_s))
         failed = second.blind == "processing_failed"
         return events + memory.equipment.update(now, "processing_failed", failed, (0, FAILURE_STANDS_S))
 
     def _judge_losses(self, second: Second, told: list[Event]) -> list[Alert]:
         memory = self._memory
-        lacking = second.patchy and any(isinstance(event, Rate) and event.reason in LOST_READINGS for event in told)
+        lacking = second.lossy and any(isinstance(event, Rate) and event.reason in LOST_READINGS for event in told)
         memory.lacking_share += (lacking - memory.lacking_share) / RECENT_S
-        costly = second.patchy and memory.lacking_share > COSTLY_SHARE
+        costly = second.lossy and memory.lacking_share > COSTLY_SHARE
         return memory.equipment.update(self._moment(second.t), "samples_lost", costly, (0, RECENT_S))
 
     @property

@@ -16,12 +16,12 @@ from vitalradar.pipeline.judgement.rest import Rest
 from vitalradar.pipeline.judgement.verdicts import REGULAR, Judged
 from vitalradar.pipeline.observations import (
     HEARTBEAT_AS_LIFE_S,
+    HRV_EVERY_S,
     INTERRUPTED,
     LONG_GAP_S,
     NEVER,
     NOT_SEPARABLE,
     SEARCH_S,
-    SPREAD_EVERY_S,
     STARTING,
     TOO_SLOW,
     FoundBeat,
@@ -83,8 +83,8 @@ class Person(Struct):
         if seen.moving:
             self._move(t, turned=seen.turned)
             return self._publish_nothing(now, "moving", "moving", settings)
-        if seen.borrowed is not False:
-            seen = _unclaimed(seen)
+        if seen.ghost is not False:
+            seen = _without_ghost(seen)
         alerted = "breathing_pause" in self.alerts.standing
         told = breathing.see(t, seen, alerted=alerted, watched=self.state is State.OCCUPIED, verdicts=verdicts)
         self._step(seen, breathed=any(isinstance(event, Breath) for event in told))
@@ -130,13 +130,13 @@ class Person(Struct):
     def _signs(self, seen: Observation, *, breathed: bool) -> set[Sign]:
         turned, since_turn_s = self.state is State.TURNED, self.seen_t - self.turn_ended_t
         lasting_heartbeat = seen.heartbeat and (turned or self.heartbeat_s >= HEARTBEAT_AS_LIFE_S)
-        # Two hearts may keep step for some beats, so an echo that seems borrowed gets the time of a search too.
-        mirrors = seen.borrowed is True
+        # Two hearts may keep step for some beats, so an echo that seems a ghost gets the time of a search too.
+        mirrors = seen.ghost is True
         unwitnessed = seen.age_s < since_turn_s  # a younger track has not seen anybody go
         overdue = self.breathing.rest.still_s > RESTLESS_S and "breathing_pause" not in self.alerts.standing
         shown = {
-            Sign.GLIMPSE: seen.heartbeat or seen.bodily,
-            Sign.LIFE: lasting_heartbeat or (breathed and seen.bodily),
+            Sign.GLIMPSE: seen.heartbeat or seen.breathlike,
+            Sign.LIFE: lasting_heartbeat or (breathed and seen.breathlike),
             Sign.STAYED: (seen.vacant is False and not mirrors) or (turned and (unwitnessed or overdue)),
             Sign.VACANT: seen.vacant is not None and (seen.vacant or (mirrors and since_turn_s >= SEARCH_S)),
         }
@@ -199,8 +199,8 @@ class Person(Struct):
             HeartRate(t=now.t, **fields(seen.heart), irregular=seen.irregular if measuring else None),
             BreathRate(t=now.t, **fields(seen.breath or STARTING)),
         ]
-        if now.t % SPREAD_EVERY_S == 0:
-            rmssd_ms, sdnn_ms, intervals = seen.spread if measuring else (None, None, seen.spread.intervals)
+        if now.t % HRV_EVERY_S == 0:
+            rmssd_ms, sdnn_ms, intervals = seen.hrv if measuring else (None, None, seen.hrv.intervals)
             events.append(Hrv(t=now.t, rmssd_ms=rmssd_ms, sdnn_ms=sdnn_ms, intervals=intervals))
         alerts = self.alerts.judge(now, findings, settings.alerts)
         if any(alert.active and alert.name in ("breathing_pause", "breathing_unmeasured") for alert in alerts):
@@ -221,7 +221,7 @@ def _breaths(t: float, found: tuple[FoundBeat, ...]) -> list[Breath]:
     ]
 
 
-def _unclaimed(seen: Observation) -> Observation:
+def _without_ghost(seen: Observation) -> Observation:
     """Without what may be somebody else's. Its cycles still count if they are as large as this person's breaths."""
-    heart = NOT_SEPARABLE if seen.heart.tells else seen.heart
-    return seen._replace(heart=heart, breath=NOT_SEPARABLE, heartbeat=False, rhythm=False, bodily=False)
+    heart = NOT_SEPARABLE if seen.heart.has_result else seen.heart
+    return seen._replace(heart=heart, breath=NOT_SEPARABLE, heartbeat=False, rhythm=False, breathlike=False)

@@ -46,8 +46,8 @@ class Places(Struct):
         self._note_bystanders(t, observations)
         for other in sorted(self.bystanders, key=lambda other: other.place_m):
             seen = self._own(other, observations)
-            if seen and seen.alive and (heir := self._number_for(t, other, observations, settings)):
-                heir.place_m = other.place_m
+            if seen and seen.alive and (taker := self._number_for(t, other, observations, settings)):
+                taker.place_m = other.place_m
                 self.bystanders.remove(other)
         own = [self._own(person, observations) for person in self.people]
         for person, seen in zip(self.people, own, strict=True):
@@ -75,7 +75,7 @@ class Places(Struct):
                 self.bystanders.append(Bystander(seen.place_m, t - seen.age_s))
         for other in self.bystanders:
             own = self._own(other, observations)
-            other.missing_s = other.missing_s + 1 if own is None else FORGOTTEN_S * bool(own.vacant or own.borrowed)
+            other.missing_s = other.missing_s + 1 if own is None else FORGOTTEN_S * bool(own.vacant or own.ghost)
             if own and own.alive:
                 other.place_m, other.alive_s = own.place_m, other.alive_s + 1
         gone = [other for other in self.bystanders if other.missing_s >= FORGOTTEN_S]
@@ -122,13 +122,13 @@ def _shows_life(seen: Observation | None) -> bool:
 
 
 def _may_be_nearer(t: float, seen: Observation, other: Bystander) -> bool:
-    lively = seen.heartbeat or seen.rhythm or seen.stir > CLEAR * seen.ripple
-    # An echo that seems borrowed is waited for too: two people may keep step for a while, and no reflection is nearer.
-    open_case = seen.age_s < PROOF_S[lively] and not seen.vacant
+    may_live = seen.heartbeat or seen.rhythm or seen.excursion > CLEAR * seen.ripple
+    # An echo that seems a ghost is waited for too: two people may keep step for a while, and no reflection is nearer.
+    open_case = seen.age_s < PROOF_S[may_live] and not seen.vacant
     return open_case and seen.place_m < other.place_m - REACH_M and t - seen.age_s < other.came_t + SURE_S
 
 
 def _likeliest(observations: tuple[Observation, ...]) -> Observation:
     """The strongest tells whether anything is there. What lives in it is nobody's yet."""
     seen = observations[0]
-    return seen._replace(borrowed=None) if seen.alive else seen
+    return seen._replace(ghost=None) if seen.alive else seen

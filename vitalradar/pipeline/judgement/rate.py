@@ -10,14 +10,14 @@ from vitalradar.pipeline.judgement.baseline import Baseline, Entry
 from vitalradar.pipeline.judgement.breathing import Breathing
 from vitalradar.pipeline.judgement.rest import PAUSE_S
 from vitalradar.pipeline.judgement.verdicts import Verdict, is_pulse_rate
-from vitalradar.pipeline.observations import AS_A_HEART, SAME_RATE, STARTING, WEAK, Observation, Reading
+from vitalradar.pipeline.observations import SAME_RATE, SLOWEST_PULSE, STARTING, WEAK, Observation, Reading
 
 WINDOW_S, SLOW_WINDOW_S = 30, 85  # the second holds three of the slowest breaths, and the wait for a fourth
 UNEVEN = 0.3  # as the spread of the logs of the intervals. One that has lost a breath lifts a window above it
 EFFORT_SHARE = 0.5  # of the usual depth
 EVEN = 0.06  # by less than this share, an even rhythm's intervals stray
 OVERDUE_S = 5  # after which a breath that has not come takes the rate with it
-YOUNG = 10  # breaths. So few were judged with little to go by
+FEW_BREATHS = 10  # breaths. So few were judged with little to go by
 
 
 def breath_rate(t: float, breathing: Breathing, seen: Observation) -> Reading:
@@ -31,7 +31,7 @@ def _read(t: float, breathing: Breathing, seen: Observation) -> Reading:
     line, breaths, rest = seen.line, breathing.baseline.breaths, breathing.rest
     if Verdict.MACHINE in breathing.rejected:
         return WEAK
-    if not line.per_minute or line.per_minute > AS_A_HEART or is_pulse_rate(line.per_minute, seen.last_heart_rate):
+    if not line.per_minute or line.per_minute > SLOWEST_PULSE or is_pulse_rate(line.per_minute, seen.last_heart_rate):
         line = STARTING if min(t - rest.break_t, seen.age_s) < WINDOW_S / 2 else WEAK
     if not (breathing.countable and breaths):
         return line
@@ -39,20 +39,20 @@ def _read(t: float, breathing: Breathing, seen: Observation) -> Reading:
     effort = t - rest.paused_t < WINDOW_S and breaths[-1].size < EFFORT_SHARE * breathing.baseline.depth
     if effort or t - rest.start_t > 1.3 * breathing.baseline.interval_s + OVERDUE_S:
         return WEAK
-    intervals_s, young = _mended(_intervals_s(t, breathing)), len(breaths) < YOUNG
-    if young and len(intervals_s) > 2 and _spread(intervals_s) > UNEVEN and not line.per_minute:
+    intervals_s, few_breaths = _without_skips(_intervals_s(t, breathing)), len(breaths) < FEW_BREATHS
+    if few_breaths and len(intervals_s) > 2 and _spread(intervals_s) > UNEVEN and not line.per_minute:
         intervals_s = intervals_s[-2:]
     if len(intervals_s) < 2:
         return line
     per_minute, spread = _per_minute(intervals_s), _spread(intervals_s)
     calm = breathing.baseline.calm
     # A curtain is quick too, and so are I and Q that fold one breath into several cycles. But they are less even.
-    hasty = calm is not None and per_minute > 1.5 * 60 / calm.interval_s
-    unclear = not young and any(_is_unclear(*pair, breathing.baseline) for pair in pairwise(breaths[-3:]))
-    if spread < (UNEVEN / 2 if hasty else UNEVEN) and not unclear:
+    quickened = calm is not None and per_minute > 1.5 * 60 / calm.interval_s
+    unclear = not few_breaths and any(_is_unclear(*pair, breathing.baseline) for pair in pairwise(breaths[-3:]))
+    if spread < (UNEVEN / 2 if quickened else UNEVEN) and not unclear:
         return Reading(per_minute, 1 - spread / UNEVEN / 2)
     agrees = line.per_minute and abs(median(intervals_s) * line.per_minute / 60 - 1) < SAME_RATE
-    return line if young or agrees else WEAK
+    return line if few_breaths or agrees else WEAK
 
 
 def rate_among_pauses(t: float, breathing: Breathing) -> float | None:
@@ -82,7 +82,7 @@ def _intervals_s(t: float, breathing: Breathing) -> list[float]:
     return [interval_s for _, interval_s in timed[-max(3, within) :]]
 
 
-def _mended(intervals_s: list[float]) -> list[float]:
+def _without_skips(intervals_s: list[float]) -> list[float]:
     """An even rhythm that skips a breath and stays in step has not skipped it: a jolt has hidden it."""
     if len(intervals_s) < 4:
         return intervals_s

@@ -16,14 +16,14 @@ class Rest(Struct):
 
     start_t: float  # the end of the last breath, or of what may have hidden it
     still_s: float = 0.0  # how much of the time since then counts
-    stirring: bool = False  # the chest is on its way, so a breath may be about to finish
+    in_motion: bool = False  # the chest is on its way, so a breath may be about to finish
     seen_t: float = NEVER  # the last second in which the rest was seen to go on
     break_t: float = NEVER  # the last one of a turn or an outage
     paused_t: float = NEVER  # the last one of a pause
     told: bool = False  # it has been published
 
     def exceeds(self, limit_s: float) -> bool:
-        return self.still_s >= limit_s + (BREATH_S if self.stirring else 0)
+        return self.still_s >= limit_s + (BREATH_S if self.in_motion else 0)
 
     def miss(self, t: float, *, broken: bool) -> None:
         """A hidden second counts for half. A turn or an outage does not count, but a pause goes on after it."""
@@ -34,15 +34,15 @@ class Rest(Struct):
         if self.still_s < ORDINARY_S and not self.told:
             self.start_t, self.still_s = t, 0.0
 
-    def wait(self, t: float, *, stirring: bool) -> None:
-        """A second in which the chest stirs counts for half too."""
-        self.stirring = stirring and t > self.start_t + ORDINARY_S / 2  # or it is the end of the last breath
+    def wait(self, t: float, *, in_motion: bool) -> None:
+        """A second in which the chest moves counts for half too."""
+        self.in_motion = in_motion and t > self.start_t + ORDINARY_S / 2  # or it is the end of the last breath
         if t > self.break_t + ORDINARY_S:  # or the break may have ended the rest
             self.seen_t = t
-        elif stirring and not self.told:  # no whole cycle can have been seen yet, so the motion speaks for one
+        elif in_motion and not self.told:  # no whole cycle can have been seen yet, so the motion speaks for one
             self.still_s = max(0.0, self.still_s - 0.5)
             return
-        self.still_s += 0.5 if self.stirring else 1
+        self.still_s += 0.5 if self.in_motion else 1
         if self.still_s >= PAUSE_S + 2:
             self.paused_t = t
 
@@ -67,7 +67,7 @@ class Rest(Struct):
             self.seen_t = max(breath.start_s, self.start_t + PAUSE_S) if self.told else breath.start_s
         was_pause = self.told or min(self.seen_t - self.start_t, self.still_s) >= PAUSE_S
         events = [self.pause(t, end_seen=seen)] if was_pause else []
-        self.start_t, self.still_s, self.stirring, self.told = breath.end_s, t - breath.end_s, False, False
+        self.start_t, self.still_s, self.in_motion, self.told = breath.end_s, t - breath.end_s, False, False
         return events
 
     def pause(self, t: float, end_seen: bool | None = None) -> Pause:

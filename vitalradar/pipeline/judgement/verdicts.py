@@ -7,17 +7,17 @@ from enum import StrEnum
 from typing import NamedTuple, TypeAlias
 
 from vitalradar.pipeline.judgement.baseline import BREATH_SHARE, EVEN_JITTER, Baseline
-from vitalradar.pipeline.observations import AS_A_HEART, BREATH_S, MIN_BREATH_MM, Cycle
+from vitalradar.pipeline.observations import BREATH_S, MIN_BREATH_MM, SLOWEST_PULSE, Cycle
 
 REGULAR, LASTING = 3, 14  # cycles in a row that are alike
 # Shares of the usual depth.
 LARGE_SHARE, SHALLOW_SHARE, DOUBTFUL_SHARE = 0.45, 0.2, 0.06
 LONE_SHARE = 0.67  # after a stop, one cycle that is smaller may be a sway
 # Shares of the calm depth. Breathing grows shallower in sleep, but not down to the second.
-AS_EARLIER, FAINTEST = 0.5, 0.1
+CALM_SHARE, FAINTEST = 0.5, 0.1
 SWAY_MM = 1.0  # a sleeper's body seldom sways by more
 ADULT_LENGTH_S = 3.0  # slower breathing has longer rests, but hardly longer breaths
-BRIEF, AS_A_GASP, SLOW = 0.4, 0.55, 1.5  # as shares of this person's lengths and intervals
+BRIEF, GASP_LENGTH, SLOW = 0.4, 0.55, 1.5  # as shares of this person's lengths and intervals
 NEAR_HEART = 0.8  # no heart beats slower than its owner breathes
 MOTOR_JITTER = 0.012
 
@@ -50,18 +50,18 @@ class Case(NamedTuple):
     mirrored: bool = False  # the echo moves as a neighbour's does
 
     @property
-    def briskness(self) -> float:
+    def speed_weight(self) -> float:
         """A slow cycle counts for less, since a sway covers a breath's way in a longer time."""
         return min(1, SLOW * max(self.baseline.length_s, ADULT_LENGTH_S) / self.cycle.length_s)
 
     @property
     def share(self) -> float:
         """Of the usual depth."""
-        return self.briskness * self.cycle.size / self.baseline.depth if self.baseline.depth else 1.0
+        return self.speed_weight * self.cycle.size / self.baseline.depth if self.baseline.depth else 1.0
 
     @property
     def regular(self) -> bool:
-        return self.cycle.alike >= REGULAR
+        return self.cycle.run_length >= REGULAR
 
     @property
     def familiar(self) -> bool:
@@ -73,11 +73,11 @@ class Case(NamedTuple):
     def unsure(self) -> bool:
         """The usual depth may no longer hold."""
         unlearnt = self.baseline.calm is None and self.share > DOUBTFUL_SHARE
-        return (self.baseline.unsure or self.cycle.guessed or unlearnt) and not self.mirrored
+        return (self.baseline.unsure or self.cycle.off_arc or unlearnt) and not self.mirrored
 
 
 def is_pulse_rate(per_minute: float, heart_rate: float | None) -> bool:
-    return per_minute > (NEAR_HEART * heart_rate if heart_rate else AS_A_HEART)
+    return per_minute > (NEAR_HEART * heart_rate if heart_rate else SLOWEST_PULSE)
 
 
 def _is_hidden(case: Case) -> bool:
@@ -89,15 +89,15 @@ def _is_pulse(case: Case) -> bool:
     """The heart goes on moving the chest when the breathing has stopped."""
     cycle, baseline = case.cycle, case.baseline
     period_s = cycle.interval_s if cycle.interval_s and case.regular else cycle.period_s
-    if 60 / period_s > AS_A_HEART and period_s < baseline.interval_s / 2 and case.share < SHALLOW_SHARE:
+    if 60 / period_s > SLOWEST_PULSE and period_s < baseline.interval_s / 2 and case.share < SHALLOW_SHARE:
         return True  # the heart's rate may be wrong
     if not is_pulse_rate(60 / period_s, case.heart_rate):
         return False
     if case.heart_rate:
-        return case.regular or case.share < AS_EARLIER or not baseline.depth
+        return case.regular or case.share < CALM_SHARE or not baseline.depth
     # No heart is known. What is as quick as one is an infant's breathing or panting, if it is smooth or deep.
     if not baseline.depth:
-        return not (cycle.alike > REGULAR and cycle.is_clear)
+        return not (cycle.run_length > REGULAR and cycle.is_clear)
     ripple = baseline.calm.roughness * baseline.calm.depth if baseline.calm else LARGE_SHARE * baseline.depth
     return period_s < baseline.interval_s / 2 and cycle.size < max(ripple, BREATH_SHARE * baseline.depth)
 
@@ -110,12 +110,12 @@ def _is_noise(case: Case) -> bool:
     if cycle.mm:
         among_like = case.baseline.depth and case.share > LARGE_SHARE  # faint breathing dips below the floor at times
         return cycle.mm < (0.6 * MIN_BREATH_MM if among_like else MIN_BREATH_MM)
-    return not (case.baseline.depth or cycle.is_clear or cycle.alike > 1)
+    return not (case.baseline.depth or cycle.is_clear or cycle.run_length > 1)
 
 
 def _is_faded(case: Case) -> bool:
     """Breathing that dies away slowly would take the usual depth down with it."""
-    unsure = case.baseline.unsure or case.cycle.guessed  # the back of a chest moves less than its front
+    unsure = case.baseline.unsure or case.cycle.off_arc  # the back of a chest moves less than its front
     return case.cycle.size < (FAINTEST / 2 if unsure else FAINTEST) * case.baseline.deepest
 
 
@@ -128,12 +128,12 @@ def _is_machine(case: Case) -> bool:
     motor_jitter = MOTOR_JITTER if abs(slower - 1) < 0.08 else EVEN_JITTER
     # Under a ventilator the person's own breaths are steady too. One that takes over is as deep, and a little slower.
     steadier = cycle.jitter < min(motor_jitter, 0.7 * calm.jitter)
-    return steadier and (calm.is_dwarfed_by(cycle) or (cycle.alike >= LASTING and not 0.85 < slower < SLOW))
+    return steadier and (calm.is_far_below(cycle) or (cycle.run_length >= LASTING and not 0.85 < slower < SLOW))
 
 
 def _is_twitch(case: Case) -> bool:
     """A jerk or a gasp is too brief to fill the lungs."""
-    brief_s = (AS_A_GASP if case.stopped else BRIEF) * min(case.baseline.length_s, ADULT_LENGTH_S)
+    brief_s = (GASP_LENGTH if case.stopped else BRIEF) * min(case.baseline.length_s, ADULT_LENGTH_S)
     panting = case.regular and (case.cycle.interval_s or 0) < 2 * BREATH_S
     return case.cycle.length_s < brief_s and not panting
 
@@ -143,22 +143,22 @@ def _is_breath(case: Case) -> bool:
     if case.familiar:
         return case.share >= BREATH_SHARE
     cycle = case.cycle
-    uneven = (case.stopped and not case.regular) or (case.baseline.unsure and cycle.alike == 1)
-    if cycle.guessed and case.baseline.calm and uneven:
+    uneven = (case.stopped and not case.regular) or (case.baseline.unsure and cycle.run_length == 1)
+    if cycle.off_arc and case.baseline.calm and uneven:
         return case.share > 1
-    return case.share >= (LONE_SHARE if cycle.alike == 1 and case.stopped else BREATH_SHARE)
+    return case.share >= (LONE_SHARE if cycle.run_length == 1 and case.stopped else BREATH_SHARE)
 
 
 def _is_shallow_breath(case: Case) -> bool:
     """Breathing repeats itself, and a sway does not."""
     cycle, calm = case.cycle, case.baseline.calm
-    if case.unsure and not case.alerted and case.briskness * (cycle.mm or 0) > SWAY_MM:
+    if case.unsure and not case.alerted and case.speed_weight * (cycle.mm or 0) > SWAY_MM:
         return True
     if not case.regular or case.mirrored or (cycle.interval_s or 0) > SLOW * max(case.baseline.interval_s, BREATH_S):
         return False
-    if case.share > max(SHALLOW_SHARE, 1 / cycle.alike) or (calm and cycle.size > AS_EARLIER * calm.depth):
+    if case.share > max(SHALLOW_SHARE, 1 / cycle.run_length) or (calm and cycle.size > CALM_SHARE * calm.depth):
         return True
-    return case.unsure and cycle.alike >= REGULAR + case.alerted
+    return case.unsure and cycle.run_length >= REGULAR + case.alerted
 
 
 def _is_doubtful(case: Case) -> bool:
@@ -189,8 +189,8 @@ def is_characteristic(cycle: Cycle, baseline: Baseline) -> bool:
     """Of a breath: whether it is like this person's calm ones, as a movement or a machine that starts is not."""
     calm = baseline.calm
     if calm is None:  # noise without an arc makes cycles too, but rough and uneven ones
-        return not cycle.guessed or cycle.is_clear or cycle.alike > REGULAR
-    if calm.is_dwarfed_by(cycle) and (cycle.alike < REGULAR or cycle.length_s < 0.6 * ADULT_LENGTH_S):
+        return not cycle.off_arc or cycle.is_clear or cycle.run_length > REGULAR
+    if calm.is_far_below(cycle) and (cycle.run_length < REGULAR or cycle.length_s < 0.6 * ADULT_LENGTH_S):
         return False
     rough = cycle.ripple / cycle.size > max(2.5 * calm.roughness, 1 / 8)
-    return cycle.alike >= LASTING or (not rough and 0.5 < cycle.length_s / calm.length_s < 2)
+    return cycle.run_length >= LASTING or (not rough and 0.5 < cycle.length_s / calm.length_s < 2)

@@ -18,7 +18,7 @@ ONE_CHEST, TWO_CHESTS = 0.85, 0.6
 IN_STEP_S = 0.02
 COMPARED_BEATS = 16
 # Of two echoes of one body, the one that has been speaking for it goes on unless the other is this much stronger.
-SENIORITY = 4.0
+PRIMARY_ADVANTAGE = 4.0
 
 
 class Crosstalk:
@@ -27,10 +27,10 @@ class Crosstalk:
     def __init__(self, echoes: EchoMap) -> None:
         self._echoes = echoes
         self._apart: dict[frozenset[Track], bool | None] = {}
-        self._speaking: set[Track] = set()
+        self._primary: set[Track] = set()
 
     def screen(self, seen: dict[Track, Observation]) -> tuple[Observation, ...]:
-        """Call once a second. Gives the observations with `borrowed` and `shared`, the strongest first."""
+        """Call once a second. Gives the observations with `ghost` and `correlated`, the strongest first."""
         ranked = {track: seen[track] for track in sorted(seen, key=self._rank, reverse=True)}
         before, self._apart = self._apart, {}
         for strong, weak in combinations(list(ranked), 2):
@@ -38,15 +38,15 @@ class Crosstalk:
             pair, likeness = frozenset((strong, weak)), self._echoes.likeness(strong.echo, weak.echo)
             verdict = _are_apart(strong.beats_s, weak.beats_s, likeness, alive=seen[weak].alive)
             self._apart[pair] = apart = before.get(pair) if verdict is None else verdict
-            if apart is False or (apart is None and ranked[weak].borrowed is False and weak not in self._speaking):
-                ranked[weak] = ranked[weak]._replace(borrowed=None if apart is None else True)
+            if apart is False or (apart is None and ranked[weak].ghost is False and weak not in self._primary):
+                ranked[weak] = ranked[weak]._replace(ghost=None if apart is None else True)
             if (likeness or 0) > TWO_CHESTS:
-                ranked[weak] = ranked[weak]._replace(shared=True)
-        self._speaking = {track for track in ranked if ranked[track].borrowed is False and track.has_lived}
+                ranked[weak] = ranked[weak]._replace(correlated=True)
+        self._primary = {track for track in ranked if ranked[track].ghost is False and track.has_lived}
         return tuple(ranked.values())
 
     def _rank(self, track: Track) -> float:
-        return self._echoes.strength(track.place_m) * (SENIORITY if track in self._speaking else 1)
+        return self._echoes.strength(track.place_m) * (PRIMARY_ADVANTAGE if track in self._primary else 1)
 
 
 def _are_apart(strong_s: Array, weak_s: Array, likeness: float | None, *, alive: bool) -> bool | None:

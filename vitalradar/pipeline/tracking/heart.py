@@ -38,15 +38,15 @@ class HeartReader:
         self.tracker: HeartTracker | None = None
         self._begin()
 
-    def doze(self, motion: Motion) -> Heart:
+    def idle(self, motion: Motion) -> Heart:
         """In place of `read`, at no cost. The model starts anew afterwards."""
         self._samples += len(motion.step)
-        self.tracker, self._dozing = None, True
+        self.tracker, self._idle = None, True
         return Heart(WEAK if self._setup.rate_hz >= MIN_HEART_RATE_HZ else TOO_SLOW, None, None, np.empty(0))
 
     def hide(self, motion: Motion, *, lost: bool = False) -> None:
         """The rhythm keeps its place. The published methods know no hidden seconds, so they start anew."""
-        if self._dozing:
+        if self._idle:
             self._begin()
         self._samples += len(motion.step)
         self._doubted_s = HEART_RATE_WINDOW_S if lost else self._doubted_s
@@ -56,17 +56,17 @@ class HeartReader:
         self._begin_paper()
 
     def read(
-        self, motion: Motion, frames: Frames | None, faults: Faults, usual: float | None, *, sceptical: bool
+        self, motion: Motion, frames: Frames | None, faults: Faults, usual: float | None, *, strict: bool
     ) -> Heart:
-        if self._dozing:
+        if self._idle:
             self._begin()
         fused, beats_s, beating = TOO_SLOW, np.empty(0), False
         if self.tracker is not None:
-            if faults.holed:
+            if faults.has_gap:
                 self.hide(motion.stillness(), lost=True)
                 return Heart(INTERRUPTED, None, None, beats_s)
             self.tracker.push(motion)
-            fused = INTERRUPTED if faults.interrupted else self.tracker.read(usual, sceptical=sceptical)
+            fused = INTERRUPTED if faults.interrupted else self.tracker.read(usual, strict=strict)
             fused = self._unless_missed(fused, bridged=faults.bridged)
             fused, beats_s = _shifted(fused, self.tracker_from_s), self.tracker_from_s + np.array(self.tracker.beats_s)
             beating = self.tracker.beating and fused is not INTERRUPTED
@@ -92,7 +92,7 @@ class HeartReader:
         return reading
 
     def _begin(self) -> None:
-        rate_hz, self._dozing = self._setup.rate_hz, False
+        rate_hz, self._idle = self._setup.rate_hz, False
         self.tracker = HeartTracker(rate_hz, self._weights) if rate_hz >= MIN_HEART_RATE_HZ else None
         self._begin_paper()
         self.tracker_from_s = self.method_from_s

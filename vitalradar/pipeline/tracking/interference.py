@@ -28,5 +28,5 @@ class InterferenceCheck:
         if max(self._rivals) > SECOND_BREATHER:
             return seen._replace(heart=NOT_SEPARABLE, breath=NOT_SEPARABLE)
         if len(self._rivals) < SHOWS_WITHIN_S:
-            return seen._replace(heart=STARTING if seen.heart.tells else seen.heart, breath=STARTING)
+            return seen._replace(heart=STARTING if seen.heart.has_result else seen.heart, breath=STARTING)
         return seen

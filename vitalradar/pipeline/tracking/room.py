@@ -64,11 +64,11 @@ class Room:
         self.echoes.push(rows)
         observations = self._crosstalk.screen(seen)
         for track in self.tracks:
-            self._glide(track, rows)
+            self._follow_travel(track, rows)
         self._follow(seen)
         return observations if searched else None
 
-    def _glide(self, track: Track, rows: Array) -> None:
+    def _follow_travel(self, track: Track, rows: Array) -> None:
         """Only a chest's own travel moves its track, so that nothing draws it away from one that has stopped."""
         assert track.echo
         carrier_hz = track.echo.carrier_hz or LOWEST_CARRIER_HZ

@@ -137,8 +137,8 @@ class Track:
             if seen.turned:
                 self.posture, self.still_s, self.locked = None, 0, False
             self._hide(motion)
-        irregular, spread = self._variability.read(t, seen.heart)
-        return seen._replace(irregular=irregular, spread=spread)
+        irregular, hrv = self._variability.read(t, seen.heart)
+        return seen._replace(irregular=irregular, hrv=hrv)
 
     def _measure(
         self, seen: Observation, motion: Motion, rows: Array, echoes: Array | None, end_s: float, faults: Faults
@@ -147,23 +147,23 @@ class Track:
         self.travel_rad += float(motion.step.sum()) / self.ellipse.radius if self.ellipse else 0
         start_s = end_s - len(motion.step) / self.setup.rate_hz
         posture = self.posture = self.posture or Posture(self.setup, self._weights, start_s)
-        frames, sceptical = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected
+        frames, strict = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected
         if self._quiet_s > LISTENING_EVERY_S and self._quiet_s % LISTENING_EVERY_S > LISTENED_S:
-            heart = posture.heart.doze(motion)
+            heart = posture.heart.idle(motion)
         else:
-            heart = posture.heart.read(motion, frames, faults, self._heart_rate, sceptical=sceptical)
+            heart = posture.heart.read(motion, frames, faults, self._heart_rate, strict=strict)
         self.beats_s = heart.beats_s
         posture.chest.push(motion)
-        cycles, line = posture.cycles.find(end_s), posture.lines.read(end_s, sceptical=sceptical)
-        rhythm = posture.rhythm.update(end_s, cycles, posture.lines.line, sceptical=sceptical)
-        self._breathes = rhythm or (posture.rhythm.bodily and not sceptical)
+        cycles, line = posture.cycles.find(end_s), posture.lines.read(end_s, strict=strict)
+        rhythm = posture.rhythm.update(end_s, cycles, posture.lines.line, strict=strict)
+        self._breathes = rhythm or (posture.rhythm.breathlike and not strict)
 
         posture.heartbeat_s += heart.beating
         self.locked |= self._breathes or posture.heartbeat_s >= (1 if self.vacancy.after_turn else HEARTBEAT_AS_LIFE_S)
         self.has_lived |= self.locked
         self.vacancy.rest(echoes, posture.cycles.ripple, locked=self.locked)
-        stirs = heart.beating or posture.rhythm.bodily
-        vacant = not self.locked and self.vacancy.search(motion, posture.cycles.ripple, stirs=stirs)
+        shows_life = heart.beating or posture.rhythm.breathlike
+        vacant = not self.locked and self.vacancy.search(motion, posture.cycles.ripple, shows_life=shows_life)
         self._quiet_s = self._quiet_s + 1 if vacant else 0
         self._heart_rate = heart.per_minute or self._heart_rate
         if vacant:
@@ -171,11 +171,11 @@ class Track:
 
         seen = seen._replace(
             cycles=cycles,
-            stir=posture.cycles.stir,
+            excursion=posture.cycles.excursion,
             ripple=posture.cycles.ripple,
             line=line,
             rhythm=rhythm,
-            bodily=self._breathes,
+            breathlike=self._breathes,
             heart=heart.reading,
             breath=heart.breath,
             heartbeat=heart.beating,

@@ -38,10 +38,10 @@ class CycleFinder:
         self._low = self._high = Turn(0, 0.0)
         self._direction = 0
         self._runs = {1: Runs(), -1: Runs()}  # of highs and of lows, so that a change of side breaks no run
-        self._side, self._leaning, self._weight = 0, 0.0, 0.0
+        self._side, self._skewness, self._weight = 0, 0.0, 0.0
         self._told: tuple[int, Cycle] | None = None  # the last one, with its side
         self._waiting: list[tuple[int, Cycle]] = []
-        self.stir = self.ripple = 0.0
+        self.excursion = self.ripple = 0.0
 
     def find(self, end_s: float) -> tuple[Cycle, ...]:
         """`end_s` is the time of the newest sample."""
@@ -49,7 +49,7 @@ class CycleFinder:
         fine, coarse = smoothed(position, FINE_S * rate_hz), smoothed(position, COARSE_S * rate_hz)
         recent = self._last(2.5 * BREATH_S)
         baseline = smoothed(position[self._last(4.1 * BREATH_S)], BREATH_S / 2 * rate_hz)[recent]
-        self.stir = reach_of(coarse[self._last(0.6 * BREATH_S)])
+        self.excursion = reach_of(coarse[self._last(0.6 * BREATH_S)])
         self.ripple = median(np.abs(position[recent] - coarse[recent]))
         # Where the coarse smoothing takes much of the motion away, that is quick: an infant's breaths, or a pulse.
         if median(np.abs(fine[recent] - coarse[recent])) > QUICK_SHARE * median(np.abs(coarse[recent] - baseline)):
@@ -72,9 +72,9 @@ class CycleFinder:
         pace, offset = steps_of(height)[seen[1:]], (height - baseline)[seen]
         weight = float(quantile(np.abs(offset), 0.8)) ** 2  # so that the pulse in a pause has no say
         self._weight = self._weight * (1 - 1 / SIDE_MEMORY_S) + weight + TINY
-        self._leaning += (_skew(pace) + _skew(offset) - self._leaning) * weight / self._weight
-        if self._chest.seconds > SIDE_KNOWN_S and abs(self._leaning) > SIDE_MARGIN:
-            self._side = 1 if self._leaning > 0 else -1
+        self._skewness += (_skew(pace) + _skew(offset) - self._skewness) * weight / self._weight
+        if self._chest.seconds > SIDE_KNOWN_S and abs(self._skewness) > SIDE_MARGIN:
+            self._side = 1 if self._skewness > 0 else -1
 
     def _find_turns(self, height: Array, hysteresis: float) -> None:
         origin = self._chest.count - len(self._chest.position)
@@ -142,7 +142,7 @@ class CycleFinder:
             size=size,
             mm=size * scale * self._mm_per_unit if scale and self._mm_per_unit else None,
             ripple=8 * median(np.abs(rough[: part.stop][self._last(BREATH_S)])),
-            guessed=scale is None,
+            off_arc=scale is None,
             hidden=bool(chest.hidden[part].any()),
         )
         cycle = self._runs[side].place(cycle)

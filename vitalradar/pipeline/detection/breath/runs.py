@@ -24,10 +24,12 @@ class Runs:
         peers = [each for each in self._cycles if each.size > cycle.size / FAR_SMALLER and each.peak_s < cycle.peak_s]
         if peers:
             interval_s = cycle.peak_s - peers[-1].peak_s
-            alike = _run(peers[-1], cycle, interval_s)
-            peaks_s = [each.peak_s for each in [*peers, cycle][-min(alike, TIMED[1]) :]]
+            run_length = _run(peers[-1], cycle, interval_s)
+            peaks_s = [each.peak_s for each in [*peers, cycle][-min(run_length, TIMED[1]) :]]
             jitter = _jitter(peaks_s) if len(peaks_s) >= TIMED[0] else None
-            cycle = cycle._replace(interval_s=interval_s, after_break=peers[-1].hidden, alike=alike, jitter=jitter)
+            cycle = cycle._replace(
+                interval_s=interval_s, after_break=peers[-1].hidden, run_length=run_length, jitter=jitter
+            )
         self._cycles.append(cycle)
         return cycle
 
@@ -36,7 +38,7 @@ def _run(last: Cycle, cycle: Cycle, interval_s: float) -> int:
     if not _near(cycle.size, last.size, ALIKE_IN_SIZE):
         return 1
     if last.interval_s and _near(interval_s, last.interval_s, ALIKE_IN_TIME):
-        return last.alike + 1
+        return last.run_length + 1
     # With no interval to go by, two begin a run if they are about as long, and the second follows at once.
     return 2 if _near(cycle.length_s, last.length_s, ALIKE_IN_SIZE) and interval_s < 2.5 * cycle.length_s else 1
 

@@ -19,7 +19,7 @@ GAIN_CONTROL_S = 6.0
 FLOOR_AT_HZ, FLOOR_QUANTILE = (0.1, 0.3, 0.5, 0.75, 1.0, 1.4, 1.8, 2.4, 3.2), 0.4
 # Levels of evidence, which is a log likelihood ratio against the noise under a line.
 FAINT, PLAIN, SURE = 2.5, 6.0, 40.0
-TO_GO_ON, TO_BEGIN, TO_SHOW_LIFE, TO_BEGIN_SCEPTICALLY = 9.0, 12.0, 20.0, 27.0  # docs/method.md explains them
+TO_GO_ON, TO_BEGIN, TO_SHOW_LIFE, TO_BEGIN_STRICTLY = 9.0, 12.0, 20.0, 27.0  # docs/method.md explains them
 MIN_SEEN_S = 12
 
 
@@ -34,18 +34,18 @@ class LineFollower:
         self._chest = chest
         self.line: Line | None = None
 
-    def read(self, end_s: float, *, sceptical: bool) -> Reading:
+    def read(self, end_s: float, *, strict: bool) -> Reading:
         """Call once a second. A full window changes slowly, and so does a sure line."""
         every_s = 1 if self._chest.seconds < MEMORY_S - 1 else 6 if self.line and self.line.evidence > SURE else 2
         if round(end_s) % every_s == 0:
-            self.line = self._follow(sceptical=sceptical)
+            self.line = self._follow(strict=strict)
         return (
             Reading(60 * self.line.hz, confidence_of(self.line.evidence - TO_GO_ON, TO_SHOW_LIFE))
             if self.line
             else WEAK
         )
 
-    def _follow(self, *, sceptical: bool) -> Line | None:
+    def _follow(self, *, strict: bool) -> Line | None:
         chest, last_hz = self._chest, self.line.hz if self.line else 0
         # Hidden seconds that recur make lines of their own.
         if chest.seconds < MIN_SEEN_S or chest.hidden.mean() > 0.2:
@@ -53,7 +53,7 @@ class LineFollower:
         if not (line := find_line(views := chest.velocities(), chest.rate_hz, last_hz)):
             return None
         to_begin = TO_BEGIN if views.shape[1] == 1 else TO_SHOW_LIFE  # the noise of several views adds up
-        to_begin = TO_BEGIN_SCEPTICALLY if sceptical else to_begin
+        to_begin = TO_BEGIN_STRICTLY if strict else to_begin
         needed = TO_GO_ON if abs(line.hz - last_hz) < SAME_RATE * last_hz else to_begin
         return line if line.evidence >= max(needed, 1.5 * line.rival) and line.hz * chest.seconds > 2.8 else None
 

@@ -17,7 +17,7 @@ PLAIN, NEAR_MISS = 0.02, 0.24
 CEASING = 0.3  # the chance that there is no heartbeat, at which a rate ends
 # To begin, that chance must stay low for some seconds, since noise gets a new try every second, for days.
 BEATING, BEATING_FOR_S, RULED_OUT, RULED_OUT_FOR_S = 0.1, 5, 0.003, 3
-AS_A_FAN = 140  # a minute. A first rate above it is more often a machine's
+FAN_RATE = 140  # a minute. A first rate above it is more often a machine's
 LONG_SILENCE_S = 60
 FAR_OFF = math.log(1.3)  # as the log ratio of two rates
 BEATING_OVER_S = 4  # as a sign of life, the mean of that chance will do
@@ -34,17 +34,17 @@ class Gate:
         self._recent = deque([Estimate(1, 0, 0, 1)], BEATING_FOR_S)
         self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 
-    def opens(self, estimate: Estimate, usual: float | None, *, sceptical: bool, outnumbered: bool = False) -> bool:
+    def opens(self, estimate: Estimate, usual: float | None, *, strict: bool, outnumbered: bool = False) -> bool:
         """Call once a second."""
         # After a turn or a silence, what is far from this person's `usual` rate is more often a fan, or half the rate.
-        strange = not agree(estimate.per_minute, usual) if usual else estimate.per_minute > AS_A_FAN
-        sceptical |= strange and not self.last and estimate.per_minute > (usual or math.inf)  # a half is a sign of life
+        strange = not agree(estimate.per_minute, usual) if usual else estimate.per_minute > FAN_RATE
+        strict |= strange and not self.last and estimate.per_minute > (usual or math.inf)  # a half is a sign of life
         self._recent.append(estimate)
         likely = all(each.none < BEATING for each in self._recent)
         certain = all(each.none < RULED_OUT for each in [*self._recent][-RULED_OUT_FOR_S:])
         if self.last is None:
             held = all(each.right > TO_BEGIN and agree(each.per_minute, estimate.per_minute) for each in self._recent)
-            doubted = sceptical or strange or self._silent_s > LONG_SILENCE_S
+            doubted = strict or strange or self._silent_s > LONG_SILENCE_S
             firm = (certain and estimate.right > TO_BEGIN) or (held and likely and not doubted)
         elif self._silent_s or not agree(estimate.per_minute, self.last):
             firm = estimate.right > TO_BEGIN and likely
@@ -53,7 +53,7 @@ class Gate:
         firm &= estimate.runner_up < RUNNER_UP and estimate.rival < RIVAL_RULED_OUT and not outnumbered
         firm &= estimate.none > PLAIN or estimate.near_miss < NEAR_MISS
         self._none += (estimate.none - self._none) / BEATING_OVER_S
-        self.beating = firm or certain or (self._none < BEATING and (self.beating or not sceptical))
+        self.beating = firm or certain or (self._none < BEATING and (self.beating or not strict))
         self._silent_s = 0 if firm else self._silent_s + 1
         self.last = estimate.per_minute if firm else self.last if self._silent_s < HEART_RATE_WINDOW_S else None
         return firm

@@ -86,11 +86,11 @@ class Template:
             return
         mean, squares = self._moments / self._weight
         own, energy = (mean * mean).sum(axis=0), squares.sum(axis=0)
-        shared = np.maximum(count * own - energy, 0) / (count - 1)  # the mean of a few beats still holds noise
-        noise = (energy - (1 - SIGNAL_AS_NOISE) * shared) / LENGTH + NOISE_FLOOR**2
-        weights = WORTH * shared / (own + 1e-9) / noise
+        correlated = np.maximum(count * own - energy, 0) / (count - 1)  # the mean of a few beats still holds noise
+        noise = (energy - (1 - SIGNAL_AS_NOISE) * correlated) / LENGTH + NOISE_FLOOR**2
+        weights = WORTH * correlated / (own + 1e-9) / noise
         self._filter = ((mean * weights)[..., None] * GROUPS).reshape(-1, 2).astype(np.float32)
-        self._expected = (weights * shared) @ GROUPS
+        self._expected = (weights * correlated) @ GROUPS
         self.clarity = float(1 - CLEAR / (CLEAR + self._expected.sum() / 2))
 
 

@@ -81,14 +81,14 @@ class HeartTracker:
         """No beat was to be seen up to here. The model goes on."""
         self._seen_from_s = self.now_s
 
-    def read(self, usual: float | None = None, *, sceptical: bool = False) -> Reading:
+    def read(self, usual: float | None = None, *, strict: bool = False) -> Reading:
         """Call once a second, with the person's last rate if one is known."""
-        if (found := self._found) is None or found.end_s < (SPECTRUM_S if sceptical else MIN_SEEN_S):
+        if (found := self._found) is None or found.end_s < (SPECTRUM_S if strict else MIN_SEEN_S):
             return STARTING
         estimate, count = self._belief.estimate(), self._count
         self.estimate = estimate
         outnumbered = self._outnumbers(estimate.per_minute)
-        if not self._gate.opens(estimate, usual, sceptical=sceptical, outnumbered=outnumbered):
+        if not self._gate.opens(estimate, usual, strict=strict, outnumbered=outnumbered):
             self.beats_s = []
             silence = STARTING if self.now_s < STARTING_S else WEAK
             # Around a dropped beat the mean rate is in doubt, but the beats are not.

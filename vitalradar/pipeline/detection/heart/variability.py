@@ -8,7 +8,7 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from vitalradar.pipeline.detection.readings import is_jump
-from vitalradar.pipeline.observations import SPREAD_EVERY_S, FoundBeat, Reading, Spread
+from vitalradar.pipeline.observations import HRV_EVERY_S, FoundBeat, HrvFigures, Reading
 
 WINDOW_S = 60.0
 MIN_INTERVALS = 20
@@ -21,14 +21,14 @@ class Variability:
     def __init__(self) -> None:
         self._beats: deque[FoundBeat] = deque()
 
-    def read(self, t: float, heart: Reading) -> tuple[bool | None, Spread]:
+    def read(self, t: float, heart: Reading) -> tuple[bool | None, HrvFigures]:
         """Call once a second. Gives whether the beats are irregular and, when it is due, their spread."""
         self._beats.extend(heart.beats)
         while self._beats and self._beats[0].at_s < t - WINDOW_S:
             self._beats.popleft()
         irregular = self._is_irregular(t) if heart.per_minute else None
-        due = t % SPREAD_EVERY_S == 0
-        return irregular, self._spread(t, regular=bool(heart.per_minute) and not irregular) if due else Spread()
+        due = t % HRV_EVERY_S == 0
+        return irregular, self._spread(t, regular=bool(heart.per_minute) and not irregular) if due else HrvFigures()
 
     def _is_irregular(self, t: float) -> bool | None:
         """None if too few beats were seen to tell, after jumps of faint ones, or after one, which may be a step."""
@@ -39,7 +39,7 @@ class Variability:
             return True
         return False if len(pairs) >= MIN_RHYTHM_INTERVALS and not clearly else None
 
-    def _spread(self, t: float, *, regular: bool) -> Spread:
+    def _spread(self, t: float, *, regular: bool) -> HrvFigures:
         intervals_ms = 1000 * np.array([beat.interval_s or np.nan for beat in self._beats])
         # Variability is that of the sinus node, so the intervals around an early or a dropped beat are left out.
         odd = np.flatnonzero([is_jump(*pair) for pair in pairwise(intervals_ms)])
@@ -49,6 +49,6 @@ class Variability:
         changes = changes[np.isfinite(changes)]
         enough = len(trusted) >= max(MIN_INTERVALS, MIN_TRUSTED_SHARE * len(intervals_ms))
         if not (regular and enough and len(changes) >= MIN_INTERVALS / 2):
-            return Spread(intervals=len(trusted))
+            return HrvFigures(intervals=len(trusted))
         rmssd_ms, sdnn_ms = float(np.sqrt(np.mean(changes**2))), float(np.std(trusted, ddof=1))
-        return Spread(round(rmssd_ms, 1), round(sdnn_ms, 1), len(trusted))
+        return HrvFigures(round(rmssd_ms, 1), round(sdnn_ms, 1), len(trusted))

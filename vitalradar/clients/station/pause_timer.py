@@ -11,7 +11,7 @@ BREATH_LAG_S = 2 + 4  # from a breath's beginning to its peak, and from there to
 LINGERS_S = 10  # a pause that proves long only as it ends is still to be heard
 
 
-class Rest:
+class PauseTimer:
     """Only a breath sets it back. While no events come, and through a restart of the daemon, it runs on."""
 
     def __init__(self) -> None:
