@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -30,6 +31,7 @@ from vitalradar.samples import Array
 
 PAIR_COLUMNS = ["file", "method", "sign", "t", "reading", "reference", "confidence", "withheld", "withheld_confidence"]
 METHOD = "pipeline.method"
+FORMULA = r"^(?=[=+@\t\r-])"
 
 
 @dataclass
@@ -58,7 +60,7 @@ class Evaluation:
         text = TextIOWrapper(file, "utf-8", "replace", newline="")
         (writer := csv.writer(text)).writerow(PAIR_COLUMNS)
         for name, method, sign, t, *values in self._pairs():
-            names = "./" * name.startswith((*"=+-@\t\r",)) + name, "'" * method.startswith((*"=+-@",)) + method
+            names = re.sub(FORMULA, "./", name), re.sub(FORMULA, "'", method)
             writer.writerow([*names, sign, t, *("" if math.isnan(value) else round(value, 3) for value in values)])
         text.detach()
 

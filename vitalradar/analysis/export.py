@@ -65,10 +65,12 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
             for name, values in (("Resp chest", event.breath), ("Pulse", event.heart)):
                 trace = traces[name, event.subject]
                 if first_scaled and trace:  # a signal has one unit, and these were in the receiver's counts
-                    notes += [(0.0, f"no scale for {len(trace) / TRACE_HZ:g} s{whose}")] * (name == "Pulse")
+                    if name == "Pulse":
+                        notes.append((0.0, f"no scale for {len(trace) / TRACE_HZ:g} s{whose}"))
                     trace[:] = array("f", bytes(4 * len(trace)))
                 if (missing := round(t * TRACE_HZ) - len(values) - len(trace)) > 1:
-                    notes += [(len(trace) / TRACE_HZ, f"gap of {missing / TRACE_HZ:g} s{whose}")] * (name == "Pulse")
+                    if name == "Pulse":
+                        notes.append((len(trace) / TRACE_HZ, f"gap of {missing / TRACE_HZ:g} s{whose}"))
                     trace.extend([0.0] * missing)
                 trace.extend(values)
         elif isinstance(event, Alert):
@@ -84,7 +86,8 @@ def write_edf(events: Iterable[Event], file: BinaryIO) -> None:
         # The header has eight characters for a limit, so other scales are brought into its reach.
         exponent = int(np.floor(np.log10(np.abs(data).max() or 1)))
         exponent *= not -3 <= exponent <= 4
-        label, dimension = f"{name} {subject or ''}".strip(), f"1e{exponent}" * bool(exponent) + units.get(subject, "")
+        label = f"{name} {subject or ''}".strip()
+        dimension = (f"1e{exponent}" if exponent else "") + units.get(subject, "")
         signals.append(edfio.EdfSignal(data / 10.0**exponent, TRACE_HZ, label=label, physical_dimension=dimension))
     known = start if start and start.year in EDF_YEARS else None
     edfio.Edf(

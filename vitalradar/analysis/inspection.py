@@ -43,7 +43,7 @@ class Inspection:
 
     def sections(self) -> list[tuple[str, list[str]]]:
         missing_s = self._reasons["breath_rate"]["gap"]
-        gaps = f"{self._series.gaps}" + f", which cost {missing_s} s of readings" * bool(missing_s)
+        gaps = f"{self._series.gaps}" + (f", which cost {missing_s} s of readings" if missing_s else "")
         length = [
             ("Length" if self._series.span == Span() else "Played", [f"{self._series.seconds:.1f} s"]),
             ("Gaps", [gaps]),
@@ -81,7 +81,8 @@ def _understood(recording: Recording | Session) -> list[tuple[str, list[str]]]:
     form, columns, notes = "vitalradar's own MCAP", [], []
     if isinstance(recording, Recording):
         form, columns, notes = recording.table.form, _columns(recording), [recording.table.doubt or ""]
-        scale += ["unwrapped where it wraps"] * bool(recording.turn)
+        if recording.turn:
+            scale.append("unwrapped where it wraps")
     weights = []
     if isinstance(recording, Session) and recording.header.weights:
         named = dict(flatten(recording.header.settings)).get("pipeline.weights")
@@ -114,4 +115,4 @@ def _columns(recording: Recording) -> list[str]:
     else:
         lines += map(line, CHANNELS[columns.kind], columns.signal)
     unused = len(names) - len(columns.signal) - (columns.time is not None)
-    return lines + [f"{unused} more not used"] * bool(unused)
+    return lines + ([f"{unused} more not used"] if unused else [])

@@ -104,9 +104,9 @@ def check(job: Job, tell: Tell, scale: float = 1.0) -> list[str]:
     lines = []
     for series in sorted({*before, *after}):
         changes = sorted(_changes(series[0], before[series], after[series], scale), key=lambda c: (c.what, c.t))
-        lines += [(t, f"subject {series[1]}: " * bool(series[1]) + line) for t, line in _told(changes)]
+        lines += [(t, (f"subject {series[1]}: " if series[1] else "") + line) for t, line in _told(changes)]
     told = [*_other_settings(header.settings, job.settings), *(line for _, line in sorted(lines))]
-    return told[:MAX_LINES] + [f"and {len(told) - MAX_LINES} more"] * (len(told) > MAX_LINES)
+    return told[:MAX_LINES] + ([f"and {len(told) - MAX_LINES} more"] if len(told) > MAX_LINES else [])
 
 
 def _matters(key: str) -> bool:
@@ -189,6 +189,6 @@ def _told(changes: list[Change]) -> Iterator[tuple[float, str]]:
             runs[-1].append(change)
         for run in runs:
             worst = max(run, key=lambda change: change.size)
-            span = f" from {run[0].t:g} to {run[-1].t:g} s, {len(run)} times;" * (len(run) > 1)
-            size = f", by {worst.size:.3g}" * bool(worst.size)
+            span = f" from {run[0].t:g} to {run[-1].t:g} s, {len(run)} times;" if len(run) > 1 else ""
+            size = f", by {worst.size:.3g}" if worst.size else ""
             yield run[0].t, f"{what}{span} at {worst.t:g} s it was {worst.before} and is {worst.after}{size}"

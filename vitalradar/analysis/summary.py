@@ -66,7 +66,7 @@ class _Account:
             ("Breathing", _rate_lines(self._values["breath_rate"], self._reasons["breath_rate"])),
             ("Breaths", [str(self._breaths)]),
             ("Pauses", [f"{pauses} of 10 s and more, the longest {longest_s:.0f} s" if pauses else "none"]),
-            ("Alerts", (self._alerts or ["none"]) + [f"and {unlisted} more; --json lists them"] * bool(unlisted)),
+            ("Alerts", (self._alerts or ["none"]) + ([f"and {unlisted} more; --json lists them"] if unlisted else [])),
             ("Advice", self._advice()),
         ]
 
@@ -86,13 +86,13 @@ def signs(events: Iterable[Event]) -> list[tuple[str, list[str]]]:
         accounts[getattr(event, "subject", 0)].take(event)
     sections = []
     for subject, account in sorted(accounts.items()):
-        sections += [("", [""]), ("Subject", [str(subject)])] * (len(accounts) > 1) + account.sections()
+        sections += ([("", [""]), ("Subject", [str(subject)])] if len(accounts) > 1 else []) + account.sections()
     return sections
 
 
 def summarise(series: Series, events: Iterable[Event]) -> str:
     found, played = signs(events), series.playing
-    files = f", in {len(series.parts)} files" * (len(series.parts) > 1)
+    files = f", in {len(series.parts)} files" if len(series.parts) > 1 else ""
     stream = played.recording.stream
     sections = [
         (

@@ -40,7 +40,7 @@ def with_alarm(command: Command) -> Command:
         }
         flags |= {name: [{"url": url} for url in options.pop(name)] for name in ("notify", "ping")}
         flags["on_alarm"] = [{"command": line} for line in options.pop("on_alarm")]
-        flags["speaker"] = [{}] * options.pop("speaker")
+        flags["speaker"] = [{}] if options.pop("speaker") else []
         command(alarm=alarm_settings(read_toml(config) if config else {}, flags), **options)
 
     return wrapper

@@ -65,7 +65,7 @@ def emulate(
     schedule = tuple(map(Fault.parse, faults))
     emulator = Emulator(device, settings, port, pace)
     click.echo(emulator.port)
-    rate = " --set source.rate=500" * (device == "sixport" and settings.source.rate is None)
+    rate = " --set source.rate=500" if device == "sixport" and settings.source.rate is None else ""
     reading = f"--set source.driver={device.partition('-')[0]} --set source.port={emulator.port}{rate}"
     what = recording or "a simulated patient"
     click.echo(f"Serving {what}. Read it with the same settings and: vitalradar run {reading}", err=True)

@@ -142,7 +142,7 @@ def _print(result: Evaluation, *, as_json: bool, several: bool) -> None:
         click.echo(tables([{"file": report["method"], **report["pooled"]} for report in reports]))
     else:
         files = reports[0]["files"]
-        click.echo(tables(files + [{"file": "pooled", **reports[0]["pooled"]}] * (len(files) > 1)))
+        click.echo(tables(files + ([{"file": "pooled", **reports[0]["pooled"]}] if len(files) > 1 else [])))
     worst = [(report["method"], *minute) for report in reports for minute in report["worst_minutes"].items()]
     if worst and not as_json:
         click.echo("\nThe worst minutes. To see why, give one to `vitalradar inspect --plot`, with the same flags.")
@@ -162,5 +162,6 @@ def tables(files: list[dict[str, Any]]) -> str:
             )
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
-        texts += ["\n".join(lines)] * (len(rows) > 1)
+        if len(rows) > 1:
+            texts.append("\n".join(lines))
     return "\n\n".join(texts)

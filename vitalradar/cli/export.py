@@ -82,7 +82,8 @@ def report(
         if file:
             source = series.parts[0].path.name if len(series.parts) == 1 else f"{len(series.parts)} recordings"
             note = f"from {source}, by the method {series.playing.settings.pipeline.method}"
-            note += f". {series.doubt}" * bool(series.doubt)
+            if series.doubt:
+                note += f". {series.doubt}"
             file.write(pages.report(series.title, nights, note, tables=tables, **kind).encode(errors="replace"))
     click.echo(json.dumps(figures.report(series.bed, nights, **kind), indent=1) if as_json else f"Wrote {output}.")
 

@@ -144,11 +144,12 @@ class Bridge:
 
     def _discovery(self, root: str, state: dict[str, Any], subject: int) -> Iterator[tuple[str, str]]:
         device = f"vitalradar_{slug(state['name'])}"
+        marks = [mark for kind, mark in (("simulated", " (simulated)"), ("replayed", " (replay)")) if state[kind]]
         for key, sensor in (SENSORS | BINARY_SENSORS).items():
-            topics = [self._own_topic] + [f"{root}/availability"] * (key not in OUTLIVE_THE_DAEMON)
+            topics = [self._own_topic] + ([f"{root}/availability"] if key not in OUTLIVE_THE_DAEMON else [])
             config = {
                 **sensor,
-                "name": sensor["name"] + f" {subject}" * bool(subject),
+                "name": sensor["name"] + (f" {subject}" if subject else ""),
                 "unique_id": f"{device}_{subject}_{key}",
                 "state_topic": f"{root}/{subject}/state",
                 "value_template": f"{{{{ value_json.{key} }}}}",  # null renders as None, which means unknown
@@ -157,7 +158,7 @@ class Bridge:
                 "availability_mode": "all",
                 "device": {
                     "identifiers": [device],
-                    "name": state["name"] + " (simulated)" * state["simulated"] + " (replay)" * state["replayed"],
+                    "name": state["name"] + "".join(marks),
                     "model": "vitalradar, not a medical device",
                 },
             }

@@ -54,7 +54,9 @@ class _Bed:
 
     def take(self, event: Event) -> None:
         if isinstance(event, Status):
-            self._name = _plain(event.bed) + " (SIMULATED)" * event.simulated + " (REPLAY)" * event.replayed
+            self._name = _plain(event.bed) + (" (SIMULATED)" if event.simulated else "")
+            if event.replayed:
+                self._name += " (REPLAY)"
         elif isinstance(event, Waveform):
             if event.unit and event.subject not in self._scaled:  # what came before is on another scale
                 self._scaled.add(event.subject)

@@ -61,7 +61,7 @@ def examine(settings: Settings, seconds: float) -> Iterator[Finding]:
     stream, wrong_rate = pipeline.stream, "sample_rate_wrong" in pipeline.judge.active_alerts
     yield Finding("Source", not problem, problem or f"{samples} samples of {stream.kind} in {pipeline.t:.0f} s.")
     if measured_hz:
-        cure = f" Set source.rate = {measured_hz:.4g}, or correct the device." * wrong_rate
+        cure = f" Set source.rate = {measured_hz:.4g}, or correct the device." if wrong_rate else ""
         yield Finding(
             "Sample rate", not wrong_rate, f"{measured_hz:.4g} Hz measured, {stream.rate_hz:.4g} stated.{cure}"
         )
@@ -74,11 +74,12 @@ def examine(settings: Settings, seconds: float) -> Iterator[Finding]:
     yield Finding("Level", not fault, f"{fault or 'No clipping'}.")
     yield from _echo(pipeline)
     for range_m in pipeline.judge.unwatched_m:
-        where = f" at {range_m} m" * (range_m is not None)
+        where = f" at {range_m} m" if range_m is not None else ""
         cure = "Set subjects.near_m and subjects.far_m to the bed, or raise subjects.max to watch both."
         yield Finding("Second body", False, f"Somebody{where} is in view, and is not watched. {cure}")
     for (subject, kind), event in sorted(last.items()):
-        whose, where = f"Subject {subject}: " * (len(last) > 2), f" at {event.range_m} m" * (event.range_m is not None)
+        whose = f"Subject {subject}: " if len(last) > 2 else ""
+        where = "" if event.range_m is None else f" at {event.range_m} m"
         text = f"{event.value:.0f} /min{where}." if event.value else f"None: {REASONS[event.reason or '']}."
         yield Finding(NAMES[kind], event.value is not None, whose + text)
 
@@ -114,5 +115,5 @@ def _echo(pipeline: Pipeline) -> Iterator[Finding]:
     ratio = (1 + abs(ellipse.imbalance)) / (1 - abs(ellipse.imbalance))
     yield Finding("I/Q arc", True, f"Radius {ellipse.radius:.3g}, with axes in the ratio {ratio:.2f}.")
     level_db = 20 * math.log10(ellipse.radius / max(ellipse.misfit, 1e-6 * ellipse.radius))
-    cure = " Aim at the chest, or move closer." * (level_db < GOOD_DB)
+    cure = " Aim at the chest, or move closer." if level_db < GOOD_DB else ""
     yield Finding("Signal", not cure, f"The echo is {level_db:.0f} dB above the scatter around its arc.{cure}")

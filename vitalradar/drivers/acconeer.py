@@ -128,7 +128,8 @@ class AcconeerDriver(Device):
                 yield None
             elif info.tick != last_tick and (lost := clock.lost_before(info.tick)) is not None:
                 last_tick, self.saturated = info.tick, info.data_saturated
-                yield from [Gap(lost)] * bool(lost)
+                if lost:
+                    yield Gap(lost)
                 yield wire.mean_sweep(payload, self._points)[None]
                 if info.calibration_needed:
                     return

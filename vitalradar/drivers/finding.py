@@ -45,7 +45,7 @@ def serial_ports() -> list[Port]:
         radar = USB_IDS.get(usb_id, USB_IDS.get((usb_id[0], None)))
         radar = None if "Standard" in (port.interface or "") else radar
         # Without a serial number, two of a kind have the same name in by-id, and two beds could swap.
-        folders = ["by-id"] * bool(port.serial_number) + ["by-path"]
+        folders = (["by-id"] if port.serial_number else []) + ["by-path"]
         links = (link for folder in folders for link in sorted((STABLE_NAMES / folder).glob("*")))
         stable = next((str(link) for link in links if link.resolve() == Path(port.device).resolve()), port.device)
         ports.append(Port(port.device, port.description, radar, stable, bool(port.serial_number), usb_id))

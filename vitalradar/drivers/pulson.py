@@ -70,7 +70,8 @@ class PulsonDriver(Device):
                 continue
             if (lost := clock.lost_before(scan.ms)) is not None:
                 last = scan
-                yield from [Gap(lost)] * bool(lost)
+                if lost:
+                    yield Gap(lost)
                 yield scan.samples[None]
 
     def stop(self, link: Link) -> None:

@@ -69,7 +69,7 @@ class ScopeDriver(Device):
     def _records(self, link: Link, preamble: Preamble, sampling: bool) -> Iterator[tuple[list[Array], float]]:
         """Those of each read, on the time axis of the preamble."""
         polling, decoder, last, late_points = self._settings.mode == "poll", BlockDecoder(), b"", 0.0
-        poll = (f"{self._settings.preamble}:XZEro?;:" * (not sampling) + "CURVe?\n").encode()
+        poll = ((f"{self._settings.preamble}:XZEro?;:" if not sampling else "") + "CURVe?\n").encode()
         link.write(poll if polling else b"CURVEStream?\n")
         asked_s = time.monotonic()
         while True:
@@ -113,7 +113,7 @@ class ScopeDriver(Device):
         link.write(b"HEADer OFF\n")
         sampling = own.family == "sampling" or bool(not own.family and _SAMPLING_MODEL.search(identity))
         length = self._number(link, "HORizontal:MAIn:RECOrdlength" if sampling else "HORizontal:RECOrdlength")
-        commands = [f"SOUrce {own.channel}", f"ENCdg {own.encoding}", *["WIDth 2"] * (not sampling)]
+        commands = [f"SOUrce {own.channel}", f"ENCdg {own.encoding}", *(["WIDth 2"] if not sampling else [])]
         for command in (*commands, "STARt 1", f"STOP {min(int(length), own.points)}"):
             link.write(f"DATa:{command}\n".encode())
         form = own.encoding.removeprefix("S")[:2]

@@ -112,7 +112,8 @@ class _Timing:
                     yield from self._signal(rows)
                     yield Gap(lost)
                     rows = []
-                rows += [row] * (lost is not None)
+                if lost is not None:
+                    rows.append(row)
         yield from self._signal(rows)
 
     def _signal(self, rows: list[Values]) -> list[Block]:

@@ -60,7 +60,8 @@ class XethruDriver(Device):
                 if not floats:
                     floats = len(frame[1])
                     yield replace(stream, bins=len(row))
-                yield from [Gap(lost)] * bool(lost)
+                if lost:
+                    yield Gap(lost)
                 yield row[None]
 
     def stop(self, link: Link) -> None:

@@ -199,7 +199,7 @@ class Pipeline:
         held = self._holding.held
         with self._contained():
             faults = self._faults.check(self._rows, t)
-            blind = self._invalid or FAULT_REASONS.get(faults.level) or "wrong_rate" * self.judge.wrong_rate
+            blind = self._invalid or FAULT_REASONS.get(faults.level) or ("wrong_rate" if self.judge.wrong_rate else "")
             self._blind_s = self._blind_s + 1 if blind or held else 0
             if self._blind_s >= LONG_GAP_S:
                 self._drop_tracks(blind)
@@ -207,10 +207,10 @@ class Pipeline:
                 self._room.skip()
             elif self._room:
                 observations = self._room.observe(t, self.t, faults)
-        blind = self._invalid or blind or "starting" * (observations is None)
+        blind = self._invalid or blind or ("starting" if observations is None else "")
         self._rows, self._invalid, self.clipping = [], None, faults.level in ("clipping", "saturated")
         if held and faults.level != "gap":
-            seen = (Observation(moving=True, turned=True),) * self._holding.after_movement
+            seen = (Observation(moving=True, turned=True),) if self._holding.after_movement else ()
             return self.judge.conclude(Second(t, seen, lossy=faults.lossy, nobody=True))
         events = self.judge.conclude(Second(t, observations or (), blind or None, self.clipping, faults.lossy))
         if self.on_second and self._room and not blind:

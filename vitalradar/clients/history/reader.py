@@ -70,7 +70,7 @@ class Reader:
         return blocks
 
     def kept(self, bed: BedKey, span_s: Span, *, traces: bool) -> NightRecords:
-        question = f"SELECT subject, run, start, at_s, seconds, ended{', lead_s, trace' * traces} FROM pauses"
+        question = f"SELECT subject, run, start, at_s, seconds, ended{', lead_s, trace' if traces else ''} FROM pauses"
         rows = self._ask(f"{question} WHERE bed = {BED} AND at_s >= ? AND at_s < ?", *bed, *span_s)
         pauses = [PauseRecord(*row)._replace(ended=bool(row[5])) for row in rows]
         question = f"SELECT {ALERT} FROM alerts WHERE bed = {BED} AND ifnull(end_s >= ?, 1) AND at_s <= ?"

@@ -92,7 +92,7 @@ class Notifier(Output):
         service = apprise.Apprise.instantiate(self._url + ("&" if "?" in self._url else "?") + query, ASSET)
         if self._emergencies:
             self._emergencies.tag(service)
-        body = "\n".join([_inert(message.body), *[f"Acknowledge: {link}"] * bool(link), FOOTER])
+        body = "\n".join([_inert(message.body), *([f"Acknowledge: {link}"] if link else []), FOOTER])
         kind = {"high": apprise.NotifyType.FAILURE, None: apprise.NotifyType.INFO, QUIET: apprise.NotifyType.INFO}
         urgency = kind.get(message.priority, apprise.NotifyType.WARNING)
         if not apprise.Apprise(service, ASSET).notify(body, _inert(message.title), urgency, apprise.NotifyFormat.TEXT):

@@ -36,7 +36,7 @@ class Door:
             raise InputError(f"The token has under {MIN_TOKEN_LENGTH} characters. Make one with: openssl rand -hex 16")
 
     def address(self, host: str, port: int) -> str:
-        return f"http{'s' * bool(self.certificate)}://{f'[{host}]' if ':' in host else host}:{port}/"
+        return f"{'https' if self.certificate else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
 
     def outer_address(self, host: str, port: int) -> str:
         """As another device would most likely reach the page, or nothing if none can."""

@@ -20,7 +20,7 @@ def unwrapped(spans: Array, stamps: Array, step: float, *, in_seconds: bool) -> 
     """A counter wraps at a power of two, as `micros()` does every 72 minutes."""
     for n in np.flatnonzero(spans < -step).tolist():
         counter = 2.0 ** np.ceil(np.log2(-spans[n]))
-        for cycle in (*CYCLES_S * in_seconds, *[counter] * bool(counter >= LEAST_COUNTER)):
+        for cycle in (*CYCLES_S * in_seconds, *([counter] if counter >= LEAST_COUNTER else [])):
             most = 3600 if cycle == DAY_S and in_seconds and stamps[n] < 3600 else LOST_AT_WRAP * step
             if 0 <= spans[n] + cycle <= most:
                 spans[n] += cycle

@@ -176,7 +176,7 @@ def _unnamed(names: list[str], roles: list[str | None], filled: list[int]) -> Co
         raise InputError(f"nothing says which column is the chest. {_listed(names)} Choose, as in --columns {example}.")
     likely = iter(CHANNELS["sixport"] if len(rest) == 4 else ("i", "q") if len(rest) > 1 else ("distance",))
     roles = ["time" if n == time else next(likely, "skip") if n in rest else "skip" for n in range(filled[-1] + 1)]
-    listed = f" {_listed(names)}" * any(names[n] for n in rest)
+    listed = f" {_listed(names)}" if any(names[n] for n in rest) else ""
     raise InputError(
         f"nothing says what its columns are.{listed} Name them, as in --columns {','.join(map(str, roles))}."
     )

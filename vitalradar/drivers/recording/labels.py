@@ -64,7 +64,7 @@ def _single(lines: Iterable[str], name: str) -> Iterator[str]:
 def _rows(lines: Iterable[str], names: list[str], leading: bool) -> Iterator[str]:
     """The values of a row may also come one to a line."""
     places = {name: place for place, name in enumerate(names)}
-    header: str | None = "\t".join(["time"] * leading + names)
+    header: str | None = "\t".join((["time"] if leading else []) + names)
     row, last, first, line = ["nan"] * len(names), -1, "", ""
     for line in lines:
         pairs = [(places[name], value) for name, value in _PAIR.findall(line) if name in places]
@@ -83,4 +83,5 @@ def _rows(lines: Iterable[str], names: list[str], leading: bool) -> Iterator[str
             row[place] = value.replace(",", ".")
         last = len(names) if len(pairs) > 1 else pairs[0][0]
     yield first + "\t".join(row)
-    yield from [""] * (not line.strip() or line.rstrip()[-1] in "}]")  # or else it may have been cut short
+    if not line.strip() or line.rstrip()[-1] in "}]":
+        yield ""  # or else it may have been cut short

@@ -22,7 +22,8 @@ def without_labview_headers(lines: Iterable[str]) -> Iterator[str]:
             rate = step
         elif fields[0] == "X_Value":
             if not kept:
-                kept = [0] * timed + [n for n, name in enumerate(fields) if name not in ("X_Value", "Comment", "")]
+                kept = [0] if timed else []
+                kept += [n for n, name in enumerate(fields) if name not in ("X_Value", "Comment", "")]
                 yield from [] if timed else _stated_rate(rate)
                 yield ";".join(fields[n].replace(";", " ") for n in kept)
             in_data = True

@@ -99,7 +99,7 @@ class FaultDetector:
         flat = self._is_flat(own, changes[:, new][:, 1:], usual_repeats)
         level: Level = "flat" if flat else self._level(own, steps[:, new][:, 1:], repeats=repeats)
         # At a rail even usual repeats are a stall, since its corners pass for beats.
-        stall_samples = max(self._stall_samples, STALL_FACTOR * usual_repeats * (not at_rail))
+        stall_samples = self._stall_samples if at_rail else max(self._stall_samples, STALL_FACTOR * usual_repeats)
         self._tail = channels[:, -stall_samples - 1 :]
         if level in ("ok", "clipping") and repeats and self._stalls(steps, stall_samples):
             self._stalled_s = t

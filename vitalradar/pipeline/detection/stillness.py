@@ -53,7 +53,7 @@ class BodyEcho:
         # A movement may go unnoticed after a restless spell, or where breathing alone spins the echo.
         flared = bool(before) and spread_of(lately[0]) > OVER_NOISE * max(map(spread_of, before[:FADES_WITHIN_S]))
         # A chest that stops stays on its ring.
-        for seconds, ring in ((self._moved or lately * flared, 0.0), (before, FADED)):
+        for seconds, ring in ((self._moved or (lately if flared else []), 0.0), (before, FADED)):
             if seconds and excursion < FADED * spread_of(seconds[0]):
                 centre, strength, nearest = _circle(seconds)
                 if max(5 * excursion, _distance(echoes, centre)) < FADED / 2 * strength and nearest >= ring * strength:

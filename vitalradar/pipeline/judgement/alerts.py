@@ -78,7 +78,7 @@ class PersonAlerts(Episodes):
         for name, direction in ((f"{sign}_low", -1), (f"{sign}_high", 1)):
             if name not in self.standing:
                 self.limits[name] = getattr(settings, name)
-            margin = getattr(settings, f"{sign}_hysteresis") * (name in self.standing)
+            margin = getattr(settings, f"{sign}_hysteresis") if name in self.standing else 0
             beyond, beyond_old = (
                 direction * (value - x) > -margin for x in (getattr(settings, name), self.limits[name])
             )

@@ -62,7 +62,7 @@ class Places(Struct):
         nearest = min(holders, key=lambda holder: _apart_m(holder, seen.place_m))
         # Somebody in a pause does not move, so what is close beside them is somebody else.
         lies_still = isinstance(nearest, Person) and nearest.state is State.OCCUPIED and nearest.breathing.stopped
-        return nearest if _apart_m(nearest, seen.place_m) < REACH_M / (1 + lies_still) else None
+        return nearest if _apart_m(nearest, seen.place_m) < (REACH_M / 2 if lies_still else REACH_M) else None
 
     def _own(self, holder: Person | Bystander, observations: tuple[Observation, ...]) -> Observation | None:
         near = (seen for seen in observations if self._owner(seen) is holder)
@@ -75,7 +75,10 @@ class Places(Struct):
                 self.bystanders.append(Bystander(seen.place_m, t - seen.age_s))
         for other in self.bystanders:
             own = self._own(other, observations)
-            other.missing_s = other.missing_s + 1 if own is None else FORGOTTEN_S * bool(own.vacant or own.ghost)
+            if own is None:
+                other.missing_s += 1
+            else:
+                other.missing_s = FORGOTTEN_S if own.vacant or own.ghost else 0
             if own and own.alive:
                 other.place_m, other.alive_s = own.place_m, other.alive_s + 1
         gone = [other for other in self.bystanders if other.missing_s >= FORGOTTEN_S]

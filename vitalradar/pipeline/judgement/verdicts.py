@@ -158,7 +158,7 @@ def _is_shallow_breath(case: Case) -> bool:
         return False
     if case.share > max(SHALLOW_SHARE, 1 / cycle.run_length) or (calm and cycle.size > CALM_SHARE * calm.depth):
         return True
-    return case.unsure and cycle.run_length >= REGULAR + case.alerted
+    return case.unsure and cycle.run_length >= (REGULAR + 1 if case.alerted else REGULAR)
 
 
 def _is_doubtful(case: Case) -> bool:

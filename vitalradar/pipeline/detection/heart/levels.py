@@ -49,7 +49,7 @@ class Despiker:
     """
 
     def __init__(self, rate_hz: float) -> None:
-        self.delay = max(1, round(SPIKE_S * rate_hz)) * (rate_hz < SPIKY_BELOW_HZ)  # in samples
+        self.delay = max(1, round(SPIKE_S * rate_hz)) if rate_hz < SPIKY_BELOW_HZ else 0  # in samples
         self._past, self._usual = np.zeros((2 * self.delay, 3)), MovingMean(rate_hz, 3.0)
 
     def process(self, motion: Motion) -> tuple[Array, Array, Array]:
