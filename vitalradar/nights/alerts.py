@@ -10,7 +10,8 @@ from vitalradar.nights.records import AlertRecord
 
 # No daemon says these. The station does.
 UNREACHABLE, NOBODY, UNDELIVERED = STATIONS_OWN = "daemon_lost", "nobody_seen", "alarm_undelivered"
-PAUSE, EXIT = "breathing_pause", "bed_exit"
+PAUSE = "breathing_pause"
+EXIT = "bed_exit"
 PERSONAL = ("breath", "heart", EXIT)  # how the names of alerts about a person begin
 SAME_TIME_S = 2.0
 
@@ -30,7 +31,8 @@ class AlertLog:
     """
 
     def __init__(self, keep: Callable[[AlertRecord], None], *, remembers: bool = False) -> None:
-        self._keep, self._remembers = keep, remembers
+        self._keep = keep
+        self._remembers = remembers
         self._doubted: set[Key] = set()
         self._left_over: dict[Key, Moment] = {}  # from the run before, and when that ended
         self._ended: dict[object, AlertRecord] = {}  # of the last day
@@ -43,11 +45,14 @@ class AlertLog:
             self._ended[record.id or record[:3]] = record
             return
         self.clear(key := record[:2], record.raised, record.at_s, seen=False)
-        self.standing[key], self._left_over[key] = record, seen
+        self.standing[key] = record
+        self._left_over[key] = seen
 
     def take(self, event: Alert, origin_s: float) -> None:
-        key, at_s = (event.subject, event.name), origin_s + event.t
-        time, known = at_s if event.time is None else event.time, self.standing.get(key)
+        key = (event.subject, event.name)
+        at_s = origin_s + event.t
+        time = at_s if event.time is None else event.time
+        known = self.standing.get(key)
         same = known is not None and event.id == known.id
         if key in self.forgotten and event.priority == "low":
             return
@@ -131,7 +136,8 @@ class AlertLog:
                     self._keep(records[key])
 
     def _catch_up(self, episode: Episode) -> None:
-        key, seen = (episode.subject, episode.name), episode.why != "end_not_seen"
+        key = (episode.subject, episode.name)
+        seen = episode.why != "end_not_seen"
         if episode.ended is None:
             return
         new = AlertRecord(*key, episode.raised, None, None, episode.priority, episode.raised, None, episode.id)

@@ -53,7 +53,8 @@ def assemble(day: date | None, bounds_s: Span, monitored_s: Span, kept: NightRec
     nights = []
     known = {*places.expected(bounds_s), *owners.values(), *(stay.place for stay in stays if stay.place)}
     for place in sorted(known or [places.without_range(0, alone=True)], key=lambda place: place.subject):
-        seconds, own = _vacancies(span_s, numbers), [stay for stay in stays if stay.place == place]
+        seconds = _vacancies(span_s, numbers)
+        own = [stay for stay in stays if stay.place == place]
         for stay in own:
             seconds.copy(numbers[stay.subject], stay.span_s)
         ranges_m = [range_m for stay in own for range_m in stay.ranges_m]

@@ -13,9 +13,13 @@ from vitalradar.nights.dates import day_and_month
 from vitalradar.nights.night import Night
 from vitalradar.nights.records import PER_UNIT, TRACE_HZ, Channel, PauseRecord
 
-WIDTH, MAX_POINTS, MAX_TICKS, MAX_LEVELS = 1000, 700, 7, 4
+WIDTH = 1000
+MAX_POINTS = 700
+MAX_TICKS = 7
+MAX_LEVELS = 4
 TICKS_S = (10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 86_400)
-LANE_HEIGHT, THINNEST = 20, 1.5
+LANE_HEIGHT = 20
+THINNEST = 1.5
 
 Point = tuple[float, float]
 
@@ -42,7 +46,8 @@ class Chart:
 
     def lines(self, style: str, points: Iterable[Point | None]) -> None:
         """None is a break."""
-        outline, command = [], "M"
+        outline = []
+        command = "M"
         for point in points:
             if point:
                 outline.append(f"{command}{self.x(point[0]):g} {self.y(point[1]):g}h0")
@@ -74,7 +79,8 @@ def clock(night: Night, at_s: float) -> str:
 
 def timeline(night: Night) -> Chart:
     """The first four lanes fill the night."""
-    kinds, end_s = night.kinds, night.seconds.end_s
+    kinds = night.kinds
+    end_s = night.seconds.end_s
     lanes: dict[str, tuple[str, Iterable[Point]]] = {
         "measured": ("Measured", kinds["measured"]),
         "unmeasured": ("Not measured", kinds["unmeasured"]),
@@ -94,7 +100,8 @@ def timeline(night: Night) -> Chart:
 
 def rate_chart(night: Night, channel: Channel, step: int, height: int = 110) -> Chart | None:
     """A line of means over a band of extremes. Where readings are missing it is shaded, and not bridged."""
-    seconds, sparse = night.seconds, channel is Channel.RMSSD
+    seconds = night.seconds
+    sparse = channel is Channel.RMSSD
     size = max(30 if sparse else 1, math.ceil((seconds.end_s - seconds.start_s) / MAX_POINTS))
     spans = [(at_s, min(at_s + size, seconds.end_s)) for at_s in range(seconds.start_s, seconds.end_s, size)]
     parts = [[value / PER_UNIT for value in seconds.values(channel, span_s) if value > 0] for span_s in spans]
@@ -104,7 +111,8 @@ def rate_chart(night: Night, channel: Channel, step: int, height: int = 110) -> 
     means: list[Point | None] = []
     band: list[Point | None] = []
     for (start_s, end_s), part in zip(spans, parts, strict=True):
-        at_s, is_filled = (start_s + end_s) / 2, len(part) > (0 if sparse else (end_s - start_s) / 2)
+        at_s = (start_s + end_s) / 2
+        is_filled = len(part) > (0 if sparse else (end_s - start_s) / 2)
         means.append((at_s, sum(part) / len(part)) if is_filled else None)
         band += [(at_s, min(part)), (at_s, max(part)), None] if part else []
     _mark_times(chart, night)
@@ -145,7 +153,8 @@ def nights_chart(points: dict[date, tuple[float | None, bool]], step: int, usual
 
 
 def _with_scale(across: Point, values: list[float], step: int, height: int) -> Chart:
-    low, high = max(0, math.floor(min(values) / step - 0.1)), math.ceil(max(values) / step + 0.1)
+    low = max(0, math.floor(min(values) / step - 0.1))
+    high = math.ceil(max(values) / step + 0.1)
     chart = Chart(across, (step * low, step * high), height)
     for value in range(step * low, step * high + 1, step * math.ceil((high - low) / MAX_LEVELS)):
         chart.level(value)
@@ -154,7 +163,8 @@ def _with_scale(across: Point, values: list[float], step: int, height: int) -> C
 
 
 def _mark_times(chart: Chart, night: Night) -> None:
-    start_s, end_s = night.seconds.start_s, night.seconds.end_s
+    start_s = night.seconds.start_s
+    end_s = night.seconds.end_s
     step = next((step for step in TICKS_S if (end_s - start_s) / step < MAX_TICKS), 7 * TICKS_S[-1])
     offset_s = time.localtime(start_s).tm_gmtoff if night.date else 0
     for at_s in range(start_s + -(start_s + offset_s) % step, end_s + 1, step):

@@ -36,7 +36,8 @@ def nights_of(events: Iterable[Event], from_s: float = -math.inf, to_s: float = 
         elif isinstance(record, Range):
             ranges.append(record)
 
-    logbook, dated = Logbook(keep, played=False), False
+    logbook = Logbook(keep, played=False)
+    dated = False
     for event in events:
         logbook.take(event)
         dated = event.time is not None

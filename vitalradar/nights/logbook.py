@@ -20,10 +20,12 @@ class Logbook:
     """`played` says that a simulator or a file is behind the events. `remembers` is for the `AlertLog`."""
 
     def __init__(self, keep: Callable[[Record], None], *, played: bool, remembers: bool = False) -> None:
-        self._keep, self.played = keep, played
+        self._keep = keep
+        self.played = played
         self.alerts = AlertLog(keep, remembers=remembers)
         self._last: Event | None = None
-        self._origin_s = self._began_s = 0
+        self._origin_s = 0
+        self._began_s = 0
         self._clock_step_s: float | None = None
         self.at_s = 0.0  # of the last event
         self._states: dict[int, str] = {}
@@ -34,13 +36,15 @@ class Logbook:
         shown_s = 0 if event.time is None else event.time - event.t
         if self._last is None or event.run != self._last.run:
             self.end_run()
-            self._origin_s, self._clock_step_s = round(shown_s), None
+            self._origin_s = round(shown_s)
+            self._clock_step_s = None
             self._began_s = self._origin_s + int(event.t) - 1
         elif isinstance(event, Status) and self._clock_step_s not in (None, event.clock_step_s):
             self._redate(event.run, round(shown_s) - self._origin_s)
         elif isinstance(event, Rate | Status):  # others may be old copies
             self._origin_s = round(steady_origin(self._origin_s, shown_s, played=self.played))
-        self._last, self.at_s = event, self._origin_s + event.t
+        self._last = event
+        self.at_s = self._origin_s + event.t
         if isinstance(event, Rate | Status):
             self.alerts.settle(event if isinstance(event, Status) else None)
         if isinstance(event, Status):
@@ -64,13 +68,16 @@ class Logbook:
     def end_run(self) -> None:
         if (last := self._last) is not None:
             self.alerts.end_run(last.time or last.t, self.at_s)
-        self._last, self._states, self._ranges = None, {}, {}
+        self._last = None
+        self._states = {}
+        self._ranges = {}
         for subject, pauses in self._pauses.items():
             self._pauses[subject] = pauses.next_run()
 
     def _take_presence(self, event: Presence) -> None:
         """An exit is found some time after it happened."""
-        before, self._states[event.subject] = self._states.get(event.subject), event.state
+        before = self._states.get(event.subject)
+        self._states[event.subject] = event.state
         if event.state == "empty":
             self._ranges.pop(event.subject, None)
         if event.state == "empty" and event.since is not None and before == "still":
@@ -98,7 +105,8 @@ class Logbook:
         self.alerts.redate(self._began_s, self.at_s, by_s)
         for pauses in self._pauses.values():
             pauses.redate(by_s)
-        self._origin_s, self._began_s = self._origin_s + by_s, self._began_s + by_s
+        self._origin_s = self._origin_s + by_s
+        self._began_s = self._began_s + by_s
 
     def _values(self, event: Event) -> list[tuple[Channel, int]]:
         if isinstance(event, Hrv):

@@ -29,7 +29,8 @@ class Night:
     @cached_property
     def kinds(self) -> dict[str, list[Span]]:
         """Every second is of exactly one. A pause could have been found in those that are `measured`."""
-        seconds, measured = self.seconds, list[Span]()
+        seconds = self.seconds
+        measured = list[Span]()
         for start_s, end_s in seconds.spans("still"):
             shown = bytes(code > 0 or code == IN_A_PAUSE for code in seconds.values(Channel.BREATH, (start_s, end_s)))
             measured += [(start_s + run.start(), start_s + run.end()) for run in MEASURED.finditer(shown)]

@@ -87,7 +87,8 @@ class Places:
 
     def _match(self, ranges_m: Iterable[float]) -> dict[float, float | None]:
         """Gives people who lie side by side a centre each, in their order and with the least distance in all."""
-        bodies, centres = sorted(ranges_m), sorted(set(self._centres_m))
+        bodies = sorted(ranges_m)
+        centres = sorted(set(self._centres_m))
 
         @cache
         def best(body: int, free: int) -> tuple[float, tuple[float | None, ...]]:

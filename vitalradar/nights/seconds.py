@@ -29,7 +29,8 @@ class Seconds:
         self.start_s, self.end_s = span_s
         self.channels = {channel: array("h", bytes(2 * (self.end_s - self.start_s))) for channel in Channel}
         for number, block in (blocks or {}).items():
-            first_s, last_s = max(number * BLOCK_S, self.start_s), min((number + 1) * BLOCK_S, self.end_s)
+            first_s = max(number * BLOCK_S, self.start_s)
+            last_s = min((number + 1) * BLOCK_S, self.end_s)
             for channel, values in self.channels.items() if first_s < last_s else ():
                 offset = (channel - number) * BLOCK_S
                 values[first_s - self.start_s : last_s - self.start_s] = block[first_s + offset : last_s + offset]

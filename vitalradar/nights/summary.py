@@ -18,9 +18,11 @@ from vitalradar.nights.records import PER_UNIT, AlertRecord, Channel, PauseRecor
 from vitalradar.nights.seconds import HEARD, Span, length_s, overlap_s
 
 # With less, one pause more or fewer decides the figure, and what was measured does not stand for the night.
-MIN_MEASURED_S, MIN_MEASURED_SHARE = 600, 0.25
+MIN_MEASURED_S = 600
+MIN_MEASURED_SHARE = 0.25
 MIN_READ_SHARE = 0.05  # of the time in bed. Noise alone gives a reading now and then
-SLEEP, PARTIAL_S = (datetime.time(22), datetime.time(7)), 2 * 3600
+SLEEP = (datetime.time(22), datetime.time(7))
+PARTIAL_S = 2 * 3600
 UNKNOWN = "–"
 RULE = (
     "Pauses last 10 s or more. They are counted per hour in which breathing was measured, if that was"
@@ -83,7 +85,8 @@ class Summary:
 
     def in_words(self) -> dict[str, str]:
         """Each figure as it is shown everywhere. A count of zero is unknown where nobody could have counted."""
-        per_hour, longest = self.pauses_per_hour, self.longest_pause
+        per_hour = self.pauses_per_hour
+        longest = self.longest_pause
         high = f" ({self.high_alerts} high)" if self.high_alerts else ""
         return {
             "in_bed": duration(self.in_bed_s) if self.watched_s else UNKNOWN,
@@ -150,7 +153,8 @@ def pause_length(pause: PauseRecord) -> str:
 
 
 def _is_partial(night: Night, now_s: float) -> bool:
-    day, kinds = night.date, night.kinds
+    day = night.date
+    kinds = night.kinds
     if day is None:
         return False
     moments = map(datetime.datetime.combine, (day, day + datetime.timedelta(1)), SLEEP)

@@ -9,9 +9,11 @@ from typing import NamedTuple
 from vitalradar.nights.dates import day_and_month
 from vitalradar.nights.summary import Summary, by_place, whole
 
-LATEST_NIGHTS, BASELINE_NIGHTS = 3, (3, 14)
+LATEST_NIGHTS = 3
+BASELINE_NIGHTS = (3, 14)
 # Per minute. Steady nights scatter by about half of this, and by more where the rate is high, as a child's is.
-LEAST_DRIFT, LEAST_SHARE = {"heart_rate": 6.0, "breath_rate": 2.0}, 0.1
+LEAST_DRIFT = {"heart_rate": 6.0, "breath_rate": 2.0}
+LEAST_SHARE = 0.1
 FAIR_SHARE = 0.25  # of the usual night's readings. Fewer may all be of a waking hour
 NAMES = {"heart_rate": "Resting heart rate", "breath_rate": "Resting breathing"}
 VERDICTS = {"up": "has risen", "down": "has fallen", None: "shows no lasting change"}
@@ -50,8 +52,10 @@ def _trend(summaries: list[Summary], sign: str) -> Trend:
     if len(days) < (needed := LATEST_NIGHTS + BASELINE_NIGHTS[0]):
         words = f"{NAMES[sign]}: too few nights to tell a change. That takes {needed} with readings."
         return Trend(subject, sign, None, None, None, [], words)
-    earliest, latest = days[:-LATEST_NIGHTS][: BASELINE_NIGHTS[1]], days[-LATEST_NIGHTS:]
-    baseline, rates = round(median(read[day].median for day in earliest), 1), [read[day].median for day in latest]
+    earliest = days[:-LATEST_NIGHTS][: BASELINE_NIGHTS[1]]
+    latest = days[-LATEST_NIGHTS:]
+    baseline = round(median(read[day].median for day in earliest), 1)
+    rates = [read[day].median for day in latest]
     margin = round(max(LEAST_DRIFT[sign], LEAST_SHARE * baseline), 1)
     drift = "up" if min(rates) >= baseline + margin else "down" if max(rates) <= baseline - margin else None
     words = (

@@ -44,8 +44,11 @@ class Pipeline:
         on_fault: Callable[[Exception], None] | None = None,
     ) -> None:
         self._settings = settings or Settings()
-        self._waveforms, self._waveform_s, self._on_fault = waveforms, waveform_s, on_fault
-        self.judge, self.model = Judge(self._settings), load_model(self._settings.pipeline.weights)
+        self._waveforms = waveforms
+        self._waveform_s = waveform_s
+        self._on_fault = on_fault
+        self.judge = Judge(self._settings)
+        self.model = load_model(self._settings.pipeline.weights)
         # For whoever looks inside, with the time of the end. A second comes with its tracks by subject, and its events.
         self.on_rows: Callable[[float, Array], None] | None = None
         self.on_second: Callable[[float, dict[int, Track], list[Event]], None] | None = None
@@ -63,14 +66,17 @@ class Pipeline:
         self._origin_s = origin_s
         self._width = stream.bins or len(CHANNELS.get(stream.kind, ()))
         self._clock = Ticker(stream.rate_hz, 1.0)
-        self._bridge, self._faults = GapBridge(stream.rate_hz), FaultDetector(stream.rate_hz)
+        self._bridge = GapBridge(stream.rate_hz)
+        self._faults = FaultDetector(stream.rate_hz)
         self._holding = Holding()
         self._room: Room | None = None  # built with the next samples
         self._rows: list[Array] = []  # of this second
         self._waiting: list[Array] = []  # those that the tracks have not had yet
-        self._handed_t, self._blind_s = 0.0, 0
+        self._handed_t = 0.0
+        self._blind_s = 0
         self._invalid: str | None = None  # why this second is of no use
-        self._in_gap = self.clipping = False
+        self._in_gap = False
+        self.clipping = False
 
     @property
     def gaps(self) -> int:
@@ -140,7 +146,8 @@ class Pipeline:
         return events
 
     def _as_rows(self, block: Array) -> Array:
-        rows, kind = np.asarray(block), self.stream.kind
+        rows = np.asarray(block)
+        kind = self.stream.kind
         if not len(rows):
             return np.empty((0, 1))
         if kind == "quadrature" and np.iscomplexobj(rows):
@@ -183,7 +190,8 @@ class Pipeline:
         events: list[Event] = []
         if self._waiting:
             self._rows.append(np.concatenate(self._waiting))
-            self._waiting, self._handed_t = [], self.t
+            self._waiting = []
+            self._handed_t = self.t
             if self.on_rows:
                 self.on_rows(self.t, self._rows[-1])
             with self._contained():
@@ -194,7 +202,9 @@ class Pipeline:
         return events
 
     def _end_second(self) -> list[Event]:
-        t, faults, observations = float(self._origin_s + self._clock.ticks), Faults(), None
+        t = float(self._origin_s + self._clock.ticks)
+        faults = Faults()
+        observations = None
         self._holding.take(self._rows if self.stream.holds_when_empty else [])
         held = self._holding.held
         with self._contained():
@@ -208,7 +218,9 @@ class Pipeline:
             elif self._room:
                 observations = self._room.observe(t, self.t, faults)
         blind = self._invalid or blind or ("starting" if observations is None else "")
-        self._rows, self._invalid, self.clipping = [], None, faults.level in ("clipping", "saturated")
+        self._rows = []
+        self._invalid = None
+        self.clipping = faults.level in ("clipping", "saturated")
         if held and faults.level != "gap":
             seen = (Observation(moving=True, turned=True),) if self._holding.after_movement else ()
             return self.judge.conclude(Second(t, seen, lossy=faults.lossy, nobody=True))
@@ -220,7 +232,9 @@ class Pipeline:
 
     def _drop_tracks(self, why: str) -> None:
         """The one way to forget a signal. What is known of people stays with the judge."""
-        self._room, self._waiting, self._invalid = None, [], why
+        self._room = None
+        self._waiting = []
+        self._invalid = why
 
     @contextmanager
     def _contained(self) -> Iterator[None]:

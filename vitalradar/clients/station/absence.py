@@ -8,7 +8,8 @@ import time
 from vitalradar.clients.station.settings import Hours
 from vitalradar.events import Breath, Event, Presence, Rate, Status
 
-NOBODY_S, LATELY_S = 3600, 10
+NOBODY_S = 3600
+LATELY_S = 10
 SEARCH_S = 60  # a daemon that starts has found a sleeper by then
 
 
@@ -21,7 +22,8 @@ class Absence:
 
     def __init__(self, hours: Hours | None) -> None:
         self._hours = hours
-        self._watched_from_s, self._sighted_s = time.monotonic(), -math.inf
+        self._watched_from_s = time.monotonic()
+        self._sighted_s = -math.inf
         self._daemons_time: float | None = None
         self.memory_lost = False  # an alert may have stood that this station could not remember
 
@@ -29,7 +31,8 @@ class Absence:
         if isinstance(event, Status):
             self._daemons_time = event.time
         elif is_sign_of_life(event):
-            self._sighted_s, self.memory_lost = time.monotonic(), False
+            self._sighted_s = time.monotonic()
+            self.memory_lost = False
         elif isinstance(event, Presence) and event.state == "empty":  # perhaps since before this station began
             self._watched_from_s = min(self._watched_from_s, time.monotonic() - (now_t - event.t))
 
@@ -47,5 +50,6 @@ class Absence:
         return nobody_s >= SEARCH_S if self.memory_lost else nobody_s >= NOBODY_S and self._is_within_hours(NOBODY_S)
 
     def _is_within_hours(self, for_s: float) -> bool:
-        hours, clocks = self._hours, (time.time(), self._daemons_time or time.time())
+        hours = self._hours
+        clocks = (time.time(), self._daemons_time or time.time())
         return hours is not None and any(hours.hold(now) and hours.hold(now - for_s) for now in clocks)

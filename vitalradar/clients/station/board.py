@@ -34,7 +34,9 @@ class Board:
     """`store` is given every change of a known bed's alerts. Call `tick` often."""
 
     def __init__(self, store: Callable[[BedKey, AlertRecord], None], excuses: Excuses, exit_hours: Hours | None):
-        self._store, self.excuses, self._exit_hours = store, excuses, exit_hours
+        self._store = store
+        self.excuses = excuses
+        self._exit_hours = exit_hours
         self.standing: dict[object, Entry] = {}
         self.ended = Ended()
         self._timers: defaultdict[int, PauseTimer] = defaultdict(PauseTimer)
@@ -97,7 +99,8 @@ class Board:
     def take_evidence(self, subject: int, sentence: str) -> None:
         for entry in self._of(subject):
             if entry.record.name in ABOUT_BREATHS:
-                entry.evidence, entry.first_evidence = sentence, entry.first_evidence or sentence
+                entry.evidence = sentence
+                entry.first_evidence = entry.first_evidence or sentence
 
     def acknowledge(self, subject: int | None, name: str | None, raised: float) -> int:
         """Those raised by then, so that one which comes during the tap still sounds. Gives their number."""
@@ -169,7 +172,8 @@ class Board:
         return rest.seconds if rest.paused or rest.seconds >= self.pause_limit_s else None
 
     def _is_short(self, entry: Entry) -> bool:
-        wake_s, subject = self.excuses.wake_s, entry.record.subject
+        wake_s = self.excuses.wake_s
+        subject = entry.record.subject
         if wake_s <= self.pause_limit_s or entry.stood_s >= LONGEST_RUN_S:
             return False
         if entry.record.cleared is not None:
@@ -180,7 +184,8 @@ class Board:
 
     def _is_in_hours(self, entry: Entry) -> bool:
         """By the daemon's clock or by this one, since either may be wrong. Once it is, it stays so."""
-        lead_s, raised = min(entry.stood_s, EXIT_LEAD_S), [entry.record.raised]
+        lead_s = min(entry.stood_s, EXIT_LEAD_S)
+        raised = [entry.record.raised]
         if entry.record.cleared is None:
             raised.append(time.time() - entry.stood_s)
         hours = self._exit_hours
@@ -197,7 +202,8 @@ class Board:
 
     def _end(self, entry: Entry, *, missed: bool) -> None:
         """One that was `missed` came and went while this station was not listening."""
-        record, entry.noted_s = entry.record, time.monotonic() - RECONNECT_S * missed
+        record = entry.record
+        entry.noted_s = time.monotonic() - RECONNECT_S * missed
         if missed and not self.quiet(entry):
             entry.longest_s = entry.stood_s
         sounded = entry.longest_s is not None

@@ -28,7 +28,8 @@ class Command(Output):
 
     def __init__(self, settings: OnAlarm, number: int) -> None:
         super().__init__(settings.name or f"command {number}", settings)
-        self._command, self._started = settings.command, False
+        self._command = settings.command
+        self._started = False
         self._changes: dict[AlarmKey, tuple[Alarm, str]] = {}  # the last that it was told of each
 
     def run(self, stop: threading.Event) -> None:
@@ -42,7 +43,8 @@ class Command(Output):
         self._run(alarm, "ended", _loudest(self.due))
 
     def _next(self, situation: Situation, now_s: float) -> Job | None:
-        due, standing = self.due, {alarm.key for alarm in situation.alarms}
+        due = self.due
+        standing = {alarm.key for alarm in situation.alarms}
         keys = [alarm.key for alarm in due]
         changes = [(alarm, "raised") for alarm in due] + [
             (alarm, "silenced" if key in standing else "ended")

@@ -8,7 +8,8 @@ from vitalradar.clients.station.entries import Entry
 from vitalradar.nights.alerts import Key
 from vitalradar.nights.records import AlertRecord
 
-RECENT, MAX_KNOWN = 6, 1000
+RECENT = 6
+MAX_KNOWN = 1000
 
 
 class Ended:

@@ -8,8 +8,10 @@ from collections.abc import Callable
 from vitalradar.clients.history.database import Choices
 from vitalradar.events import BreathRate, Event, Status
 
-MAX_AWAY_S, MAX_WAKE_S = 24 * 3600, 120
-RENEW_EVERY_S, RESTART_S = 60, 15 * 60
+MAX_AWAY_S = 24 * 3600
+MAX_WAKE_S = 120
+RENEW_EVERY_S = 60
+RESTART_S = 15 * 60
 
 
 class Excuses:
@@ -18,7 +20,8 @@ class Excuses:
     def __init__(self, store: Callable[[Choices], None]) -> None:
         self._store = store
         self.wake_s = 0.0
-        self._away_until_s = self._stored_s = 0.0
+        self._away_until_s = 0.0
+        self._stored_s = 0.0
         self._empty: set[int] = set()  # whose places have been seen empty during Away
 
     @property
@@ -34,7 +37,8 @@ class Excuses:
         self.keep()
 
     def set_away(self, seconds: float) -> None:
-        self._away_until_s, self._empty = time.monotonic() + seconds, set()
+        self._away_until_s = time.monotonic() + seconds
+        self._empty = set()
         self.keep()
 
     def set_wake(self, seconds: float) -> None:
@@ -58,6 +62,7 @@ class Excuses:
             self.keep()
 
     def keep(self) -> None:
-        self._stored_s, now = time.monotonic(), time.time()
+        self._stored_s = time.monotonic()
+        now = time.time()
         away = (now, now + self.away_s) if self.away_s else (0.0, 0.0)
         self._store(Choices(*away, 0 in self._empty, self.wake_s))

@@ -11,13 +11,19 @@ from vitalradar.clients.station.settings import Notify
 from vitalradar.clients.station.situation import Alarm, AlarmKey, End, Situation
 from vitalradar.nights.words import alert_name
 
-EAGER_REPEATS, THEN_SLOWER, MEDIUM_SLOWER = 10, 4, 10
+EAGER_REPEATS = 10
+THEN_SLOWER = 4
+MEDIUM_SLOWER = 10
 QUIET = "quiet"  # in place of a priority: it makes no sound
-MAX_LINES, MAX_REMEMBERED = 8, 2000
+MAX_LINES = 8
+MAX_REMEMBERED = 2000
 DAY_S = 86_400
 # Shares of the day's messages. From the first on, ends and repeats are thinned. The last part is for first messages.
-RATIONING_SHARE, RESERVE_SHARE = 1 / 6, 0.8
-RATIONED_REPEAT_S, DOUBLES_AFTER, RAREST_S = 120, 5, 1800
+RATIONING_SHARE = 1 / 6
+RESERVE_SHARE = 0.8
+RATIONED_REPEAT_S = 120
+DOUBLES_AFTER = 5
+RAREST_S = 1800
 NO_LINK = (
     "Messages have a link to acknowledge them only if a phone can reach the page."
     " For that, start the dashboard with --host 0.0.0.0 and --token-file, or give --link."
@@ -70,7 +76,8 @@ class Messages:
         if len(news) > MAX_LINES:
             lines.append(f"And {len(news) - MAX_LINES} more.")
         priority = "medium" if any(end.alarm.priority == "high" for end in missed) else None
-        keys, end_keys = tuple(alarm.key for alarm in alarms), tuple(end.alarm.key for end in ends)
+        keys = tuple(alarm.key for alarm in alarms)
+        end_keys = tuple(end.alarm.key for end in ends)
         return Message(news[0][0], "\n".join(lines), alarms[0].priority if alarms else priority, keys, end_keys)
 
     def sent(self, message: Message, now_s: float) -> None:

@@ -30,7 +30,10 @@ class Mornings:
     """It has a thread of its own, since reading takes time. `at` is in minutes of the local day, or None for never."""
 
     def __init__(self, history: Writer, at: int | None, *, rates: bool) -> None:
-        self._history, self._reader, self._at, self._rates = history, Reader(history.path), at, rates
+        self._history = history
+        self._reader = Reader(history.path)
+        self._at = at
+        self._rates = rates
         self._lock = threading.Lock()
         self._began_s: float | None = None
         self._night: date | None = None
@@ -44,17 +47,21 @@ class Mornings:
 
     def turn(self, beds: list[BedKey]) -> None:
         """One bed at a time, so that a large ward does not hold up the alarm."""
-        night, began_s = self._due_night(), self._began_s
+        night = self._due_night()
+        began_s = self._began_s
         self._began_s = began_s or time.monotonic()
         with self._lock:
             if night != self._night:
-                self._night, self._words, self._was_waiting = night, {}, began_s is not None
+                self._night = night
+                self._words = {}
+                self._was_waiting = began_s is not None
             waiting = [bed for bed in beds if bed not in self._words]
             self._is_complete = not waiting
         if night and waiting and time.monotonic() > self._began_s + CATCHING_UP_S:
             morning = self._recall_or_write(waiting[0], night)
             with self._lock:
-                self._words[waiting[0]], self._is_complete = morning, len(waiting) == 1
+                self._words[waiting[0]] = morning
+                self._is_complete = len(waiting) == 1
 
     def shown(self, bed: BedKey | None) -> dict[str, str] | None:
         with self._lock:
@@ -68,9 +75,11 @@ class Mornings:
             if not (own and self._is_complete):
                 return None
         (bed, first), *others = own.items()
-        title, body = f"{bed_name(*bed)}: {_title(first)}", first.words
+        title = f"{bed_name(*bed)}: {_title(first)}"
+        body = first.words
         if others:
-            title, body = _title(first), "\n".join(f"{bed_name(*bed)}\n{each.words}" for bed, each in own.items())
+            title = _title(first)
+            body = "\n".join(f"{bed_name(*bed)}\n{each.words}" for bed, each in own.items())
         return Message(title, body, QUIET), partial(self._note, own, phone)
 
     def _note(self, told: dict[BedKey, Morning], phone: str) -> None:
@@ -97,7 +106,8 @@ class Mornings:
             words = self._write(bed, night)
             words = f"{words}\n{UNSAVED}".strip() if problem else words
         except Exception:  # a damaged file can hold any value in any place
-            words, problem = UNREADABLE, UNREADABLE
+            words = UNREADABLE
+            problem = UNREADABLE
         # A history that fails cannot say whether an earlier run has sent them, and each restart would do so again.
         morning = Morning(night.isoformat(), "" if problem and not self._was_waiting else words)
         if morning.words:

@@ -42,7 +42,9 @@ class Notifier(Output):
     def __init__(
         self, settings: Notify, number: int, link: Callable[[tuple[AlarmKey, ...]], str], mornings: Mornings | None
     ) -> None:
-        self._url, self._link, self._messages = settings.url.strip(), link, Messages(settings)
+        self._url = settings.url.strip()
+        self._link = link
+        self._messages = Messages(settings)
         if (service := apprise.Apprise.instantiate(self._url, ASSET)) is None:
             raise InputError(f"Apprise cannot use notify address {number}. Write it like ntfys://ntfy.sh/TOPIC.")
         self._arguments: dict[str, Any] = dict(service.template_args)

@@ -14,7 +14,8 @@ from vitalradar.clients.station.settings import Outlet
 from vitalradar.clients.station.situation import Alarm, AlarmKey, End, Situation
 
 TURN_S = 0.05
-FIRST_RETRY_S, LAST_RETRY_S = 1.0, 20.0
+FIRST_RETRY_S = 1.0
+LAST_RETRY_S = 20.0
 TIMEOUT_S = 10.0
 MAX_HUNG_JOBS = 16
 
@@ -41,14 +42,17 @@ class Output:
     patience_s = 20.0  # a problem that has lasted so long is an alert
 
     def __init__(self, name: str, outlet: Outlet) -> None:
-        self.name, self._outlet = name, outlet
+        self.name = name
+        self._outlet = outlet
         self.situation: Situation | None = None
         self.problem: str | None = None
         self.told: set[AlarmKey] = set()  # of the standing alerts
         self._test: str | None = None
         self._jobs: list[threading.Thread] = []
         self._tried: set[AlarmKey] = set()
-        self._turned_s, self._retry_at_s, self._retry_s = time.monotonic(), 0.0, FIRST_RETRY_S
+        self._turned_s = time.monotonic()
+        self._retry_at_s = 0.0
+        self._retry_s = FIRST_RETRY_S
 
     @property
     def is_alive(self) -> bool:
@@ -120,13 +124,16 @@ class Output:
         if job is None or (time.monotonic() < self._retry_at_s and self._tried >= set(job.tells)):
             return
         if self.attempt(job.deliver):
-            self.told, self._tried = self.told | set(job.tells), set()
-            self._retry_at_s, self._retry_s = 0.0, FIRST_RETRY_S
+            self.told = self.told | set(job.tells)
+            self._tried = set()
+            self._retry_at_s = 0.0
+            self._retry_s = FIRST_RETRY_S
             if job.then:
                 job.then()
         else:
             self._tried = set(job.tells)  # an alert that is new waits for no retry
-            self._retry_at_s, self._retry_s = time.monotonic() + self._retry_s, min(2 * self._retry_s, LAST_RETRY_S)
+            self._retry_at_s = time.monotonic() + self._retry_s
+            self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
 
     def _fail(self, error: BaseException) -> None:
         """A library's own words may hold a secret."""

@@ -24,7 +24,8 @@ LAST_MESSAGE_S = 2.0
 class Outputs:
     def __init__(self, settings: AlarmSettings, mornings: Mornings | None = None) -> None:
         self.mornings = mornings
-        self.address, self._tickets = settings.link, dict[str, tuple[AlarmKey, ...]]()
+        self.address = settings.link
+        self._tickets = dict[str, tuple[AlarmKey, ...]]()
         self._lock = threading.Lock()
         self._alarming: list[Output] = [
             *self._notifiers(settings),

@@ -18,7 +18,8 @@ class PauseTimer:
         self.paused = False
         self._start: tuple[str, float] | None = None  # the run, and the time on its scale
         self._began_s = math.inf  # by the monotonic clock
-        self._last_pause_s, self._last_ended_s = 0.0, -math.inf
+        self._last_pause_s = 0.0
+        self._last_ended_s = -math.inf
 
     @property
     def seconds(self) -> float | None:
@@ -34,13 +35,17 @@ class PauseTimer:
             self._begin(event.run, event.at)
         elif isinstance(event, Pause) and event.ended:
             self._begin(event.run, event.t)
-            self._last_pause_s, self._last_ended_s = event.seconds, time.monotonic()
+            self._last_pause_s = event.seconds
+            self._last_ended_s = time.monotonic()
         elif isinstance(event, Pause):
             if not self.paused and event.start >= 0:  # a daemon that restarts may not know for how long it was down
                 self._began_s = math.inf
-            self._start, self.paused = (event.run, event.start), True
+            self._start = (event.run, event.start)
+            self.paused = True
         if self._start and self._start[0] == event.run:
             self._began_s = min(self._began_s, time.monotonic() - (event.t - self._start[1]))
 
     def _begin(self, run: str, t: float) -> None:
-        self._start, self.paused, self._began_s = (run, t), False, math.inf
+        self._start = (run, t)
+        self.paused = False
+        self._began_s = math.inf

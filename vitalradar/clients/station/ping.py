@@ -20,13 +20,16 @@ class Pinger(Output):
 
     def __init__(self, settings: Ping, number: int) -> None:
         super().__init__(settings.name or f"ping {number}", Outlet())
-        self._settings, self._next_s = settings, 0.0
+        self._settings = settings
+        self._next_s = 0.0
 
     def test(self) -> None:
-        began_s, url = time.monotonic(), self._settings.url
+        began_s = time.monotonic()
+        url = self._settings.url
         try:
             with urlopen(url, timeout=TIMEOUT_S) as response:
-                answered_by, answer = response.url, response.read(100)
+                answered_by = response.url
+                answer = response.read(100)
         except HTTPError as error:
             raise Undelivered(f"the service answers {error.code}. Check the address") from None
         except (OSError, HTTPException):

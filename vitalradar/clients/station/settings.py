@@ -109,7 +109,8 @@ def alarm_settings(document: dict[str, Any], flags: dict[str, Any]) -> AlarmSett
     _check_keys(values, AlarmSettings, "")
     for kind, struct in KINDS.items():
         tables = values.get(kind, [])
-        values[kind] = tables = [*(tables if isinstance(tables, list) else [tables]), *flags.get(kind, [])]
+        tables = [*(tables if isinstance(tables, list) else [tables]), *flags.get(kind, [])]
+        values[kind] = tables
         for table in tables:
             _check_keys(table, struct, f"{kind}.")
     try:

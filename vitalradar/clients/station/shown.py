@@ -51,7 +51,8 @@ def _standing(board: Board, name: str, own: list[Entry], *, watching: bool) -> d
 
 
 def _ended(entry: Entry) -> dict[str, Any]:
-    record, today = entry.record, day_and_time(time.time())[: -len("00:00")]
+    record = entry.record
+    today = day_and_time(time.time())[: -len("00:00")]
     return {name: getattr(record, name) for name in ("subject", "name", "priority", "raised", "acknowledged")} | {
         "when": day_and_time(record.raised).removeprefix(today),
         "evidence": entry.first_evidence,

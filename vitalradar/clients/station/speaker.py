@@ -35,7 +35,8 @@ class Loudspeaker(Output):
         return next((alarm.priority for alarm in self.due if alarm.priority in TONES), None)
 
     def _next(self, situation: Situation, now_s: float) -> Job | None:
-        priority, keys = self._priority, {alarm.key for alarm in self.due}
+        priority = self._priority
+        keys = {alarm.key for alarm in self.due}
         if priority is None:
             self._last = None, now_s
             # So a card that is missing shows in the evening, and not at the first alert.
@@ -63,7 +64,8 @@ class Loudspeaker(Output):
 
 def _aplay(device: str, sound: bytes, is_over: Callable[[], bool]) -> str | None:
     """Gives what went wrong. The sound goes through a pipe, since the disk may be full."""
-    command, end_s = ["aplay", "--quiet", f"--device={device}"], time.monotonic() + TIMEOUT_S
+    command = ["aplay", "--quiet", f"--device={device}"]
+    end_s = time.monotonic() + TIMEOUT_S
     try:
         player = subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
     except FileNotFoundError:

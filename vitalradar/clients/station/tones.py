@@ -39,7 +39,8 @@ def wav(priority: str) -> bytes:
         * sum(gain * math.sin(2 * math.pi * n * tone.hz * t) for n, gain in enumerate(OVERTONES, 1))
         for t in (n / RATE_HZ for n in range(round(tone.pulse_s * RATE_HZ)))
     ]
-    scale, samples = 32_767 * tone.volume / max(map(abs, pulse)), array("h", bytes(2 * tone.every_s * RATE_HZ))
+    scale = 32_767 * tone.volume / max(map(abs, pulse))
+    samples = array("h", bytes(2 * tone.every_s * RATE_HZ))
     for first in (round(at_s * RATE_HZ) for at_s in tone.starts_s):
         samples[first : first + len(pulse)] = array("h", (round(scale * value) for value in pulse))
     return _as_wav(samples)

@@ -32,7 +32,10 @@ class Ward:
     """Each bed has one watch for good, and each address has the watch of the bed that was last heard there."""
 
     def __init__(self, clients: list[Client], history: Writer, outputs: Outputs, hours: WardHours) -> None:
-        self._history, self._reader, self.outputs, self._hours = history, Reader(history.path), outputs, hours
+        self._history = history
+        self._reader = Reader(history.path)
+        self.outputs = outputs
+        self._hours = hours
         self.lock = threading.Lock()
         self._all: list[Watch] = []
         self._at = {client: self._new_watch(Bed(client)) for client in clients}
@@ -91,7 +94,8 @@ class Ward:
 
     def tick(self) -> None:
         self.outputs.check()
-        connected, displaced = list(self._at.values()), self._displaced()
+        connected = list(self._at.values())
+        displaced = self._displaced()
         for watch in connected:
             watch.say(UNDELIVERED, active=watch is connected[0] and bool(self.outputs.failing))
             watch.tick()
@@ -153,7 +157,8 @@ class Ward:
 
     def _key_at(self, client: Client, key: BedKey) -> BedKey:
         """A name stays with its address while that is silent too, unless the beds are changing their addresses."""
-        apart, before = _apart(key, client), self._at[client].key
+        apart = _apart(key, client)
+        before = self._at[client].key
         if apart in self._last_seen or any(watch.key == apart for watch in self._all):
             return apart
         holder = next((watch for watch in self._at.values() if watch.key == key), None)
@@ -162,18 +167,22 @@ class Ward:
 
     def _assign(self, client: Client, key: BedKey) -> None:
         """A bed that turns up at an address takes along all that is known of it, and nothing of the one before."""
-        before, bed = self._at[client], self._at[client].bed
+        before = self._at[client]
+        bed = self._at[client].bed
         watch = next((each for each in self._all if each.key == key), None)
         if watch is None:
             watch = self._new_watch(bed) if before.key else before
-            watch.key, watch.absence.memory_lost = key, self._memory_lost
+            watch.key = key
+            watch.absence.memory_lost = self._memory_lost
             if last := self._last_seen.pop(key, None):
                 watch.restore(self._earlier.pop(key, []), *last)
         if watch.bed.client and watch.bed.client is not client:  # the two may have swapped their addresses
-            before.bed, self._at[watch.bed.client] = Bed(watch.bed.client), before
+            before.bed = Bed(watch.bed.client)
+            self._at[watch.bed.client] = before
         elif watch is not before:
             before.lose_address()
-        watch.bed, self._at[client] = bed, watch
+        watch.bed = bed
+        self._at[client] = watch
         self._label()
 
     def _label(self) -> None:

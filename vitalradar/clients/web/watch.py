@@ -34,7 +34,9 @@ class Watch:
     """It has a `key` once a daemon has said its name, and keeps it. Call `tick` often."""
 
     def __init__(self, number: int, bed: Bed, history: Writer, hours: WardHours) -> None:
-        self.number, self.bed, self._history = number, bed, history
+        self.number = number
+        self.bed = bed
+        self._history = history
         self.key: BedKey | None = None
         self.label = bed.endpoint  # no other bed has it
         self.board = Board(history.keep, Excuses(self._keep_choices), hours.exits)
@@ -82,7 +84,8 @@ class Watch:
             if self._run is None and event.time:
                 self.board.age_by_clock(event.time)
             self._logbook.end_run()
-            self._run, self._logbook.played = event.run, event.simulated or event.replayed
+            self._run = event.run
+            self._logbook.played = event.simulated or event.replayed
             self._alerts.settle(event)
         while event.run == self._run and waiting:
             if (each := waiting.popleft()).run == self._run:
@@ -114,7 +117,8 @@ class Watch:
 
     def lose_address(self) -> None:
         """Another bed has taken it. Only a real person's alerts go on."""
-        self.bed, self._run = Bed(None), None
+        self.bed = Bed(None)
+        self._run = None
         self._logbook.end_run()
         self._alerts.settle()
         for name in STATIONS_OWN:
@@ -140,7 +144,8 @@ class Watch:
 
     def alarms(self) -> Iterator[Alarm]:
         for entry in self.board.standing.values():
-            record, no_breath_s = entry.record, self.board.no_breath_s(entry)
+            record = entry.record
+            no_breath_s = self.board.no_breath_s(entry)
             detail = f"No breath for {duration(no_breath_s)}." if no_breath_s else f"Since {_clock(record)}."
             if is_about_person(record) and not self._is_seeing:
                 detail = f"Since {_clock(record)}, and not known to have ended."
@@ -166,7 +171,8 @@ class Watch:
         return is_watching(self.bed.latest(Status))
 
     def _alarm(self, entry: Entry, quiet: str | None, unanswered_s: float, detail: str) -> Alarm:
-        record, people = entry.record, self.bed.last.subjects if self.bed.last else []
+        record = entry.record
+        people = self.bed.last.subjects if self.bed.last else []
         range_m = next((each.range_m for each in people if each.subject == record.subject), None)
         person = person_name(record.subject, range_m) if len(people) > 1 and is_about_person(record) else ""
         key = AlarmKey(self.number, *record[:3])

@@ -14,22 +14,31 @@ from vitalradar.samples import Array
 
 Level: TypeAlias = Literal["ok", "clipping", "saturated", "flat", "gap"]
 
-RECENT_S, RAIL_MEMORY_S = 5, 60
+RECENT_S = 5
+RAIL_MEMORY_S = 60
 # A sine spends this share of its time within a 400th of its swing from a crest, so less proves nothing.
-CLIPPING_SHARE, SATURATED_SHARE = 0.08, 0.5
+CLIPPING_SHARE = 0.08
+SATURATED_SHARE = 0.5
 # A faint signal in a coarse converter also rests on its few levels.
 MIN_LEVELS = 30
 # A slow sensor may repeat a value while it finds its target again.
 FLAT_SAMPLES = 40
 # Some firmware holds or rounds its values. Once or twice in this time may be a fault, and more is usual for it.
-REPEATS_MEMORY_S, USUAL_TIMES = 120, 3
+REPEATS_MEMORY_S = 120
+USUAL_TIMES = 3
 # A source that usually repeats this often and this long may do it for a whole pause in breathing.
-HOLDING_SAMPLES, HOLDING_S, HOLDING_FLAT_S = 2, 0.05, 60
-MIN_STALL_SAMPLES, STALL_FACTOR = 4, 4
+HOLDING_SAMPLES = 2
+HOLDING_S = 0.05
+HOLDING_FLAT_S = 60
+MIN_STALL_SAMPLES = 4
+STALL_FACTOR = 4
 # A stall ends in a jump. A quiet signal in a coarse converter leaves by the next level, and a clipped one at its pace.
-JUMP_LEVELS, JUMP_STEPS = 3.5, 10
+JUMP_LEVELS = 3.5
+JUMP_STEPS = 10
 # Losses that are as frequent as this would pass for beats. Within the longer time, they make the link lossy.
-LOSSES, RHYTHM_WITHIN_S, LOSSY_WITHIN_S = 4, 12.0, 30.0
+LOSSES = 4
+RHYTHM_WITHIN_S = 12.0
+LOSSY_WITHIN_S = 30.0
 MAX_LOST_SHARE = 0.55  # of a second. With less lost, the breathing still shows
 # A line of this length can hide the whole upstroke of a beat.
 HIDES_BEAT_S = 0.05
@@ -53,13 +62,15 @@ class FaultDetector:
         self._resolution: Array | float = np.inf
         # The longest run of repeats that ended in each second, if any, and its value in the first channel.
         self._runs: deque[tuple[int, float] | None] = deque(maxlen=REPEATS_MEMORY_S)
-        self._run = self._flat_samples = 0
+        self._run = 0
+        self._flat_samples = 0
         self._extremes = History(1, RAIL_MEMORY_S)
         self._rail_shares: deque[float] = deque(maxlen=RECENT_S)
         self._losses_s: deque[float] = deque([-np.inf] * LOSSES, LOSSES)
         self._gaps_s: deque[float] = deque([-np.inf] * 2, 2)  # two are enough to halve a rate
         self._stalled_s = -np.inf
-        self._lost_s, self._second = 0.0, Faults()
+        self._lost_s = 0.0
+        self._second = Faults()
 
     def lose(self, t: float, samples: int, *, bridged: bool = False, begins: bool = True) -> None:
         """Of this second. A gap that goes on from the samples before does not begin here."""
@@ -73,8 +84,10 @@ class FaultDetector:
             self._second = self._second._replace(bridged=True, has_gap=self._second.has_gap or not bridged)
 
     def check(self, pieces: list[Array], t: float) -> Faults:
-        faults, lost_s = self._second._replace(lossy=t - self._losses_s[0] < LOSSY_WITHIN_S), self._lost_s
-        self._lost_s, self._second = 0.0, Faults()
+        faults = self._second._replace(lossy=t - self._losses_s[0] < LOSSY_WITHIN_S)
+        lost_s = self._lost_s
+        self._lost_s = 0.0
+        self._second = Faults()
         if not pieces or lost_s > max(MAX_LOST_SHARE, 1 / self._rate_hz):
             return faults._replace(level="gap")
         level = self._check_values(np.concatenate(pieces), t)
@@ -86,7 +99,8 @@ class FaultDetector:
         own = rows[:, :: 1 + rows.shape[1] // 64].T  # some bins of a frame speak for all
         channels = np.concatenate([own[:, :1] if self._tail is None else self._tail, own], axis=1)
         changes = channels[:, 1:] - channels[:, :-1]
-        steps, new = np.abs(changes), slice(-len(rows), None)
+        steps = np.abs(changes)
+        new = slice(-len(rows), None)
         least = steps.min(axis=1)
         if repeats := not least.all():
             least = steps.min(axis=1, initial=np.inf, where=steps > 0)
@@ -147,7 +161,8 @@ class FaultDetector:
         """Whether the values stood still for so long, and then jumped: a gap that nobody has marked."""
         if steps.shape[1] <= samples:
             return False
-        moves, after = np.cumsum(moved := steps > 0, axis=1), steps[:, samples:]
+        moves = np.cumsum(moved := steps > 0, axis=1)
+        after = steps[:, samples:]
         stood: Array = moves[:, samples - 1 : -1] == (moves - moved)[:, :-samples]
         jumped = stood & (after > JUMP_LEVELS * np.reshape(self._resolution, (-1, 1)))
         if not jumped.any():

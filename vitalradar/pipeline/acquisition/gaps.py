@@ -45,7 +45,8 @@ class GapBridge:
         self._missing += samples
         if self._last_row is None or self._missing > MAX_BRIDGED_S * self._rate_hz:
             yield Gap(self._missing)
-            self._last_row, self._missing = None, 0
+            self._last_row = None
+            self._missing = 0
 
     def _take(self, rows: Array) -> Iterator[Run | Gap]:
         if self._missing and self._last_row is None:
@@ -54,4 +55,6 @@ class GapBridge:
             line = np.linspace(self._last_row, rows[0], self._missing + 2)[1:-1]
             yield Run(line, bridged=True)
         yield Run(rows)
-        self._last_row, self._missing, self._in_gap = rows[-1], 0, False
+        self._last_row = rows[-1]
+        self._missing = 0
+        self._in_gap = False

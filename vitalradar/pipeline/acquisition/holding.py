@@ -10,7 +10,8 @@ from vitalradar.samples import Array
 
 SLIPPING_RAD = 1.0  # steps that differ by so much from one to the next are random: the device cannot follow the body
 # It keeps its target for about 10 s after they have gone. Getting up takes longer than a twitch or a gasp.
-KEEPS_TARGET_S, GETTING_UP_S = 18, 2
+KEEPS_TARGET_S = 18
+GETTING_UP_S = 2
 
 
 class Holding:

@@ -17,7 +17,8 @@ SAME_ECHO = 0.25
 # An arc is held against such a circle once this long has borne it out. A glitch draws one too, of any size.
 PROVEN_S = 4.0
 # While new points lie as close to the arc as the fitted ones, most refits can be spared.
-STILL_FITS, REFIT_ANYWAY_EVERY = 1.5, 10
+STILL_FITS = 1.5
+REFIT_ANYWAY_EVERY = 10
 
 
 def sixport_to_iq(voltages: Array) -> Array:
@@ -74,7 +75,8 @@ class Demodulator(Stage):
         return output
 
     def _refit(self) -> None:
-        old, newest = self.ellipse, self._points.last(self._refit_s)
+        old = self.ellipse
+        newest = self._points.last(self._refit_s)
         on_old_arc = False
         if old is not None and old.is_arc:
             distance = old.distance(newest)

@@ -77,7 +77,8 @@ def _fit_circle(points: Array, imbalance: complex) -> Ellipse:
     radius = math.hypot(abs(centre), spread)
     offset = (centre - imbalance * centre.conjugate()) / (1 - abs(imbalance) ** 2)
     off = np.abs(balanced - centre) - radius
-    misfit, wobble = math.sqrt(off @ off / len(off)), math.sqrt(max(float(off[1:] @ off[:-1]), 0) / len(off)) / spread
+    misfit = math.sqrt(off @ off / len(off))
+    wobble = math.sqrt(max(float(off[1:] @ off[:-1]), 0) / len(off)) / spread
     off_line = spread * math.sqrt(max(1 - abs(complex(z @ z)) / len(z), 0) / 2)  # from their best line
     is_arc = bool(off_line > MIN_BEND * misfit + TINY)
     thin = is_arc or spread > 2 * MIN_BEND * misfit

@@ -59,7 +59,8 @@ class FrontEnd:
         self._parts_decimator = Decimator(stream.rate_hz, WORK_RATE_HZ)
         self.rate_hz = self._decimator.rate_hz
         self._skipped_s = 0.0
-        self._difference, self._demodulator = Difference(), Demodulator(self.rate_hz)
+        self._difference = Difference()
+        self._demodulator = Demodulator(self.rate_hz)
 
     def skip(self, samples: int, parts: int = 0) -> Motion:
         """Lost samples pass as stillness, so that all later stages keep the time."""
@@ -91,7 +92,8 @@ class FrontEnd:
             return Motion.of_displacement(step)
         iq = self._decimator.process(as_iq(self._kind, rows))
         step, turn_rad = self._demodulator.process(iq).T
-        cloud, raw_step = np.isnan(turn_rad), self._difference.process(iq)
+        cloud = np.isnan(turn_rad)
+        raw_step = self._difference.process(iq)
         before = iq - raw_step
         visible = np.minimum(np.abs(iq), np.abs(before)) > TINY**0.5
         echo_step = np.log(np.divide(iq, before, out=np.ones(len(iq), complex), where=visible))

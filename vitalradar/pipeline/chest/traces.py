@@ -14,7 +14,8 @@ from vitalradar.pipeline.stages.numerics import median
 from vitalradar.samples import Array
 
 TRACE_HZ = 25.0
-STRENGTH_S, NOISE_BAND_HZ = 8, 10
+STRENGTH_S = 8
+NOISE_BAND_HZ = 10
 
 
 class Traces:

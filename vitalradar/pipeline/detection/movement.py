@@ -14,13 +14,16 @@ from vitalradar.pipeline.stages.numerics import TINY, lagged_products, mean_of, 
 from vitalradar.samples import Stream, mm_per_rad
 
 RATE_HZ = 15.0
-MEMORY_S, MIN_MEMORY_S = 120, 10  # the least holds a slow breath
+MEMORY_S = 120
+MIN_MEMORY_S = 10  # it holds a slow breath
 SHAKE_HZ = (1.5, 6.0)  # a breath's speed has little here. A turn's has much, even where I and Q spin too fast to follow
 # A sigh is up to three times as fast as other breaths. Those that end an apnea are faster still, but no rougher for it.
-ROUGHER, SMOOTHLY_FASTER = 4.0, 12.0
+ROUGHER = 4.0
+SMOOTHLY_FASTER = 12.0
 ALWAYS_MOVING_MM_PER_S = 30.0  # no breath keeps up this speed for half a second
 # A movement may change the posture if it lasts this long, or adds up to so many seconds of breathing.
-TURN_S, TURN_TRAVEL_S = 3, 100
+TURN_S = 3
+TURN_TRAVEL_S = 100
 NEW_NORMAL_S = 20  # what has not settled by then may be a person where there was only noise
 
 
@@ -32,14 +35,18 @@ class Movement(Enum):
 
 class MovementDetector:
     def __init__(self, rate_hz: float, stream: Stream) -> None:
-        self._to_mm_per_s, self._decimator = rate_hz * (stream.mm_per_unit or 0), Decimator(rate_hz, RATE_HZ)
+        self._to_mm_per_s = rate_hz * (stream.mm_per_unit or 0)
+        self._decimator = Decimator(rate_hz, RATE_HZ)
         carrier_hz = stream.carrier_hz if stream.kind == "displacement" else None
         self._to_rad = (stream.mm_per_unit or 0) / mm_per_rad(carrier_hz) if carrier_hz else 0
         band = butterworth(rate_hz, min(SHAKE_HZ[0], rate_hz / 4), min(SHAKE_HZ[1], 0.45 * rate_hz))
-        self._shake, self._movement = Filter(band, settled=True), Movement.NONE
-        self._steps, self._signs = History(self._decimator.rate_hz, NEW_NORMAL_S), History(1, MEMORY_S)
+        self._shake = Filter(band, settled=True)
+        self._movement = Movement.NONE
+        self._steps = History(self._decimator.rate_hz, NEW_NORMAL_S)
+        self._signs = History(1, MEMORY_S)
         self._paces: list[float] = []  # of the seconds of the present movement, in usual ones
-        self._usual_is_noise, self._slipped_s = False, 0
+        self._usual_is_noise = False
+        self._slipped_s = 0
 
     def update(self, motion: Motion, *, learn: bool, vacant: bool = False, had_body: bool = False) -> Movement:
         """Call with each second. Without `learn`, as during a pause, it does not count towards the usual."""
@@ -47,9 +54,11 @@ class MovementDetector:
         if len(steps) < 2:
             return self._movement
         self._steps.push(steps)
-        shift, paces = motion.echo_shift, self._paces
+        shift = motion.echo_shift
+        paces = self._paces
         of_iq = np.iscomplexobj(shift)
-        shake, echo = self._shake.process(np.abs(shift) if of_iq else shift), shift.cumsum()
+        shake = self._shake.process(np.abs(shift) if of_iq else shift)
+        echo = shift.cumsum()
         signs = (
             np.abs(steps),
             np.abs(shake),
@@ -70,11 +79,14 @@ class MovementDetector:
             motion.cloud
         ):  # an echo that flares up is no faster or rougher, and there deep breaths are rough too
             flare = min(max(spread, 1), ROUGHER)
-            speed, roughness = speed / flare, roughness / flare / (1 if paces else 1.5)
-        surely, pace = median(np.abs(true_steps)) * self._to_mm_per_s > ALWAYS_MOVING_MM_PER_S, max(speed, roughness)
+            speed = speed / flare
+            roughness = roughness / flare / (1 if paces else 1.5)
+        surely = median(np.abs(true_steps)) * self._to_mm_per_s > ALWAYS_MOVING_MM_PER_S
+        pace = max(speed, roughness)
         least = ROUGHER if paces or roughness > max(ROUGHER, 1.2 * speed) else SMOOTHLY_FASTER
         if surely or lost or pace > max(least, max(paces, default=0) / 5):
-            self._paces = paces = [*paces[-NEW_NORMAL_S:], max(float(pace), 1)]
+            paces = [*paces[-NEW_NORMAL_S:], max(float(pace), 1)]
+            self._paces = paces
             turned = lost or len(paces) >= TURN_S or sum(paces) > TURN_TRAVEL_S
             self._movement = Movement.TURN if turned else Movement.TWITCH
         elif paces and paces[-1]:  # it takes a second to die away
@@ -82,7 +94,9 @@ class MovementDetector:
         else:
             if self._usual_is_noise and self._movement is Movement.TURN:
                 self._signs.keep(0)  # somebody may have lain down, whose every breath would be a movement
-            self._paces, self._movement, self._usual_is_noise = [], Movement.NONE, vacant
+            self._paces = []
+            self._movement = Movement.NONE
+            self._usual_is_noise = vacant
         if len(paces) > NEW_NORMAL_S and not surely and self._is_new_normal(had_body=had_body):
             self._signs.keep(0)
         # A twitch counts too: if it keeps coming it is slow breathing, whose rests passed for the usual.

@@ -12,7 +12,8 @@ BODY_BANDS_HZ = ((0.15, 0.7), (0.7, 1.8), (1.8, 3.2))
 NOISE_BAND = (0.28, 0.36)  # as shares of the sample rate, below a decimator's corner
 OVER_NOISE = 3.0
 # Shares of the echo: what is left of it when a body has gone, and how far a receiver drifts.
-FADED, RECEIVER_DRIFT = 0.5, 0.005
+FADED = 0.5
+RECEIVER_DRIFT = 0.005
 FADES_WITHIN_S = 4  # a fading echo makes the end of its movement too faint to be noticed
 
 
@@ -23,13 +24,16 @@ class BodyEcho:
         self._seen: list[Array] = []  # the last seconds
         self._moved: list[Array] = []  # those of the last movement
         self._centre: Array = np.empty(0)
-        self.strength = self.left = 0.0
-        self.faded, self._rested_s = False, 0
+        self.strength = 0.0
+        self.left = 0.0
+        self.faded = False
+        self._rested_s = 0
 
     def move(self, echoes: Array | None, *, turned: bool) -> None:
         self._rested_s = 0
         if echoes is not None:
-            self._seen, self._moved = _extended(self._seen, echoes), _extended(self._moved, echoes)
+            self._seen = _extended(self._seen, echoes)
+            self._moved = _extended(self._moved, echoes)
             self._centre, self.strength, _ = _circle(self._moved) if turned else (self._centre, self.strength, 0)
 
     def rest(self, echoes: Array | None, *, searching: bool) -> None:
@@ -45,7 +49,8 @@ class BodyEcho:
         """Whether nearly all of the echo has just gone, and left nothing that stirs."""
         if echoes is None or not self._seen or echoes.shape[1] != self._seen[0].shape[1]:
             return False
-        lately, before = self._seen[-FADES_WITHIN_S:], self._seen[-3 * FADES_WITHIN_S : -FADES_WITHIN_S]
+        lately = self._seen[-FADES_WITHIN_S:]
+        before = self._seen[-3 * FADES_WITHIN_S : -FADES_WITHIN_S]
         size = max(1, len(echoes) // 4)  # means over a quarter of a second leave out most of the noise
         excursion = spread_of(
             echoes[: len(echoes) // size * size].reshape(-1, size, echoes.shape[1]).sum(axis=1) / size

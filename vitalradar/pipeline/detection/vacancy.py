@@ -19,7 +19,8 @@ class Vacancy:
     """Call `move` or `rest` each second. `echoes` are its rows of I + jQ or of range bins, where the stream has any."""
 
     def __init__(self, rate_hz: float) -> None:
-        self._decimator, self.echo = Decimator(rate_hz, RATE_HZ), BodyEcho()
+        self._decimator = Decimator(rate_hz, RATE_HZ)
+        self.echo = BodyEcho()
         self._steps = History(self._decimator.rate_hz, SEARCH_S)
         self._too_slow = rate_hz < MIN_HEART_RATE_HZ  # to show a pulse as a heartbeat
         self._ripple = 0.0  # of the body that was there
@@ -37,7 +38,8 @@ class Vacancy:
         if turned:
             self.after_turn |= not (self.vacant or self.searching)
             self._steps.keep(0)
-            self.searching, self.vacant = True, False
+            self.searching = True
+            self.vacant = False
 
     def rest(self, echoes: Array | None, ripple: float, *, locked: bool) -> None:
         """A track that is `locked` on a living body needs no search."""
@@ -45,7 +47,8 @@ class Vacancy:
         if locked or not (self.searching or self.after_turn):
             self._ripple = ripple
         if locked:
-            self.searching = self.vacant = False
+            self.searching = False
+            self.vacant = False
 
     def search(self, motion: Motion, ripple: float, *, shows_life: bool) -> bool | None:
         """Whether the place is vacant; None while that cannot be told. Where something `shows_life`, it is not."""
@@ -60,5 +63,6 @@ class Vacancy:
         echo = self.echo.strength if self.after_turn else None
         if not is_still(self._steps.last(SEARCH_S - SETTLING_S), self._decimator.rate_hz, echo):
             return False
-        self.vacant, self.after_turn = True, False
+        self.vacant = True
+        self.after_turn = False
         return True

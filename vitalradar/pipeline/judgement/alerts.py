@@ -12,7 +12,8 @@ from vitalradar.pipeline.observations import NEVER
 from vitalradar.settings import Alerts
 
 # The loss of a heartbeat that comes and goes says nothing.
-STEADY_SHARE, STEADY_S = 0.7, 120
+STEADY_SHARE = 0.7
+STEADY_S = 120
 MACHINE_SHOWS_S = 180  # within so long, even a fan that swivels slowly has shown how steady it is
 RANKS = {"low": 0, "medium": 1, "high": 2}
 
@@ -59,7 +60,8 @@ class PersonAlerts(Episodes):
 
     def _judge_unmeasured(self, now: Moment, findings: Findings, settings: Alerts) -> list[Alert]:
         """Audible where somebody is known to be there, unless another alert is."""
-        name, episode = "breathing_unmeasured", self.standing.get("breathing_unmeasured")
+        name = "breathing_unmeasured"
+        episode = self.standing.get("breathing_unmeasured")
         if any(each.priority != "low" for each in self.standing.values() if each is not episode):
             return self.end(now, name, "gave_way")
         if findings.watched_t is None or (now.sounding and not episode):
@@ -88,7 +90,9 @@ class PersonAlerts(Episodes):
 
     def _judge_heartbeat(self, now: Moment, findings: Findings, settings: Alerts) -> list[Alert]:
         """High only if a steady one was lost with the breathing. A change of priority ends it and raises it anew."""
-        t, lost, rate = now.t, findings.heartbeat_lost, findings.breath_rate
+        t = now.t
+        lost = findings.heartbeat_lost
+        rate = findings.breath_rate
         self.slow_t = t if rate is not None and rate < settings.breath_rate_low else self.slow_t
         # That alert also stands while the rate is unknown or only near its limit.
         slow = "breath_rate_low" in self.standing and t - self.slow_t < settings.heartbeat_lost_s

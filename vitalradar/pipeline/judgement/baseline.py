@@ -64,7 +64,8 @@ class Baseline(Struct):
     faint_run: int = 0  # of cycles that were regular, and too small
 
     def doubt_depth(self, t: float) -> None:
-        self.moved_t, self.unsure = t, True
+        self.moved_t = t
+        self.unsure = True
 
     def add(self, cycle: Cycle, interval_s: float | None) -> None:
         shallow = cycle.size < BREATH_SHARE * self.depth
@@ -84,7 +85,8 @@ class Baseline(Struct):
             self.breaths = [b for b in self.breaths if b.size > BREATH_SHARE * min(cycle.size, second_deepest)]
         self._read_off()
         if cycle.jitter is not None and cycle.interval_s and cycle.size >= BREATH_SHARE * self.depth:
-            calm = self.calm = self.calm or Calm()
+            calm = self.calm or Calm()
+            self.calm = calm
             if not (calm.is_far_below(cycle) and cycle.jitter < EVEN_JITTER):
                 calm.learn(cycle, cycle.interval_s, cycle.jitter)
                 self.deepest = max(self.deepest, min(calm.depth, self.depth))

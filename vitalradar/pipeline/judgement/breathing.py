@@ -25,7 +25,8 @@ from vitalradar.pipeline.judgement.verdicts import (
 from vitalradar.pipeline.observations import CLEAR, MIN_BREATH_MM, NEVER, Cycle, Observation
 
 # Shares of the usual depth. What is below the second never becomes breathing by lasting.
-NEAR_MISS_SHARE, ANY_POSTURE_SHARE = 0.15, 0.07
+NEAR_MISS_SHARE = 0.15
+ANY_POSTURE_SHARE = 0.07
 SWAYS = 3  # uneven cycles that were too small
 PULSE_RIPPLES = 2.5  # so far a pulse alone takes the chest
 MAX_DELAY_S = 4.0  # of a breath's event
@@ -71,7 +72,8 @@ class Breathing(Struct):
 
     def doubt(self) -> None:
         """From here on, it takes new breaths to show that the person breathes."""
-        self.proof, self.end_seen = 0.0, None
+        self.proof = 0.0
+        self.end_seen = None
 
     def miss(self, t: float, *, broken: bool, moved: bool = False) -> None:
         """`broken` is a turn or an outage."""
@@ -90,7 +92,8 @@ class Breathing(Struct):
         self, t: float, seen: Observation, *, alerted: bool, watched: bool, verdicts: list[Judged]
     ) -> list[Breath | Pause]:
         """Only the pauses of somebody who is `watched` are published. Each cycle is added to `verdicts`."""
-        baseline, events = self.baseline, list[Breath | Pause]()
+        baseline = self.baseline
+        events = list[Breath | Pause]()
         self.rest.wait(t, in_motion=self._may_be_breathing(seen))
         if seen.excursion > FAR_DEEPER * baseline.depth > 0:  # a smooth movement
             self._shift(t)
@@ -141,7 +144,8 @@ class Breathing(Struct):
             self.baseline.strike_run(cycle)
         if verdict is Verdict.MACHINE:
             breaths = self.baseline.breaths
-            self.proven_t, self.hidden_t = min(self.proven_t, breaths[-1].peak_t if breaths else NEVER), t
+            self.proven_t = min(self.proven_t, breaths[-1].peak_t if breaths else NEVER)
+            self.hidden_t = t
             self.baseline.doubt_depth(t)
             self.doubt()
 

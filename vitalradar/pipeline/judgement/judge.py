@@ -23,7 +23,9 @@ VERSION = 2  # of `Memory`, which state files and recordings hold
 # A room is as lively as the liveliest person in it.
 LIVELINESS: tuple[PresenceState, ...] = ("empty", "starting", "still", "moving", "no_signal")
 # Losses that keep coming are told once they cost these shares of the recent readings, or of the recent seconds.
-COSTLY_SHARE, BLINDING_SHARE, RECENT_S = 0.5, 0.3, 15
+COSTLY_SHARE = 0.5
+BLINDING_SHARE = 0.3
+RECENT_S = 15
 LOST_READINGS = ("gap", "weak_signal", "starting")
 NOBODY_S = 3  # a device may lose its target for a moment
 FAILURE_STANDS_S = 30  # long enough to be heard
@@ -55,16 +57,15 @@ class Judge:
 
     def restore(self, saved: bytes, *, earlier_s: float = 0.0) -> None:
         """`earlier_s` says by how much `t` is now lower. Raises `ValueError` for what `save` did not give."""
-        memory, subjects = (
-            msgspec.convert(upgrade.judge_memory(msgspec.json.decode(saved)), Memory),
-            self.settings.subjects,
-        )
+        memory = msgspec.convert(upgrade.judge_memory(msgspec.json.decode(saved)), Memory)
+        subjects = self.settings.subjects
         if memory.version > VERSION or not memory.places.people:
             raise ValueError("the judge's state is of a newer format")
         _shift(memory, -earlier_s)
         self._memory = memory
         del self._people[subjects.max :]
-        near_m, far_m = (subjects.near_m or -math.inf) - HALF_ECHO_M, (subjects.far_m or math.inf) + HALF_ECHO_M
+        near_m = (subjects.near_m or -math.inf) - HALF_ECHO_M
+        far_m = (subjects.far_m or math.inf) + HALF_ECHO_M
         for person in self._people:
             if person.place_m is not None and not near_m < person.place_m < far_m:
                 person.forget_place()  # the settings now say that the bed is elsewhere
@@ -138,7 +139,9 @@ class Judge:
         return self._watched_m.index(place_m) if place_m in self._watched_m else None
 
     def check_rate(self, t: float, *, wrong: bool) -> list[Event]:
-        equipment, now, name = self._memory.equipment, self._moment(t), "sample_rate_wrong"
+        equipment = self._memory.equipment
+        now = self._moment(t)
+        name = "sample_rate_wrong"
         return [*(equipment.begin(now, name) if wrong else equipment.end(now, name, "recovered"))]
 
     def lose_source(self, t: float) -> list[Event]:
@@ -146,7 +149,8 @@ class Judge:
         return [*events, *self._memory.equipment.begin(self._moment(t), "sensor_lost")]
 
     def conclude(self, second: Second) -> list[Event]:
-        faults, events = self._judge_source(second), []
+        faults = self._judge_source(second)
+        events = []
         sounding = any(episode.priority != "low" for episode in self._memory.equipment.standing.values())
         now = self._moment(second.t)._replace(sounding=sounding)
         self.verdicts = {}
@@ -176,7 +180,9 @@ class Judge:
         return Observation(vacant=True)
 
     def _judge_source(self, second: Second) -> list[Alert]:
-        memory, alerts, now = self._memory, self.settings.alerts, self._moment(second.t)
+        memory = self._memory
+        alerts = self.settings.alerts
+        now = self._moment(second.t)
         unusable = second.blind in ("gap", "no_signal", "clipping")
         memory.blind_share += (unusable - memory.blind_share) / RECENT_S
         lost = unusable or (second.lossy and memory.blind_share > BLINDING_SHARE)

@@ -60,10 +60,14 @@ class Person(Struct):
 
     def forget_place(self) -> None:
         """Their alerts stay until somebody is found."""
-        self.place_m, self.state, self.known, self.left = None, State.UNKNOWN, False, False
+        self.place_m = None
+        self.state = State.UNKNOWN
+        self.known = False
+        self.left = False
 
     def show(self, t: float, presence: PresenceState) -> list[Event]:
-        changed, self.presence = presence != self.presence, presence
+        changed = presence != self.presence
+        self.presence = presence
         since = self.turn_ended_t if presence == "empty" and self.left else t
         return [Presence(t=t, state=presence, since=since)] if changed else []
 
@@ -76,7 +80,8 @@ class Person(Struct):
     def see(
         self, now: Moment, seen: Observation, settings: Settings, *, clipping: bool, verdicts: list[Judged]
     ) -> list[Event]:
-        t, breathing = now.t, self.breathing
+        t = now.t
+        breathing = self.breathing
         if not seen.same:
             breathing.miss(t, broken=True)
         self.seen_t = t
@@ -89,7 +94,8 @@ class Person(Struct):
         told = breathing.see(t, seen, alerted=alerted, watched=self.state is State.OCCUPIED, verdicts=verdicts)
         self._step(seen, breathed=any(isinstance(event, Breath) for event in told))
 
-        occupied, heart = self.state is State.OCCUPIED, self._gated(seen.heart, clipping)
+        occupied = self.state is State.OCCUPIED
+        heart = self._gated(seen.heart, clipping)
         if occupied and (breathing.stopped or breathing.rest.exceeds(settings.alerts.pause_s)):
             breath = Reading(reason="breathing_pause")
         else:
@@ -122,13 +128,15 @@ class Person(Struct):
         self.heartbeat_s += seen.heartbeat
         self.state = next_state(before, self._signs(seen, breathed=breathed))
         if self.state is State.OCCUPIED:
-            self.known, self.left = True, False
+            self.known = True
+            self.left = False
         elif self.state is State.EMPTY and before is State.TURNED:
             self.left = True
         self.replaced &= "bed_exit" in self.alerts.standing
 
     def _signs(self, seen: Observation, *, breathed: bool) -> set[Sign]:
-        turned, since_turn_s = self.state is State.TURNED, self.seen_t - self.turn_ended_t
+        turned = self.state is State.TURNED
+        since_turn_s = self.seen_t - self.turn_ended_t
         lasting_heartbeat = seen.heartbeat and (turned or self.heartbeat_s >= HEARTBEAT_AS_LIFE_S)
         # Two hearts may keep step for some beats, so an echo that seems a ghost gets the time of a search too.
         mirrors = seen.ghost is True
@@ -143,7 +151,8 @@ class Person(Struct):
         return {sign for sign in shown if shown[sign]}
 
     def _findings(self, t: float, seen: Observation, heart: Reading, breath: Reading, settings: Settings) -> Findings:
-        breathing, occupied = self.breathing, self.state is State.OCCUPIED
+        breathing = self.breathing
+        occupied = self.state is State.OCCUPIED
         alerted = "breathing_pause" in self.alerts.standing
         paused = not breathing.resumed if alerted else breathing.rest.exceeds(settings.alerts.pause_s)
         searched = seen.heartbeat or seen.heart.reason not in (STARTING.reason, INTERRUPTED.reason)
@@ -186,7 +195,8 @@ class Person(Struct):
 
     def _publish(self, now: Moment, seen: Observation, findings: Findings, settings: Settings) -> list[Event]:
         def fields(reading: Reading) -> dict[str, Any]:
-            value, confidence = reading.per_minute and round(reading.per_minute, 2), round(reading.confidence, 2)
+            value = reading.per_minute and round(reading.per_minute, 2)
+            confidence = round(reading.confidence, 2)
             return {
                 "value": value,
                 "reason": reading.reason,

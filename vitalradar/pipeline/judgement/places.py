@@ -18,7 +18,8 @@ BED_M = 0.8  # somebody who comes back may lie down so far from their place
 # Longer than any night, so that no partner or dog takes the number of somebody who lies on the floor.
 ABANDONED_S = 12 * 3600
 # Another body is told of after so many seconds of life, and forgotten after so many without a track.
-SURE_S, FORGOTTEN_S = 5, 60
+SURE_S = 5
+FORGOTTEN_S = 60
 
 
 class Bystander(Struct):
@@ -80,7 +81,8 @@ class Places(Struct):
             else:
                 other.missing_s = FORGOTTEN_S if own.vacant or own.ghost else 0
             if own and own.alive:
-                other.place_m, other.alive_s = own.place_m, other.alive_s + 1
+                other.place_m = own.place_m
+                other.alive_s = other.alive_s + 1
         gone = [other for other in self.bystanders if other.missing_s >= FORGOTTEN_S]
         self.bystanders = [other for other in self.bystanders if other.missing_s < FORGOTTEN_S]
         for earlier, other in product(gone, self.bystanders):

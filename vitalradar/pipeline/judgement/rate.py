@@ -12,7 +12,8 @@ from vitalradar.pipeline.judgement.rest import PAUSE_S
 from vitalradar.pipeline.judgement.verdicts import Verdict, is_pulse_rate
 from vitalradar.pipeline.observations import SAME_RATE, SLOWEST_PULSE, STARTING, WEAK, Observation, Reading
 
-WINDOW_S, SLOW_WINDOW_S = 30, 85  # the second holds three of the slowest breaths, and the wait for a fourth
+WINDOW_S = 30
+SLOW_WINDOW_S = 85  # it holds three of the slowest breaths, and the wait for a fourth
 UNEVEN = 0.3  # as the spread of the logs of the intervals. One that has lost a breath lifts a window above it
 EFFORT_SHARE = 0.5  # of the usual depth
 EVEN = 0.06  # by less than this share, an even rhythm's intervals stray
@@ -28,7 +29,9 @@ def breath_rate(t: float, breathing: Breathing, seen: Observation) -> Reading:
 
 def _read(t: float, breathing: Breathing, seen: Observation) -> Reading:
     """The count of the breaths where they are plain, and else the line of the spectrum."""
-    line, breaths, rest = seen.line, breathing.baseline.breaths, breathing.rest
+    line = seen.line
+    breaths = breathing.baseline.breaths
+    rest = breathing.rest
     if Verdict.MACHINE in breathing.rejected:
         return WEAK
     if not line.per_minute or line.per_minute > SLOWEST_PULSE or is_pulse_rate(line.per_minute, seen.last_heart_rate):
@@ -39,12 +42,14 @@ def _read(t: float, breathing: Breathing, seen: Observation) -> Reading:
     effort = t - rest.paused_t < WINDOW_S and breaths[-1].size < EFFORT_SHARE * breathing.baseline.depth
     if effort or t - rest.start_t > 1.3 * breathing.baseline.interval_s + OVERDUE_S:
         return WEAK
-    intervals_s, few_breaths = _without_skips(_intervals_s(t, breathing)), len(breaths) < FEW_BREATHS
+    intervals_s = _without_skips(_intervals_s(t, breathing))
+    few_breaths = len(breaths) < FEW_BREATHS
     if few_breaths and len(intervals_s) > 2 and _spread(intervals_s) > UNEVEN and not line.per_minute:
         intervals_s = intervals_s[-2:]
     if len(intervals_s) < 2:
         return line
-    per_minute, spread = _per_minute(intervals_s), _spread(intervals_s)
+    per_minute = _per_minute(intervals_s)
+    spread = _spread(intervals_s)
     calm = breathing.baseline.calm
     # A curtain is quick too, and so are I and Q that fold one breath into several cycles. But they are less even.
     quickened = calm is not None and per_minute > 1.5 * 60 / calm.interval_s

@@ -32,7 +32,8 @@ class Rest(Struct):
             return
         self.break_t = t
         if self.still_s < ORDINARY_S and not self.told:
-            self.start_t, self.still_s = t, 0.0
+            self.start_t = t
+            self.still_s = 0.0
 
     def wait(self, t: float, *, in_motion: bool) -> None:
         """A second in which the chest moves counts for half too."""
@@ -67,7 +68,10 @@ class Rest(Struct):
             self.seen_t = max(breath.start_s, self.start_t + PAUSE_S) if self.told else breath.start_s
         was_pause = self.told or min(self.seen_t - self.start_t, self.still_s) >= PAUSE_S
         events = [self.pause(t, end_seen=seen)] if was_pause else []
-        self.start_t, self.still_s, self.in_motion, self.told = breath.end_s, t - breath.end_s, False, False
+        self.start_t = breath.end_s
+        self.still_s = t - breath.end_s
+        self.in_motion = False
+        self.told = False
         return events
 
     def pause(self, t: float, end_seen: bool | None = None) -> Pause:

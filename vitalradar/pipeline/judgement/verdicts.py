@@ -9,15 +9,22 @@ from typing import NamedTuple, TypeAlias
 from vitalradar.pipeline.judgement.baseline import BREATH_SHARE, EVEN_JITTER, Baseline
 from vitalradar.pipeline.observations import BREATH_S, MIN_BREATH_MM, SLOWEST_PULSE, Cycle
 
-REGULAR, LASTING = 3, 14  # cycles in a row that are alike
+REGULAR = 3  # these two are run lengths
+LASTING = 14
 # Shares of the usual depth.
-LARGE_SHARE, SHALLOW_SHARE, DOUBTFUL_SHARE = 0.45, 0.2, 0.06
+LARGE_SHARE = 0.45
+SHALLOW_SHARE = 0.2
+DOUBTFUL_SHARE = 0.06
 LONE_SHARE = 0.67  # after a stop, one cycle that is smaller may be a sway
 # Shares of the calm depth. Breathing grows shallower in sleep, but not down to the second.
-CALM_SHARE, FAINTEST = 0.5, 0.1
+CALM_SHARE = 0.5
+FAINTEST = 0.1
 SWAY_MM = 1.0  # a sleeper's body seldom sways by more
 ADULT_LENGTH_S = 3.0  # slower breathing has longer rests, but hardly longer breaths
-BRIEF, GASP_LENGTH, SLOW = 0.4, 0.55, 1.5  # as shares of this person's lengths and intervals
+# Shares of this person's lengths and intervals.
+BRIEF = 0.4
+GASP_LENGTH = 0.55
+SLOW = 1.5
 NEAR_HEART = 0.8  # no heart beats slower than its owner breathes
 MOTOR_JITTER = 0.012
 
@@ -87,7 +94,8 @@ def _is_hidden(case: Case) -> bool:
 
 def _is_pulse(case: Case) -> bool:
     """The heart goes on moving the chest when the breathing has stopped."""
-    cycle, baseline = case.cycle, case.baseline
+    cycle = case.cycle
+    baseline = case.baseline
     period_s = cycle.interval_s if cycle.interval_s and case.regular else cycle.period_s
     if 60 / period_s > SLOWEST_PULSE and period_s < baseline.interval_s / 2 and case.share < SHALLOW_SHARE:
         return True  # the heart's rate may be wrong
@@ -121,7 +129,8 @@ def _is_faded(case: Case) -> bool:
 
 def _is_machine(case: Case) -> bool:
     """No sleeper keeps time as a motor does."""
-    cycle, calm = case.cycle, case.baseline.calm
+    cycle = case.cycle
+    calm = case.baseline.calm
     if calm is None or calm.jitter < MOTOR_JITTER or cycle.jitter is None or cycle.interval_s is None:
         return False
     slower = cycle.interval_s / calm.interval_s
@@ -151,7 +160,8 @@ def _is_breath(case: Case) -> bool:
 
 def _is_shallow_breath(case: Case) -> bool:
     """Breathing repeats itself, and a sway does not."""
-    cycle, calm = case.cycle, case.baseline.calm
+    cycle = case.cycle
+    calm = case.baseline.calm
     if case.unsure and not case.alerted and case.speed_weight * (cycle.mm or 0) > SWAY_MM:
         return True
     if not case.regular or case.mirrored or (cycle.interval_s or 0) > SLOW * max(case.baseline.interval_s, BREATH_S):

@@ -42,7 +42,8 @@ class AcfMethod:
         pulse = signal.sosfiltfilt(self._band, position, padlen=len(position) - 1)
         acf = clipped_acf(pulse, self._settings.clipping, self._settings.peak_amplitude)
         lags = np.array(pick_peaks(acf, MIN_PEAK_DISTANCE_S * self._rate_hz)[1 : self._settings.distances + 1], int)
-        self.acf, self.lags = acf, lags
+        self.acf = acf
+        self.lags = lags
         if len(lags) < 2:
             return WEAK
         distances = np.diff(lags + peak_offset(acf[lags - 1], acf[lags], acf[lags + 1]), prepend=0)

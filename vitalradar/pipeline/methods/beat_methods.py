@@ -54,7 +54,8 @@ class BeatChain:
         return self._heart(), None
 
     def _heart(self) -> Reading:
-        now_s, read_until_s = self._count / self._rate_hz, self._read_until_s
+        now_s = self._count / self._rate_hz
+        read_until_s = self._read_until_s
         self._read_until_s = self._beats[-1] if self._beats else read_until_s
         if now_s < RATE_WINDOW_S:
             return STARTING
@@ -72,7 +73,8 @@ class BeatChain:
 
 def harmonic_rls(setup: Setup) -> BeatChain:
     """Kvalvaag: the 10 Hz low-pass of section 3.2.3 keeps noise from the canceller and detector."""
-    decimator, rls = Decimator(setup.rate_hz, PAPER_RATE_HZ), setup.settings.pipeline.rls
+    decimator = Decimator(setup.rate_hz, PAPER_RATE_HZ)
+    rls = setup.settings.pipeline.rls
     slow_hz = decimator.rate_hz
     stages = (
         decimator,
@@ -86,7 +88,8 @@ def harmonic_rls(setup: Setup) -> BeatChain:
 
 def lattice(setup: Setup) -> BeatChain:
     """Byrne, on the velocity: his Doppler module senses movement, not position."""
-    decimator, settings = Decimator(setup.rate_hz, PAPER_RATE_HZ), setup.settings.pipeline.lattice
+    decimator = Decimator(setup.rate_hz, PAPER_RATE_HZ)
+    settings = setup.settings.pipeline.lattice
     slow_hz = decimator.rate_hz
     pulse_band = Filter(butterworth(slow_hz, 1.0, min(NOISE_ABOVE_HZ, 0.45 * slow_hz)))
     picker = SearchRangePicker(slow_hz, slowest_bpm=settings.slowest_bpm, fastest_bpm=settings.fastest_bpm)

@@ -18,7 +18,8 @@ from vitalradar.settings import FirAcf
 
 PAPER_RATE_HZ = 100.0
 LOW_PASS_S = 0.2
-FIRST_GUESS_S, FIRST_STEP_S = 1.0, 0.2
+FIRST_GUESS_S = 1.0
+FIRST_STEP_S = 0.2
 INTERVAL_S = (0.25, 2.0)
 # The thesis always answers. A lower peak than this is no rhythm.
 MIN_CORRELATION = 0.3
@@ -35,7 +36,8 @@ def hooke_jeeves(height: Callable[[int], float], start: int, step: int) -> int:
     """Algorithm 3.1: climbs to the nearest peak, and halves the step where neither side is higher."""
     while step:
         best = max((start, start - step, start + step), key=height)
-        start, step = best, step // 2 if best == start else step
+        step = step // 2 if best == start else step
+        start = best
     return start
 
 

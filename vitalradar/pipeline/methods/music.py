@@ -49,7 +49,9 @@ class MusicMethod:
     def read(self) -> tuple[Reading, Reading]:
         if not self._bins.ready:
             return STARTING, STARTING
-        bins, rate_hz, own = self._bins.moving(), self._bins.rate_hz, self._bins.own
+        bins = self._bins.moving()
+        rate_hz = self._bins.rate_hz
+        own = self._bins.own
         energy = np.sum(bins**2, axis=0)
         chosen = np.flatnonzero(energy >= self._settings.music.threshold * energy.max())
         chosen = chosen[:: -(-len(chosen) // MAX_BINS)]

@@ -18,7 +18,8 @@ from vitalradar.pipeline.observations import FoundBeat
 
 CURE = "docs/python.md shows how a method is written."
 # No heart or chest is as quick, so a mark this soon after the last is that one again.
-SAME_BEAT_S, SAME_BREATH_S = 0.2, 0.5
+SAME_BEAT_S = 0.2
+SAME_BREATH_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Reading:
     breaths: Iterable[float] = ()
 
 
-STARTING, WEAK = Reading(reason="starting"), Reading(reason="weak_signal")
+STARTING = Reading(reason="starting")
+WEAK = Reading(reason="weak_signal")
 
 
 @contextmanager
@@ -57,8 +59,11 @@ def load(home: str) -> type:
 
 class OutsideMethod:
     def __init__(self, home: str, setup: Setup) -> None:
-        self._home, self._rate_hz, self._samples = home, setup.rate_hz, 0
-        self._beats, self._breaths = _Marks(SAME_BEAT_S, CEASED_AFTER_S), _Marks(SAME_BREATH_S, math.inf)
+        self._home = home
+        self._rate_hz = setup.rate_hz
+        self._samples = 0
+        self._beats = _Marks(SAME_BEAT_S, CEASED_AFTER_S)
+        self._breaths = _Marks(SAME_BREATH_S, math.inf)
         with naming_faults(home):
             self._method = load(home)(setup)
         self._finds_breaths = getattr(self._method, "finds_breaths", False)
@@ -91,7 +96,8 @@ class _Marks:
     """A method may give the times of its whole window each second. Each is passed on once."""
 
     def __init__(self, same_s: float, longest_interval_s: float) -> None:
-        self._same_s, self._longest_interval_s = same_s, longest_interval_s
+        self._same_s = same_s
+        self._longest_interval_s = longest_interval_s
         self._last_s = -math.inf
 
     def new(self, times_s: Iterable[float], now_s: float) -> tuple[FoundBeat, ...]:

@@ -19,7 +19,8 @@ CLEAR_OF_BREATHING_HZ = 0.15
 FIRST_CLASS_HZ = 0.5
 CANDIDATES = 3
 # The paper's two bandwidths. It takes the narrower where the candidates scatter more.
-WIDE_HZ, NARROW_HZ = 0.6, 0.5
+WIDE_HZ = 0.6
+NARROW_HZ = 0.5
 BREATH_OUTLIER = 0.2
 
 
@@ -67,7 +68,8 @@ class PcaMethod:
         )
         if not kept.any():
             return WEAK, breath
-        features, weights = candidates[:2, kept], candidates[2, kept]
+        features = candidates[:2, kept]
+        weights = candidates[2, kept]
         bandwidth_hz = self._settings.bandwidth_hz or (NARROW_HZ if features[1].std() > WIDE_HZ / 2 else WIDE_HZ)
         centres_hz = class_centres_hz(self._settings.age, bandwidth_hz)
         centre_hz = float(centres_hz[nearest_class(features, weights, centres_hz)])
@@ -84,7 +86,8 @@ class PcaMethod:
 
     def _candidates(self, bins: Array, power: Array, low_hz: float) -> Array:
         """Rows of breathing rate, heart rate and the latter's power, with three columns for each bin."""
-        frequencies, pulse_power = spectrum(bins[:, 0], self._bins.rate_hz)[0], self._band_power(bins, (low_hz, TOP_HZ))
+        frequencies = spectrum(bins[:, 0], self._bins.rate_hz)[0]
+        pulse_power = self._band_power(bins, (low_hz, TOP_HZ))
         found = [
             (frequencies[breath], frequencies[heart], pulse[heart])
             for whole, pulse in zip(power.T, pulse_power.T, strict=True)

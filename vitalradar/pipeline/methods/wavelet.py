@@ -15,7 +15,8 @@ from vitalradar.settings import Wavelet
 OMEGA_0 = 6.0
 FOURIER_FACTOR = 0.9709  # the frequency of a scale of one second
 SCALES_S = FOURIER_FACTOR / np.geomspace(0.2, 8, 400)
-LEAKAGE_HZ, THIRD_HARMONIC_HZ = 0.15, 0.1
+LEAKAGE_HZ = 0.15
+THIRD_HARMONIC_HZ = 0.1
 
 
 def scale_gains(breath_hz: float, damping: float) -> Array:
@@ -53,7 +54,8 @@ class WaveletMethod:
     def read(self) -> tuple[Reading, Reading]:
         if not self._bins.ready:
             return STARTING, STARTING
-        trajectory, rate_hz = self._bins.strongest()[:, 0], self._bins.rate_hz
+        trajectory = self._bins.strongest()[:, 0]
+        rate_hz = self._bins.rate_hz
         centred = trajectory - tracked_mean(trajectory, rate_hz, self._settings)
         breath = peak_reading(*spectrum(centred, rate_hz), BREATH_HZ)
         return heart_reading(centred, rate_hz, breath, self._settings), breath

@@ -26,7 +26,8 @@ class Stage:
     """Takes one signal, in which NaN or infinity is a lost sample. That is held at the last value, so time runs on."""
 
     def __init__(self) -> None:
-        self._input, self._output = Hold(), Hold()
+        self._input = Hold()
+        self._output = Hold()
 
     def process(self, block: Array) -> Array:
         block = np.asarray(block)
@@ -53,7 +54,8 @@ class Detector(Stage):
         self._recently_lost = np.zeros(2 * order + 2, bool)
 
     def _bridge(self, output: Array, lost: Array) -> Array:
-        reach, joined = len(self._recently_lost), np.concatenate([self._recently_lost, lost])
+        reach = len(self._recently_lost)
+        joined = np.concatenate([self._recently_lost, lost])
         self._recently_lost = joined[-reach:]
         if not (len(lost) and np.count_nonzero(joined)):
             return output

@@ -75,7 +75,8 @@ class HarmonicCanceller(Stage):
     ) -> None:
         super().__init__()
         self._rate_hz = rate_hz
-        self._length = self._longest = round(window_s * rate_hz)
+        self._length = round(window_s * rate_hz)
+        self._longest = self._length
         self._closed_form = closed_form
         self._adaptive_window = adaptive_window
         self._surges = _SurgeWatch(f0_window_s) if adaptive_window or f0_on_surge else None
@@ -97,7 +98,8 @@ class HarmonicCanceller(Stage):
             joined = np.concatenate([self._history.values[1 - self._length :], block[piece]])
             if len(joined) >= self._length:
                 fit = np.correlate(joined, self._taps) if self._closed_form else self._stepped_fit(joined)
-                held, self._held = self._held[: len(fit)], self._held[len(fit) :]
+                held = self._held[: len(fit)]
+                self._held = self._held[len(fit) :]
                 fit[: len(held)] = held
                 residual[piece.stop - len(fit) : piece.stop] = joined[-len(fit) :] - fit
             self._history.push(block[piece])
@@ -113,7 +115,8 @@ class HarmonicCanceller(Stage):
 
     def _adapt(self) -> None:
         surge = self._surges is not None and self._surges.end_second()
-        f0_hz, length = None, self._length
+        f0_hz = None
+        length = self._length
         if self._surges and self._f0_on_surge:
             due = self._surges.unsettled
         else:
@@ -152,7 +155,8 @@ class HarmonicCanceller(Stage):
         count = len(self._orders)
         for k in range(count):
             advance = cmath.exp(1j * self._rad_per_sample[k])
-            amplitude, phasor = self._amplitudes[k], self._phasors[k]
+            amplitude = self._amplitudes[k]
+            phasor = self._phasors[k]
             values = []
             for best in (weights[:, k] + 1j * weights[:, count + k]).tolist():
                 phasor *= advance
@@ -161,11 +165,13 @@ class HarmonicCanceller(Stage):
                     phasor *= cmath.exp(1j * aim.imag / amplitude)
                     amplitude = aim.real
                 elif best:  # near zero amplitude the Jacobian is singular: go straight to the optimum
-                    amplitude, phasor = abs(best), best / abs(best)
+                    amplitude = abs(best)
+                    phasor = best / abs(best)
                 else:
                     amplitude = 0.0
                 values.append(amplitude * phasor.real)
-            self._amplitudes[k], self._phasors[k] = amplitude, phasor / abs(phasor)
+            self._amplitudes[k] = amplitude
+            self._phasors[k] = phasor / abs(phasor)
             fit += values
         return np.asarray(fit)
 
@@ -174,7 +180,8 @@ class _SurgeWatch:
     """Notices when the residual's power rises above its recent best."""
 
     def __init__(self, settling_s: float) -> None:
-        self._settling_s = self._left_s = settling_s
+        self._settling_s = settling_s
+        self._left_s = settling_s
         self._energy = 0.0
         self._seconds: deque[float] = deque(maxlen=SURGE_OVER_S)
         self._least = np.inf
@@ -190,7 +197,8 @@ class _SurgeWatch:
     def end_second(self) -> bool:
         if self._energy:
             self._seconds.append(self._energy)
-        self._energy, self._left_s = 0.0, self._left_s - 1
+        self._energy = 0.0
+        self._left_s = self._left_s - 1
         if len(self._seconds) < SURGE_OVER_S:
             return False
         surge = sum(self._seconds) > SURGE * self._least

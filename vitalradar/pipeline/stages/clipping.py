@@ -27,7 +27,8 @@ class Autocorrelation:
     """Each block gives the centre-clipped ACF of the newest `window_s`. A lost sample adds nothing to it."""
 
     def __init__(self, rate_hz: float, *, window_s: float = 8.0, clipping: float = 0.4) -> None:
-        self._window, self._clipping = History(rate_hz, window_s), clipping
+        self._window = History(rate_hz, window_s)
+        self._clipping = clipping
 
     def process(self, block: Array) -> Array:
         self._window.push(centre_clip(np.asarray(block), 0))
@@ -41,7 +42,8 @@ def pick_peaks(acf: Array, min_distance: float) -> list[int]:
     """
     acf = centre_clip(acf, 0)
     minima = np.concatenate([local_maxima(-acf), [len(acf) - 1]])
-    peaks, last_height = [0], 0.0
+    peaks = [0]
+    last_height = 0.0
     for lag in local_maxima(acf):
         after = int(np.searchsorted(minima, lag))
         height = acf[lag] - max(acf[minima[max(after - 1, 0)]], acf[minima[after]])

@@ -41,7 +41,8 @@ class FilterBank:
     def __init__(self, filters: list[Array]) -> None:
         most = max(map(len, filters))
         padded = np.array([[*sections, *[[1, 0, 0, 1, 0, 0]] * (most - len(sections))] for sections in filters], float)
-        self._design, self._states = padded.tobytes(), np.zeros((len(filters), 2 * most, 0))
+        self._design = padded.tobytes()
+        self._states = np.zeros((len(filters), 2 * most, 0))
         self._run = 50 if len(filters) > 1 else 100  # or the matrices would outgrow the processor's cache
 
     def process(self, block: Array) -> Array:
@@ -58,13 +59,15 @@ class FilterBank:
         for start in range(0, columns.shape[1], self._run):
             length = (run := columns[:, start : start + self._run]).shape[1]
             stepped = _stepping(self._design, len(columns), length) @ np.concatenate([run, self._states], axis=1)
-            run[:], self._states = stepped[:, :length], stepped[:, length:]
+            run[:] = stepped[:, :length]
+            self._states = stepped[:, length:]
         return signals
 
 
 @lru_cache(maxsize=64)
 def _stepping(design: bytes, count: int, length: int) -> Array:
-    filters, matrices = np.frombuffer(design).reshape(count, -1, 6).copy(), []
+    filters = np.frombuffer(design).reshape(count, -1, 6).copy()
+    matrices = []
     units = np.eye(length + 2 * filters.shape[1])
     for sections in filters:
         output, state = signal.sosfilt(sections, units[:length], 0, units[length:].reshape(len(sections), 2, -1))
@@ -76,7 +79,8 @@ class Filter:
     """One IIR filter for all columns. With `settled` it starts as if its first sample had always been there."""
 
     def __init__(self, sections: Array, *, settled: bool = False) -> None:
-        self._bank, self._settled = FilterBank([sections]), settled
+        self._bank = FilterBank([sections])
+        self._settled = settled
         self._gain_at_rest = float(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1))) * settled
         self._rest: tuple[Array, Array] | None = None  # of the input and of the output
 
@@ -160,7 +164,8 @@ class Decimator:
 
     def skip(self, samples: int) -> int:
         """Passes over lost samples, and gives how many of them would have been kept."""
-        kept, self._skip = len(range(self._skip, samples, self._factor)), (self._skip - samples) % self._factor
+        kept = len(range(self._skip, samples, self._factor))
+        self._skip = (self._skip - samples) % self._factor
         self._filter = Filter(self._sections, settled=True)
         return kept
 

@@ -33,20 +33,24 @@ class LatticeDetector(Detector):
         """Section by section. Only the reflection needs a loop, since all else in one follows from its input."""
         if not len(block):
             return np.zeros(0)
-        error = backward = block / np.sqrt(np.maximum(self._power.process(np.square(block, dtype=float)), TINY))
+        error = block / np.sqrt(np.maximum(self._power.process(np.square(block, dtype=float)), TINY))
+        backward = error
         expected = np.ones(len(block))
         for m in range(len(self.reflections)):
-            error, backward = _limited(error), _limited(backward)
+            error = _limited(error)
+            backward = _limited(backward)
             expected *= 1 - backward**2
-            old, self._backward[m] = np.concatenate([[self._backward[m]], backward[:-1]]), backward[-1]
-            error_rest, old_rest = np.sqrt(1 - error**2), np.sqrt(1 - old**2)
-            reflection, steps = (
-                self.reflections[m],
-                zip((error_rest * old_rest).tolist(), (error * old).tolist(), strict=True),
-            )
+            old = np.concatenate([[self._backward[m]], backward[:-1]])
+            self._backward[m] = backward[-1]
+            error_rest = np.sqrt(1 - error**2)
+            old_rest = np.sqrt(1 - old**2)
+            reflection = self.reflections[m]
+            steps = zip((error_rest * old_rest).tolist(), (error * old).tolist(), strict=True)
             k = _limited(np.array([reflection := reflection * kept + new for kept, new in steps]))
-            self.reflections[m], k_rest = float(k[-1]), np.sqrt(1 - k**2)
-            error, backward = (error - k * old) / (k_rest * old_rest), (old - k * error) / (k_rest * error_rest)
+            self.reflections[m] = float(k[-1])
+            k_rest = np.sqrt(1 - k**2)
+            backward = (old - k * error) / (k_rest * error_rest)
+            error = (error - k * old) / (k_rest * old_rest)
         likelihood = np.concatenate([[self._likelihood], 1 - expected])
         self._likelihood = likelihood[-1]
         return np.asarray(steps_of(likelihood) * error)

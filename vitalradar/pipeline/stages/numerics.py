@@ -22,13 +22,15 @@ def quantile(values: Array, share: float) -> Array:
     """Down the first axis, as `np.quantile` gives it, whose checks cost ten times the work on so few values."""
     (ranked := values.copy()).sort(axis=0)
     place = share * (len(values) - 1)
-    low, high = ranked[math.floor(place)], ranked[math.ceil(place)]
+    low = ranked[math.floor(place)]
+    high = ranked[math.ceil(place)]
     return np.asarray(low + (high - low) * (place % 1))
 
 
 def median(values: Array) -> float:
     (ranked := values.copy()).sort()
-    low, high = ranked.item((len(values) - 1) // 2), ranked.item(len(values) // 2)
+    low = ranked.item((len(values) - 1) // 2)
+    high = ranked.item(len(values) // 2)
     return float(low + (high - low) / 2)
 
 

@@ -41,10 +41,13 @@ class RlsDetector(Detector):
         joined = np.concatenate([self._past, block])
         rows = joined[np.arange(len(block))[:, None] + self._lags]
         after = self._sum.process(rows[:, :, None] * rows[:, None, :])
-        before, past = np.concatenate([self._covariance, after[:-1]]), rows[:, 1:]
+        before = np.concatenate([self._covariance, after[:-1]])
+        past = rows[:, 1:]
         ridge = (RIDGE * np.einsum("nkk->n", after) + TINY)[:, None, None] * np.eye(len(self._past))
         gains = np.linalg.solve(before[:, 1:, 1:] + ridge, past[:, :, None])[:, :, 0]
         errors = block - np.einsum("nk,nk->n", gains, before[:, 1:, 0])
         surprises = np.concatenate([self._surprise, np.einsum("nk,nk->n", gains, past)])
-        self._past, self._covariance, self._surprise = joined[len(block) :], after[-1:], surprises[-1:]
+        self._past = joined[len(block) :]
+        self._covariance = after[-1:]
+        self._surprise = surprises[-1:]
         return np.asarray((surprises[1:] - surprises[:-1]) * errors)

@@ -13,7 +13,8 @@ from vitalradar.pipeline.tracking.track import Track
 from vitalradar.samples import Array
 
 # Of the echoes' canonical correlation. Between the two, the last verdict stands.
-ONE_CHEST, TWO_CHESTS = 0.85, 0.6
+ONE_CHEST = 0.85
+TWO_CHESTS = 0.6
 # Two hearts drift apart by more than this within a few beats, even at the same rate.
 IN_STEP_S = 0.02
 COMPARED_BEATS = 16
@@ -32,12 +33,15 @@ class Crosstalk:
     def screen(self, seen: dict[Track, Observation]) -> tuple[Observation, ...]:
         """Call once a second. Gives the observations with `ghost` and `correlated`, the strongest first."""
         ranked = {track: seen[track] for track in sorted(seen, key=self._rank, reverse=True)}
-        before, self._apart = self._apart, {}
+        before = self._apart
+        self._apart = {}
         for strong, weak in combinations(list(ranked), 2):
             assert strong.echo and weak.echo
-            pair, likeness = frozenset((strong, weak)), self._echoes.likeness(strong.echo, weak.echo)
+            pair = frozenset((strong, weak))
+            likeness = self._echoes.likeness(strong.echo, weak.echo)
             verdict = _are_apart(strong.beats_s, weak.beats_s, likeness, alive=seen[weak].alive)
-            self._apart[pair] = apart = before.get(pair) if verdict is None else verdict
+            apart = before.get(pair) if verdict is None else verdict
+            self._apart[pair] = apart
             if apart is False or (apart is None and ranked[weak].ghost is False and weak not in self._primary):
                 ranked[weak] = ranked[weak]._replace(ghost=None if apart is None else True)
             if (likeness or 0) > TWO_CHESTS:

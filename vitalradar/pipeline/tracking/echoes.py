@@ -16,7 +16,8 @@ from vitalradar.samples import Array, Stream, mm_per_rad
 SLOW_RATE_HZ = 5.0
 MEMORY_S = 12
 MIN_MEMORY_S = 2
-LIKENESS_S, MIN_LIKENESS_S = 24.0, 12.0
+LIKENESS_S = 24.0
+MIN_LIKENESS_S = 12.0
 # Frames without a range axis are taken to span a bedroom.
 UNKNOWN_SPAN_M = 3.0
 PARTS = 6  # of that depth: a few centimetres each, as fine as these radars resolve
@@ -91,7 +92,8 @@ class EchoMap:
 
     def aim(self, at_m: float) -> Echo:
         """The weights that catch most of the motion around a place."""
-        centre, half = self._bin_at(at_m), max(1, self._bins(HALF_ECHO_M))
+        centre = self._bin_at(at_m)
+        half = max(1, self._bins(HALF_ECHO_M))
         bins = slice(max(0, centre - half), min(centre + half + 1, len(self.motion)))
         weights = _strongest_mix(changes := self._steady(bins))
         slices = np.array_split(changes, min(PARTS, len(weights)), axis=1)
@@ -108,7 +110,8 @@ class EchoMap:
         if not shift or bins.start < 0 or bins.stop > frames.shape[1]:
             return echo
         moved = replace(echo, bins=bins, at_m=echo.at_m + shift * self._spacing_m)
-        old, new = echo.signal(frames), moved.signal(frames)
+        old = echo.signal(frames)
+        new = moved.signal(frames)
         turn = np.exp(1j * np.angle(np.vdot(new - new.mean(), old - old.mean())))
         return replace(moved, weights=echo.weights / turn, offset=complex(echo.offset + old[-1] - turn * new[-1]))
 

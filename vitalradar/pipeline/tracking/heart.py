@@ -31,8 +31,10 @@ class HeartReader:
     """Each second, call `read` or `hide`. Times are on the scale of `start_s`."""
 
     def __init__(self, setup: Setup, weights: Weights, start_s: float) -> None:
-        self._setup, self._weights = setup, weights
-        self._start_s, self._samples = start_s, 0
+        self._setup = setup
+        self._weights = weights
+        self._start_s = start_s
+        self._samples = 0
         self._last: float | None = None  # the last rate that rested on whole seconds
         self._doubted_s = 0
         self.tracker: HeartTracker | None = None
@@ -41,7 +43,8 @@ class HeartReader:
     def idle(self, motion: Motion) -> Heart:
         """In place of `read`, at no cost. The model starts anew afterwards."""
         self._samples += len(motion.step)
-        self.tracker, self._idle = None, True
+        self.tracker = None
+        self._idle = True
         return Heart(WEAK if self._setup.rate_hz >= MIN_HEART_RATE_HZ else TOO_SLOW, None, None, np.empty(0))
 
     def hide(self, motion: Motion, *, lost: bool = False) -> None:
@@ -60,7 +63,9 @@ class HeartReader:
     ) -> Heart:
         if self._idle:
             self._begin()
-        fused, beats_s, beating = TOO_SLOW, np.empty(0), False
+        fused = TOO_SLOW
+        beats_s = np.empty(0)
+        beating = False
         if self.tracker is not None:
             if faults.has_gap:
                 self.hide(motion.stillness(), lost=True)
@@ -68,7 +73,8 @@ class HeartReader:
             self.tracker.push(motion)
             fused = INTERRUPTED if faults.interrupted else self.tracker.read(usual, strict=strict)
             fused = self._unless_missed(fused, bridged=faults.bridged)
-            fused, beats_s = _shifted(fused, self.tracker_from_s), self.tracker_from_s + np.array(self.tracker.beats_s)
+            fused = _shifted(fused, self.tracker_from_s)
+            beats_s = self.tracker_from_s + np.array(self.tracker.beats_s)
             beating = self.tracker.beating and fused is not INTERRUPTED
         self._samples += len(motion.step)
         if self._paper is None:
@@ -92,7 +98,8 @@ class HeartReader:
         return reading
 
     def _begin(self) -> None:
-        rate_hz, self._idle = self._setup.rate_hz, False
+        rate_hz = self._setup.rate_hz
+        self._idle = False
         self.tracker = HeartTracker(rate_hz, self._weights) if rate_hz >= MIN_HEART_RATE_HZ else None
         self._begin_paper()
         self.tracker_from_s = self.method_from_s

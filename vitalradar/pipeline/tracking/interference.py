@@ -10,7 +10,8 @@ from vitalradar.pipeline.observations import NOT_SEPARABLE, STARTING, Observatio
 # One rigid chest keeps this close to its arc. A second mover of a tenth its echo does not.
 MAX_WOBBLE = 0.008
 # A real chest is often less rigid. Then a second breathing rate decides, which takes this long to show.
-SECOND_BREATHER, SHOWS_WITHIN_S = 25.0, 25
+SECOND_BREATHER = 25.0
+SHOWS_WITHIN_S = 25
 
 
 class InterferenceCheck:

@@ -21,7 +21,9 @@ from vitalradar.settings import Settings, Subjects
 SAME_PLACE_M = 1.5 * HALF_ECHO_M
 # The weights stay, and so the signal has no seam, while they catch this share of what the best would.
 # A new aim starts the analysis anew, which costs little only in its first seconds.
-GOOD_ENOUGH, GOOD_AT_FIRST, AT_FIRST_S = 0.25, 0.7, 6
+GOOD_ENOUGH = 0.25
+GOOD_AT_FIRST = 0.7
+AT_FIRST_S = 6
 TRAVEL_MM = 20.0  # more than any breath, and less than an echo is deep
 LOWEST_CARRIER_HZ = 4e9  # of the impulse radars on sale. Where none is known, it makes the track look early
 
@@ -30,7 +32,9 @@ class Room:
     """Each second, `take` all of its samples and gaps, and then `observe` or `skip`. To forget all, build another."""
 
     def __init__(self, stream: Stream, settings: Settings, weights: Weights) -> None:
-        self._stream, self._settings, self._weights = stream, settings, weights
+        self._stream = stream
+        self._settings = settings
+        self._weights = weights
         self._aligner = Aligner(stream.rate_hz, stream.bin_spacing_m) if stream.kind == "frames" else None
         self.echoes = EchoMap(stream)
         self._crosstalk = Crosstalk(self.echoes)
@@ -55,7 +59,8 @@ class Room:
 
     def observe(self, t: float, end_s: float, faults: Faults) -> tuple[Observation, ...] | None:
         """The strongest first. None while it is too early to tell where anything moves."""
-        rows, self._rows = np.concatenate(self._rows), []
+        rows = np.concatenate(self._rows)
+        self._rows = []
         seen = {track: track.observe(rows, t, end_s, faults) for track in self.tracks}
         self.observed = {observation.place_m: track for track, observation in seen.items()}
         if not self._aligner:
@@ -77,7 +82,8 @@ class Room:
 
     def _follow(self, seen: dict[Track, Observation]) -> None:
         subjects = self._settings.subjects
-        near_m, far_m = subjects.near_m or -math.inf, subjects.far_m or math.inf
+        near_m = subjects.near_m or -math.inf
+        far_m = subjects.far_m or math.inf
         # Each person may come with a reflection, and so may one who is not watched.
         most = 2 * (subjects.max + 1)
         peaks_m = [place_m for place_m in self.echoes.peaks_m if near_m <= place_m <= far_m][:most]
@@ -100,7 +106,8 @@ class Room:
         assert track.echo
         place_m = min(places_m, key=lambda place_m: abs(place_m - track.place_m), default=math.inf)
         if abs(place_m - track.place_m) < (REACH_M if track.vacancy.echo.faded else SAME_PLACE_M):
-            best, enough = self.echoes.aim(place_m), GOOD_AT_FIRST if track.still_s <= AT_FIRST_S else GOOD_ENOUGH
+            best = self.echoes.aim(place_m)
+            enough = GOOD_AT_FIRST if track.still_s <= AT_FIRST_S else GOOD_ENOUGH
             if self.echoes.caught(track.echo) < enough * self.echoes.caught(best):
                 track.aim(best)
 

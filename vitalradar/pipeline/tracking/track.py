@@ -28,7 +28,8 @@ from vitalradar.samples import Array, Gap, Stream
 from vitalradar.settings import Settings
 
 # Nobody gets into a bed without moving. Only in case it is not vacant after all, a heart is listened for now and then.
-LISTENED_S, LISTENING_EVERY_S = 40, 180
+LISTENED_S = 40
+LISTENING_EVERY_S = 180
 
 
 class Posture:
@@ -48,7 +49,9 @@ class Track:
     """Each second, `take` all of its samples and gaps, and then `observe`. Of frames it needs an `echo`."""
 
     def __init__(self, stream: Stream, settings: Settings, weights: Weights, echo: Echo | None = None) -> None:
-        self._stream, self._settings, self._weights = stream, settings, weights
+        self._stream = stream
+        self._settings = settings
+        self._weights = weights
         self.aim(echo)
         self.traces = Traces(self._front.rate_hz, stream.unit if stream.kind == "displacement" else None)
         self._variability = Variability()
@@ -84,13 +87,16 @@ class Track:
         self.setup = Setup(self._front.rate_hz, stream, self._settings)
         self._movement = MovementDetector(self._front.rate_hz, stream)
         self.posture: Posture | None = None
-        self._same = self._travelled = False
+        self._same = False
+        self._travelled = False
         self.still_s = 0  # since the last turn or aim
         self.travel_rad = 0.0  # how far the chest has gone one way since the echo was placed
 
     def follow(self, echo: Echo) -> None:
         """Takes an echo whose signal goes on from the present one's, so all estimators go on too."""
-        self._travelled, self.echo, self.travel_rad = echo is not self.echo, echo, 0.0
+        self._travelled = echo is not self.echo
+        self.echo = echo
+        self.travel_rad = 0.0
 
     def take(self, block: Array | Gap, traced_t: float | None) -> list[Waveform]:
         """With `traced_t`, the time of the block's end, it gives the traces for display."""
@@ -99,7 +105,8 @@ class Track:
             return []
         parts = None
         if self.echo:
-            parts, iq = self.echo.parts(block), self.echo.signal(block) + self.echo.offset
+            parts = self.echo.parts(block)
+            iq = self.echo.signal(block) + self.echo.offset
             block = np.column_stack([iq.real, iq.imag])
         mm_per_step = self._front.mm_per_step  # before these rows bring a new fit
         self._motion.append(motion := self._front.process(block, parts))
@@ -107,16 +114,19 @@ class Track:
 
     def skip(self) -> None:
         """In place of `observe`, for a second whose samples are of no use."""
-        motion, self._motion = Motion.join(self._motion), []
+        motion = Motion.join(self._motion)
+        self._motion = []
         self._hide(motion.stillness(), lost=True)
 
     def observe(self, rows: Array, t: float, end_s: float, faults: Faults) -> Observation:
         """`rows` are those of this second, and they end at `end_s`."""
-        motion, self._motion = Motion.join(self._motion), []
+        motion = Motion.join(self._motion)
+        self._motion = []
         self.last_motion = motion
         self.age_s += 1
         seen = Observation(self.place_m, self.age_s, self._same, self._travelled)
-        self._same, self._travelled = True, False
+        self._same = True
+        self._travelled = False
         movement = self._movement.update(
             motion,
             learn=self._breathes or not self.locked,
@@ -135,7 +145,9 @@ class Track:
             self.vacancy.move(echoes, turned=seen.turned)
             self._quiet_s = 0
             if seen.turned:
-                self.posture, self.still_s, self.locked = None, 0, False
+                self.posture = None
+                self.still_s = 0
+                self.locked = False
             self._hide(motion)
         irregular, hrv = self._variability.read(t, seen.heart)
         return seen._replace(irregular=irregular, hrv=hrv)
@@ -146,15 +158,18 @@ class Track:
         self.still_s += 1
         self.travel_rad += float(motion.step.sum()) / self.ellipse.radius if self.ellipse else 0
         start_s = end_s - len(motion.step) / self.setup.rate_hz
-        posture = self.posture = self.posture or Posture(self.setup, self._weights, start_s)
-        frames, strict = Frames(rows, self.echo.bins) if self.echo else None, self.vacancy.suspected
+        posture = self.posture or Posture(self.setup, self._weights, start_s)
+        self.posture = posture
+        frames = Frames(rows, self.echo.bins) if self.echo else None
+        strict = self.vacancy.suspected
         if self._quiet_s > LISTENING_EVERY_S and self._quiet_s % LISTENING_EVERY_S > LISTENED_S:
             heart = posture.heart.idle(motion)
         else:
             heart = posture.heart.read(motion, frames, faults, self._heart_rate, strict=strict)
         self.beats_s = heart.beats_s
         posture.chest.push(motion)
-        cycles, line = posture.cycles.find(end_s), posture.lines.read(end_s, strict=strict)
+        cycles = posture.cycles.find(end_s)
+        line = posture.lines.read(end_s, strict=strict)
         rhythm = posture.rhythm.update(end_s, cycles, posture.lines.line, strict=strict)
         self._breathes = rhythm or (posture.rhythm.breathlike and not strict)
 
@@ -167,7 +182,8 @@ class Track:
         self._quiet_s = self._quiet_s + 1 if vacant else 0
         self._heart_rate = heart.per_minute or self._heart_rate
         if vacant:
-            self._heart_rate, posture.heartbeat_s = None, 0
+            self._heart_rate = None
+            posture.heartbeat_s = 0
 
         seen = seen._replace(
             cycles=cycles,

@@ -11,7 +11,8 @@ from vitalradar.pipeline.stages.filters import Decimator
 from vitalradar.pipeline.stages.numerics import TINY, quantile
 from vitalradar.samples import Array
 
-RATE_HZ, MEMORY_S = 12.0, 30.0
+RATE_HZ = 12.0
+MEMORY_S = 30.0
 # The columns of a sample. All but the last two are steps.
 ALONG, IN_PHASE, QUADRATURE, TRUE, CLOUD, ECHO_STRENGTH, ECHO_PHASE, CHEST, HIDDEN, POSITION = range(10)
 VIEWS = slice(ALONG, QUADRATURE + 1)
@@ -77,7 +78,8 @@ class Chest:
         """Without an arc, the way along the fitted curve may miss the breath. Then what swings farthest is taken."""
         if self.seconds < 2 or (not cloud and abs(self._mix[0]) == 1):
             return
-        recent, lag = self._samples.last(1.5 * BREATH_S), round(self.rate_hz / 2)
+        recent = self._samples.last(1.5 * BREATH_S)
+        lag = round(self.rate_hz / 2)
         path = np.cumsum(recent[:, VIEWS] * (1 - recent[:, [HIDDEN]]), axis=0)
         moves = path[lag:] - path[:-lag]
         moves -= moves.mean(axis=0)

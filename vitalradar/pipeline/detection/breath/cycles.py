@@ -13,12 +13,15 @@ from vitalradar.pipeline.stages.numerics import TINY, hann, mean_of, median, qua
 from vitalradar.samples import Array
 
 # Widths of a Gaussian. The first keeps an infant's breaths, and the second takes four fifths of a pulse away.
-FINE_S, COARSE_S = 0.08, 0.25
+FINE_S = 0.08
+COARSE_S = 0.25
 QUICK_SHARE = 0.45  # what the second takes of a rhythm of 35 a minute, against what it leaves
 HYSTERESIS = 0.22  # of the chest's reach over the last breath or so
 NEARLY = 0.85  # the share of a way at which it counts as gone
 DUE_S = 2.4  # after its peak. A slower way back is not waited for, or the breath's event would be late
-SIDE_MARGIN, SIDE_KNOWN_S, SIDE_MEMORY_S = 0.06, 9, 30
+SIDE_MARGIN = 0.06
+SIDE_KNOWN_S = 9
+SIDE_MEMORY_S = 30
 WIDTHS_IN_A_CYCLE = 8.5  # a bell of that share keeps the cycle's shape
 JOLT = 6  # times the usual roughness. A pulse stays below it
 
@@ -32,31 +35,43 @@ class CycleFinder:
     """Call `find` after each second that the chest is given, unless that was hidden."""
 
     def __init__(self, chest: Chest, mm_per_unit: float | None) -> None:
-        self._chest, self._mm_per_unit = chest, mm_per_unit
+        self._chest = chest
+        self._mm_per_unit = mm_per_unit
         self._read = 0  # samples
         self._turns = [0]  # highs and lows in turn, from the one before the first that is not finished
-        self._low = self._high = Turn(0, 0.0)
+        self._low = Turn(0, 0.0)
+        self._high = Turn(0, 0.0)
         self._direction = 0
         self._runs = {1: Runs(), -1: Runs()}  # of highs and of lows, so that a change of side breaks no run
-        self._side, self._skewness, self._weight = 0, 0.0, 0.0
+        self._side = 0
+        self._skewness = 0.0
+        self._weight = 0.0
         self._told: tuple[int, Cycle] | None = None  # the last one, with its side
         self._waiting: list[tuple[int, Cycle]] = []
-        self.excursion = self.ripple = 0.0
+        self.excursion = 0.0
+        self.ripple = 0.0
 
     def find(self, end_s: float) -> tuple[Cycle, ...]:
         """`end_s` is the time of the newest sample."""
-        rate_hz, position = self._chest.rate_hz, self._chest.position
-        fine, coarse = smoothed(position, FINE_S * rate_hz), smoothed(position, COARSE_S * rate_hz)
+        rate_hz = self._chest.rate_hz
+        position = self._chest.position
+        fine = smoothed(position, FINE_S * rate_hz)
+        coarse = smoothed(position, COARSE_S * rate_hz)
         recent = self._last(2.5 * BREATH_S)
         baseline = smoothed(position[self._last(4.1 * BREATH_S)], BREATH_S / 2 * rate_hz)[recent]
         self.excursion = reach_of(coarse[self._last(0.6 * BREATH_S)])
         self.ripple = median(np.abs(position[recent] - coarse[recent]))
         # Where the coarse smoothing takes much of the motion away, that is quick: an infant's breaths, or a pulse.
         if median(np.abs(fine[recent] - coarse[recent])) > QUICK_SHARE * median(np.abs(coarse[recent] - baseline)):
-            height, width_s, reach_s = fine, FINE_S, BREATH_S / 3
+            height = fine
+            width_s = FINE_S
+            reach_s = BREATH_S / 3
         else:
-            height, width_s, reach_s = coarse, COARSE_S, 1.25 * BREATH_S
-        shown, reach = ~self._chest.hidden, self._last(reach_s)
+            height = coarse
+            width_s = COARSE_S
+            reach_s = 1.25 * BREATH_S
+        shown = ~self._chest.hidden
+        reach = self._last(reach_s)
         self._choose_side(height[recent], baseline, shown[recent])
         seen = (steps_of(height)[reach] * shown[1:][reach]).cumsum()
         self._find_turns(height[: -round(1.5 * width_s * rate_hz) or None], HYSTERESIS * reach_of(seen))
@@ -69,7 +84,8 @@ class CycleFinder:
         """No sign tells in from out. But a chest fills more quickly than it empties, and it rests when it is empty."""
         if np.count_nonzero(seen) < 1.5 * BREATH_S * self._chest.rate_hz:
             return
-        pace, offset = steps_of(height)[seen[1:]], (height - baseline)[seen]
+        pace = steps_of(height)[seen[1:]]
+        offset = (height - baseline)[seen]
         weight = float(quantile(np.abs(offset), 0.8)) ** 2  # so that the pulse in a pause has no say
         self._weight = self._weight * (1 - 1 / SIDE_MEMORY_S) + weight + TINY
         self._skewness += (_skew(pace) + _skew(offset) - self._skewness) * weight / self._weight
@@ -85,21 +101,26 @@ class CycleFinder:
                 self._high = Turn(sample, value)
             if self._direction <= 0 and value - self._low.height > hysteresis:
                 self._turns.append(self._low.sample)
-                self._direction, self._high = 1, Turn(sample, value)
+                self._direction = 1
+                self._high = Turn(sample, value)
             elif self._direction >= 0 and self._high.height - value > hysteresis:
                 self._turns.append(self._high.sample)
-                self._direction, self._low = -1, Turn(sample, value)
+                self._direction = -1
+                self._low = Turn(sample, value)
         self._read = max(self._read, origin + len(height))
 
     def _finish(self, height: Array, end_s: float) -> list[tuple[int, Cycle]]:
         """Every turn from which the chest has come back, or has stopped on its way, with the side that it is on."""
-        rate_hz, origin, finished = self._chest.rate_hz, self._chest.count - len(height), []
+        rate_hz = self._chest.rate_hz
+        origin = self._chest.count - len(height)
+        finished = []
         longest_way = round(2 * BREATH_S * rate_hz)
         while len(self._turns) > 1:
             before, top, after, *later = [*self._turns, (self._high if self._direction > 0 else self._low).sample]
             side = -self._direction * (-1) ** len(later)
             if top > origin:
-                first, last = max(origin, before, top - longest_way), min(after, top + longest_way)
+                first = max(origin, before, top - longest_way)
+                last = min(after, top + longest_way)
                 out, back = (side * (height[top - origin] - height[end - origin]) for end in (first, last))
                 complete = bool(later) or back >= NEARLY * out or self._read - last > 0.7 * rate_hz
                 if not (complete or (self._read - top > DUE_S * rate_hz and back > out / 4)):
@@ -113,14 +134,16 @@ class CycleFinder:
 
     def _measure(self, side: int, found: Array, span: slice, end_s: float, *, complete: bool) -> Cycle | None:
         """Smoothed by a share of its own length, so a quick cycle keeps its size, and a slow one sheds its pulse."""
-        chest, position = self._chest, side * self._chest.position
+        chest = self._chest
+        position = side * self._chest.position
         level = found[span].max() - NEARLY * (found[span].max() - max(found[span.start], found[span.stop - 1]))
         length = np.count_nonzero(found[span] > level) * (1 if complete else 2)
         width = round(2 * length / WIDTHS_IN_A_CYCLE) / 2  # in half samples, so that few bells are needed
         width = min(max(width, FINE_S * chest.rate_hz), 1.3 * COARSE_S * chest.rate_hz)
         height = smoothed(position, width)
         top = span.start + int(height[span].argmax())
-        out, back = height[top] - height[span.start : top + 1][::-1], height[top] - height[top : span.stop]
+        out = height[top] - height[span.start : top + 1][::-1]
+        back = height[top] - height[top : span.stop]
         lesser = float(min(out.max(), back.max()))
         size = lesser if complete else float(min(out.max(), 3 * back.max()))
         if not size:

@@ -10,7 +10,8 @@ import numpy as np
 from vitalradar.pipeline.observations import Cycle
 from vitalradar.pipeline.stages.numerics import spread_of
 
-ALIKE_IN_TIME, ALIKE_IN_SIZE = 1.4, 2.0  # as ratios
+ALIKE_IN_TIME = 1.4  # these two are ratios
+ALIKE_IN_SIZE = 2.0
 FAR_SMALLER = 2.5  # such cycles may lie between those of a run, as a pulse does between breaths
 TIMED = (8, 12)  # the fewest and the most cycles from which the jitter is taken
 

@@ -14,12 +14,20 @@ from vitalradar.pipeline.observations import SAME_RATE, WEAK, Reading
 from vitalradar.pipeline.stages.numerics import TINY, local_maxima, peak_offset
 from vitalradar.samples import Array
 
-RANGE_HZ, TOP_HZ, STEP_HZ = (6 / 60, 75 / 60), 4.2, 0.005
+RANGE_HZ = (6 / 60, 75 / 60)
+TOP_HZ = 4.2
+STEP_HZ = 0.005
 GAIN_CONTROL_S = 6.0
-FLOOR_AT_HZ, FLOOR_QUANTILE = (0.1, 0.3, 0.5, 0.75, 1.0, 1.4, 1.8, 2.4, 3.2), 0.4
-# Levels of evidence, which is a log likelihood ratio against the noise under a line.
-FAINT, PLAIN, SURE = 2.5, 6.0, 40.0
-TO_GO_ON, TO_BEGIN, TO_SHOW_LIFE, TO_BEGIN_STRICTLY = 9.0, 12.0, 20.0, 27.0  # docs/method.md explains them
+FLOOR_AT_HZ = (0.1, 0.3, 0.5, 0.75, 1.0, 1.4, 1.8, 2.4, 3.2)
+FLOOR_QUANTILE = 0.4
+# Levels of evidence, which is a log likelihood ratio against the noise under a line. docs/method.md explains them.
+FAINT = 2.5
+PLAIN = 6.0
+SURE = 40.0
+TO_GO_ON = 9.0
+TO_BEGIN = 12.0
+TO_SHOW_LIFE = 20.0
+TO_BEGIN_STRICTLY = 27.0
 MIN_SEEN_S = 12
 
 
@@ -46,7 +54,8 @@ class LineFollower:
         )
 
     def _follow(self, *, strict: bool) -> Line | None:
-        chest, last_hz = self._chest, self.line.hz if self.line else 0
+        chest = self._chest
+        last_hz = self.line.hz if self.line else 0
         # Hidden seconds that recur make lines of their own.
         if chest.seconds < MIN_SEEN_S or chest.hidden.mean() > 0.2:
             return None
@@ -77,10 +86,8 @@ def find_line(views: Array, rate_hz: float, followed_hz: float) -> Line | None:
     top = peaks[(swing * (evidence[peaks] >= min(evidence[peaks].max(), SURE))).argmax()]
     orders = np.round(top / peaks)
     under = (orders > 1) & (np.abs(orders * peaks / top - 1) < SAME_RATE) & (alone[peaks] * orders**2 > alone[top] / 2)
-    followed, support = (
-        np.abs(peaks * STEP_HZ - followed_hz) < SAME_RATE * followed_hz,
-        alone[peaks] + beyond[3 * peaks] * (orders == 2),
-    )
+    followed = np.abs(peaks * STEP_HZ - followed_hz) < SAME_RATE * followed_hz
+    support = alone[peaks] + beyond[3 * peaks] * (orders == 2)
     best = peaks[under & (support > np.where(followed, FAINT, PLAIN))].min(initial=top)
     if best == top and (under & (support > FAINT)).any() and not followed[peaks == top].any():
         return None

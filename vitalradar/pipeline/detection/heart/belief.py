@@ -22,7 +22,8 @@ from vitalradar.pipeline.detection.heart.networks import (
 from vitalradar.pipeline.stages.numerics import TINY
 
 # As log ratios. A rate is right within a tenth, less half a step of the grid.
-RIGHT, RIVAL = math.log(1.09), math.log(1.6)
+RIGHT = math.log(1.09)
+RIVAL = math.log(1.6)
 SLOWER = 0.15
 STEP = math.log(2) / PER_OCTAVE
 NEAR = int(RIGHT / STEP)
@@ -44,7 +45,8 @@ class Estimate(NamedTuple):
 
 class Belief:
     def __init__(self, weights: Weights) -> None:
-        self._weights, self._rhythm = weights, weights["thought_by_rate"]
+        self._weights = weights
+        self._rhythm = weights["thought_by_rate"]
         memory = np.zeros((len(RATES_BPM), len(weights["renewal_bias"])), np.float32)
         self._opinion = Opinion(memory, np.zeros_like(weights["overall_bias"]), memory[:, 0])
         self.chances = np.zeros(len(RATES_BPM))
@@ -60,7 +62,8 @@ class Belief:
     def estimate(self) -> Estimate:
         """Of the likeliest rate, which may lie between those of the grid."""
         peaks = np.correlate(self.chances, PEAK, "same")
-        best, chances = int(peaks.argmax()), self.chances.tolist()
+        best = int(peaks.argmax())
+        chances = self.chances.tolist()
         near = range(max(best - NEAR, 0), min(best + NEAR + 1, len(chances)))
         place = sum(n * (chances[n] + TINY) for n in near) / sum(chances[n] + TINY for n in near)
         right, same_octave = (

@@ -18,7 +18,9 @@ MARK_SPREAD_S = 0.03  # a certain beat is marked with a bell of height one and t
 REACH_S = 0.12  # half of the shortest interval: all marks within it are of one beat
 REACH = round(REACH_S * GRID_HZ)
 WHOLE_MARK = math.sqrt(2 * math.pi) * MARK_SPREAD_S * GRID_HZ
-CONCEIVABLE, DOUBTFUL, LIKELY = 0.1, 0.2, 0.5
+CONCEIVABLE = 0.1
+DOUBTFUL = 0.2
+LIKELY = 0.5
 
 _AROUND = np.arange(-REACH, REACH + 1)
 _SMOOTHER = np.hanning(2 * REACH + 1).astype(np.float32)
@@ -59,7 +61,8 @@ def candidates_in(marks: Array, end_s: float) -> list[Candidate]:
     peaks = local_maxima(np.correlate(marks, _SMOOTHER))
     near = marks.take(peaks[:, None] + (_AROUND + REACH))
     moments = (near * near).dot(_MOMENTS).tolist()
-    start_s, found = end_s - (len(marks) - 3 * REACH) / GRID_HZ, [Candidate(-math.inf, 0.0)]
+    start_s = end_s - (len(marks) - 3 * REACH) / GRID_HZ
+    found = [Candidate(-math.inf, 0.0)]
     for peak, mass, (power, offset) in zip(peaks.tolist(), near.sum(axis=1).tolist(), moments, strict=True):
         if mass > CONCEIVABLE * WHOLE_MARK:
             new = Candidate(start_s + (peak + offset / power) / GRID_HZ, min(mass / WHOLE_MARK, 1))

@@ -21,18 +21,22 @@ from vitalradar.samples import Array
 
 RHYTHM_EVERY_S = 2  # its windows are long, so little changes in between
 SPECTRUM_S = 10
-NEW, KEPT = RHYTHM_EVERY_S * GRID_HZ, SPECTRUM_S * GRID_HZ
-LAGS_FFT_SIZE, LINES_FFT_SIZE = 320, 1024
+NEW = RHYTHM_EVERY_S * GRID_HZ
+KEPT = SPECTRUM_S * GRID_HZ
+LAGS_FFT_SIZE = 320
+LINES_FFT_SIZE = 1024
 LAGS = LAGS_FFT_SIZE - NEW + 1  # two of the longest intervals
 SLOWEST_HZ = 1.0  # rustling and breath noise swell slowly, and a beat sets in at once
 BACKGROUND = round(1.5 * LINES_FFT_SIZE / GRID_HZ)  # a line is held against 1.5 Hz, which holds the gap to the next
 
 # The rows that are kept. The chest's own views come first, and those of its slices last.
-LATTICE, MARKS = ACCELERATION + 1, ACCELERATION + 2
+LATTICE = ACCELERATION + 1
+MARKS = ACCELERATION + 2
 LIKENED = MARKS + 1 + PART_VIEWS
 LINED = [ACCELERATION, CANCELLED, RISES.start, MARKS]  # then all rises together, and the speed
 LINES = len(LINED) + 5  # then two of the slices, and the speed's level
-COUNTS, CONTEXT = 4, 18
+COUNTS = 4
+CONTEXT = 18
 FINE = 4  # a counted rate is placed to this share of a step
 
 
@@ -78,9 +82,11 @@ class RhythmReader:
     def _likeness(self, turn: int) -> Array:
         """Autocorrelations of the new seconds, and of the rate's whole window."""
         both = np.zeros((2, len(self._rows), LAGS_FFT_SIZE), np.float32)
-        both[0], both[1, :, -NEW:] = self._rows[:, -LAGS_FFT_SIZE:], self._rows[:, -NEW:]
+        both[0] = self._rows[:, -LAGS_FFT_SIZE:]
+        both[1, :, -NEW:] = self._rows[:, -NEW:]
         spectra = fft.rfft(both)
-        pooled, products = _pooled(spectra[1] * spectra[0].conj()), self._products
+        pooled = _pooled(spectra[1] * spectra[0].conj())
+        products = self._products
         new = products[turn % len(products)]
         new[: len(pooled)] = (_lags_to_rates() @ fft.irfft(pooled * _emphasis()).T[:LAGS]).T
         means = np.array([new, products.sum(axis=0) / min(turn, len(products))])
@@ -89,7 +95,8 @@ class RhythmReader:
 
     def _lines(self, length: int) -> Array:
         """Spectra against their own background. Last the speed's own level, in which breathing and tones show."""
-        rows, speeds = self._rows[:, -length:], self._speeds[-length:]
+        rows = self._rows[:, -length:]
+        speeds = self._speeds[-length:]
         slices = (len(rows) - MARKS - 1) // PART_VIEWS
         others = [rows[RISES].sum(axis=0), speeds / (np.abs(speeds).max() + TINY)]
         rows = np.concatenate([rows.take(LINED, 0), others, rows[MARKS + 1 + slices :]], dtype=np.float32)
@@ -117,7 +124,8 @@ class Tally(NamedTuple):
 def tally(views: Views, found: Finding, rate_hz: float) -> Tally:
     """Four counts: of the likely beats, with the doubtful ones, by their usual interval, and by the marks' sum."""
     now_s = found.end_s
-    likely, doubtful = Count(found.candidates, now_s), Count(found.candidates, now_s, DOUBTFUL)
+    likely = Count(found.candidates, now_s)
+    doubtful = Count(found.candidates, now_s, DOUBTFUL)
     usual = 60 / sorted(likely.intervals_s)[len(likely.intervals_s) // 2] if likely.intervals_s else None
     expected = 60 * float(found.marks.sum()) / WHOLE_MARK / min(now_s, HEART_RATE_WINDOW_S)
     chances = [chance for _, chance in found.candidates] or [0]
@@ -151,7 +159,8 @@ def _described(count: Count, now_s: float) -> list[float]:
 
 def _pooled(spectra: Array) -> Array:
     """The rows of the chest's slices are added up, view by view."""
-    own, parts = spectra[: MARKS + 1], spectra[MARKS + 1 :]
+    own = spectra[: MARKS + 1]
+    parts = spectra[MARKS + 1 :]
     return np.concatenate([own, parts.reshape(PART_VIEWS, -1, own.shape[1]).sum(axis=1)]) if len(parts) else own
 
 

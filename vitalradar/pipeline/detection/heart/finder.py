@@ -36,8 +36,10 @@ class BeatFinder:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._past = [np.zeros((2 * dilation, len(weights["frame_bias"])), np.float32) for dilation in DILATIONS]
-        self._marks, self._end_s = np.zeros(HEART_RATE_WINDOW_S * GRID_HZ, np.float32), 0
-        self._template, self._settled_s = Template(), 0.0
+        self._marks = np.zeros(HEART_RATE_WINDOW_S * GRID_HZ, np.float32)
+        self._end_s = 0
+        self._template = Template()
+        self._settled_s = 0.0
 
     def process(self, views: Views) -> Finding:
         """Call with each second."""
@@ -53,7 +55,8 @@ class BeatFinder:
         return Finding(self._end_s, inputs, self._marks, candidates, self._settle(candidates))
 
     def _settle(self, candidates: list[Candidate]) -> list[TimedBeat]:
-        settled, until_s = [], self._end_s - DELAYS_S[1] - REACH_S
+        settled = []
+        until_s = self._end_s - DELAYS_S[1] - REACH_S
         for candidate in candidates:
             if self._settled_s + REACH_S < candidate.at_s < until_s:
                 self._settled_s = candidate.at_s

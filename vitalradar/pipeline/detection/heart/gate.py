@@ -9,14 +9,19 @@ from vitalradar.pipeline.detection.heart.belief import Estimate
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 
 # The chances of being right. A rate that continues the last was not picked from as many.
-TO_BEGIN, TO_GO_ON = 0.5, 0.3
+TO_BEGIN = 0.5
+TO_GO_ON = 0.3
 RIVAL_RULED_OUT = 0.2  # a halved rate shows a racing heart as calm
 RUNNER_UP = 0.23
 # Where a heartbeat is plain, the chance of a near miss comes from an irregular one that may have had a beat more.
-PLAIN, NEAR_MISS = 0.02, 0.24
+PLAIN = 0.02
+NEAR_MISS = 0.24
 CEASING = 0.3  # the chance that there is no heartbeat, at which a rate ends
 # To begin, that chance must stay low for some seconds, since noise gets a new try every second, for days.
-BEATING, BEATING_FOR_S, RULED_OUT, RULED_OUT_FOR_S = 0.1, 5, 0.003, 3
+BEATING = 0.1
+BEATING_FOR_S = 5
+RULED_OUT = 0.003
+RULED_OUT_FOR_S = 3
 FAN_RATE = 140  # a minute. A first rate above it is more often a machine's
 LONG_SILENCE_S = 60
 FAR_OFF = math.log(1.3)  # as the log ratio of two rates
@@ -30,7 +35,8 @@ def agree(first: float | None, second: float | None) -> bool:
 class Gate:
     def __init__(self) -> None:
         self.last: float | None = None  # forgotten once it has left the rate's window
-        self._silent_s, self._none = 0, 1.0
+        self._silent_s = 0
+        self._none = 1.0
         self._recent = deque([Estimate(1, 0, 0, 1)], BEATING_FOR_S)
         self.beating = False  # which may be sure while the rate is not, as between a rate and its double
 

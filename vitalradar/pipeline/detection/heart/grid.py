@@ -23,11 +23,13 @@ class Grid:
         self.delay_s = self._reach_s + 1 / rate_hz - 1 / GRID_HZ
         self._length = math.ceil((1 + self.delay_s + self._reach_s) * rate_hz)
         self._rows: Array | None = None
-        self._samples = self._seconds = 0
+        self._samples = 0
+        self._seconds = 0
 
     def seconds(self, rows: Array) -> list[Array]:
         before = np.zeros((self._length, rows.shape[1])) if self._rows is None else self._rows
-        joined, seconds = np.concatenate([before, rows]), []
+        joined = np.concatenate([before, rows])
+        seconds = []
         self._samples += len(rows)
         while (end := (self._seconds + 1) * self._rate_hz + 1e-4) < self._samples + 1:
             stop = len(joined) - self._samples + int(end)

@@ -11,7 +11,9 @@ from vitalradar.samples import Array
 
 # Limiting at twice the usual size keeps one jolt from outweighing many beats.
 SOFT_LIMIT = 2.0
-SPIKE_S, SPIKE_OVER_USUAL, SPIKY_BELOW_HZ = 0.04, 4.0, 70.0
+SPIKE_S = 0.04
+SPIKE_OVER_USUAL = 4.0
+SPIKY_BELOW_HZ = 70.0
 
 
 class FastLevels:
@@ -50,18 +52,22 @@ class Despiker:
 
     def __init__(self, rate_hz: float) -> None:
         self.delay = max(1, round(SPIKE_S * rate_hz)) if rate_hz < SPIKY_BELOW_HZ else 0  # in samples
-        self._past, self._usual = np.zeros((2 * self.delay, 3)), MovingMean(rate_hz, 3.0)
+        self._past = np.zeros((2 * self.delay, 3))
+        self._usual = MovingMean(rate_hz, 3.0)
 
     def process(self, motion: Motion) -> tuple[Array, Array, Array]:
         """Gives the motion's `step`, `raw_step` and `cloud`."""
         if not (delay := self.delay):
             return motion.step, motion.raw_step, motion.cloud
         rows = np.concatenate([self._past, np.array([motion.step, motion.raw_step, motion.cloud]).T])
-        self._past, steps, own = rows[-2 * delay :], rows[:, 0].real, rows[delay:-delay]
+        self._past = rows[-2 * delay :]
+        steps = rows[:, 0].real
+        own = rows[delay:-delay]
         (around := np.array([steps[n : n + len(own)] for n in range(2 * delay + 1)])).sort(axis=0)
         middle = around[delay]
         changes = np.abs(own[:, 0].real - steps[delay - 1 : -delay - 1])
         limit = SPIKE_OVER_USUAL * self._usual.process(np.sqrt(changes)) ** 2
         excess = own[:, 0].real - middle
-        step, cloud = middle + excess * (limit / np.maximum(np.abs(excess), limit + TINY)) ** 2, own[:, 2] != 0
+        step = middle + excess * (limit / np.maximum(np.abs(excess), limit + TINY)) ** 2
+        cloud = own[:, 2] != 0
         return step, np.where(cloud, own[:, 1], step), cloud

@@ -22,7 +22,8 @@ LAG_SHIFTS, LINE_SHIFTS = (
     tuple(round(PER_OCTAVE * np.log2(multiple)) for multiple in multiples)
     for multiples in ((1 / 4, 1 / 3, 1 / 2, 2 / 3, 1, 2, 3), (1 / 3, 1 / 2, 1, 3 / 2, 2, 3, 4, 5, 6))
 )
-NEIGHBOURS, TOLD = (-3, -1, 1, 3, -PER_OCTAVE, PER_OCTAVE), 4  # which rates see how many channels of a rate's memory
+NEIGHBOURS = (-3, -1, 1, 3, -PER_OCTAVE, PER_OCTAVE)  # the rates that see into a rate's memory
+TOLD = 4  # how many of its channels they see
 
 _RATES = np.arange(len(RATES_BPM))[:, None]
 _LAGS, _LINES = (_RATES + shifts - shifts[0] for shifts in (LAG_SHIFTS, LINE_SHIFTS))
@@ -63,7 +64,8 @@ def find_beats(
     do: type[Arithmetic], weights: Weights, frames: Tensor, past: list[Tensor]
 ) -> tuple[Tensor, list[Tensor]]:
     """Causal convolutions over time. Gives the log odds of a beat, and the next `past`."""
-    x, kept = frames @ weights["frame"] + weights["frame_bias"], []
+    x = frames @ weights["frame"] + weights["frame_bias"]
+    kept = []
     for n, dilation in enumerate(DILATIONS):
         joined = do.join([past[n], do.relu(x)])
         x = x + do.convolve(joined, weights[f"over_time_{n}"], dilation)

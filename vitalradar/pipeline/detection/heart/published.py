@@ -12,7 +12,9 @@ from vitalradar.pipeline.stages.lattice import LatticeDetector
 from vitalradar.pipeline.stages.numerics import TINY, hann, mean_of, peak_offset
 from vitalradar.samples import Array
 
-FIT_S, SPECTRUM_S, TUNED_EVERY_S = 4, 8, 4
+FIT_S = 4
+SPECTRUM_S = 8
+TUNED_EVERY_S = 4
 FFT_SIZE = 1024
 RHYTHMS = slice(3, 246)  # the bins from 0.15 to 12 Hz
 CLIPPED_BELOW = 0.4  # Will's share of the largest value, which in a levelled view is one

@@ -17,10 +17,14 @@ VIEWS = PULSE + 1
 WORTH = np.array([1.1, 2, 3, 5, 8, 0, 0, 2, 3, 5, 6, 6, 5, 2], np.float32) * 2 / GRID_HZ
 GROUPS = np.eye(2)[[int(RISES.start <= n < RISES.stop) for n in range(VIEWS)]]  # the waves, and the loudness
 # In samples. Only the systole is compared, since what follows it depends on the rhythm.
-BEFORE, AFTER, REACH = 4, 22, 7
+BEFORE = 4
+AFTER = 22
+REACH = 7
 LENGTH = BEFORE + AFTER + 1
 FINE = 2  # the fit is known at so many places for each sample
-KEPT, MEMORY_BEATS, RENEWED_EVERY = 4 * GRID_HZ, 20, 3
+KEPT = 4 * GRID_HZ
+MEMORY_BEATS = 20
+RENEWED_EVERY = 3
 WORTH_LEARNING = 0.25  # as the chance of a beat
 SIGNAL_AS_NOISE = 0.25  # real beats differ from each other
 NOISE_FLOOR = 0.05  # views are of unit size, and a ripple far below that is an artefact of the filters
@@ -44,17 +48,21 @@ class Template:
     """Times count from the first view. A beat is scored by earlier ones, or noise would confirm itself."""
 
     def __init__(self) -> None:
-        self._views, self._scores = np.zeros((KEPT, VIEWS), np.float32), np.zeros(KEPT)
+        self._views = np.zeros((KEPT, VIEWS), np.float32)
+        self._scores = np.zeros(KEPT)
         self._first = -KEPT  # the place of the oldest of both
         self._fresh: list[tuple[Array, float]] = []  # the beats that wait to be learnt, with their weights
         self._moments = np.zeros((2, LENGTH, VIEWS))  # the weighted sums of the beats, and of their squares
-        self._weight = self._squared_weights = 0.0
-        self._filter, self._expected = np.zeros((LENGTH * VIEWS, 2), np.float32), np.zeros(2)
+        self._weight = 0.0
+        self._squared_weights = 0.0
+        self._filter = np.zeros((LENGTH * VIEWS, 2), np.float32)
+        self._expected = np.zeros(2)
         self.clarity = 0.0  # from 0 towards 1
 
     def likeness(self, chest: Array, cloud: float) -> Array:
         """Of the moments `AFTER` places earlier, by group of views: about one at a clear beat, and zero in noise."""
-        self._views, self._first = np.concatenate([self._views[GRID_HZ:], chest[:, :VIEWS]]), self._first + GRID_HZ
+        self._views = np.concatenate([self._views[GRID_HZ:], chest[:, :VIEWS]])
+        self._first = self._first + GRID_HZ
         responses = self._views.take(_WINDOWS, 0).reshape(GRID_HZ, -1).dot(self._filter)
         scores = responses - self._expected / 2
         # Where I and Q draw no arc, the waves change their sign, and would fit half a swing off.
@@ -78,14 +86,16 @@ class Template:
     def _renew(self) -> None:
         """Each view is weighed by its signal against its noise."""
         beats, shares = map(np.array, zip(*self._fresh, strict=True))
-        self._fresh, kept = [], math.exp(-shares.sum() / MEMORY_BEATS)
+        self._fresh = []
+        kept = math.exp(-shares.sum() / MEMORY_BEATS)
         self._moments = kept * self._moments + np.array([beats, beats * beats]).transpose(0, 2, 3, 1) @ shares
         self._weight = kept * self._weight + float(shares.sum())
         self._squared_weights = kept**2 * self._squared_weights + float(shares @ shares)
         if (count := self._weight**2 / self._squared_weights) < 2:
             return
         mean, squares = self._moments / self._weight
-        own, energy = (mean * mean).sum(axis=0), squares.sum(axis=0)
+        own = (mean * mean).sum(axis=0)
+        energy = squares.sum(axis=0)
         correlated = np.maximum(count * own - energy, 0) / (count - 1)  # the mean of a few beats still holds noise
         noise = (energy - (1 - SIGNAL_AS_NOISE) * correlated) / LENGTH + NOISE_FLOOR**2
         weights = WORTH * correlated / (own + 1e-9) / noise

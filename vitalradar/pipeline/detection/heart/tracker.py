@@ -21,28 +21,37 @@ from vitalradar.pipeline.detection.heart.views import Viewer
 from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S, STARTING, WEAK, FoundBeat, Reading
 from vitalradar.samples import Array
 
-MIN_SEEN_S, STARTING_S = 4, 12
+MIN_SEEN_S = 4
+STARTING_S = 12
 # The chances of a mark. Beside a firm rate, even a doubtful one is more often a beat than not.
-SEEN, CLEAR = 0.3, 0.85
-PRECISE_S, TOO_SOON = 0.006, 0.4  # the second is a share of the mean interval
+SEEN = 0.3
+CLEAR = 0.85
+PRECISE_S = 0.006
+TOO_SOON = 0.4  # a share of the mean interval
 IN_TIME = 0.45  # as a coherence. A window of random marks has about 0.3
 EARLIER_BEATS = 10  # than the rate's window. Two hearts at one rate take so long to drift apart
-SURPLUS, SETTLED_AFTER_S, MOST_BEATS = 1.2, 2, 50
+SURPLUS = 1.2
+SETTLED_AFTER_S = 2
+MOST_BEATS = 50
 
 
 class HeartTracker:
     """Times are in seconds from the first sample. `beats_s` holds the last ones, while there is a rate."""
 
     def __init__(self, rate_hz: float, weights: Weights) -> None:
-        self._rate_hz, self._viewer = rate_hz, Viewer(rate_hz)
+        self._rate_hz = rate_hz
+        self._viewer = Viewer(rate_hz)
         self._finder = BeatFinder(weights)
-        self._rhythm, self._belief, self._gate = RhythmReader(), Belief(weights), Gate()
+        self._rhythm = RhythmReader()
+        self._belief = Belief(weights)
+        self._gate = Gate()
         self._found: Finding | None = None
         self._count = Count([], 0)
         self._settled: list[TimedBeat] = []  # the last one that has been dealt with, and those that wait
         self._told_s: deque[float] = deque(maxlen=MOST_BEATS)
         self._samples = 0
-        self._seen_from_s, self._announced_s = 0.0, -math.inf
+        self._seen_from_s = 0.0
+        self._announced_s = -math.inf
         self.beats_s: list[float] = []
         self.estimate: Estimate | None = None  # of this second, however doubtful
 
@@ -71,7 +80,8 @@ class HeartTracker:
         self._samples += len(motion.step)
         self.estimate = None
         for views in self._viewer.seconds(motion):
-            self._found = found = self._finder.process(views)
+            found = self._finder.process(views)
+            self._found = found
             counts = tally(views, found, self._rate_hz)
             self._belief.update(self._rhythm.read(views, found), counts)
             self._count = counts.counted
@@ -85,7 +95,8 @@ class HeartTracker:
         """Call once a second, with the person's last rate if one is known."""
         if (found := self._found) is None or found.end_s < (SPECTRUM_S if strict else MIN_SEEN_S):
             return STARTING
-        estimate, count = self._belief.estimate(), self._count
+        estimate = self._belief.estimate()
+        count = self._count
         self.estimate = estimate
         outnumbered = self._outnumbers(estimate.per_minute)
         if not self._gate.opens(estimate, usual, strict=strict, outnumbered=outnumbered):
@@ -108,7 +119,9 @@ class HeartTracker:
         return beats > 1 + SURPLUS * per_minute * HEART_RATE_WINDOW_S / 60
 
     def _announce(self, per_minute: float | None, least_chance: float) -> tuple[FoundBeat, ...]:
-        beats, settled, self._settled = [], self._settled, self._settled[-1:]
+        beats = []
+        settled = self._settled
+        self._settled = self._settled[-1:]
         for before, beat in zip([None, *settled], settled, strict=False):
             at_s = beat.at_s - self._viewer.delay_s
             # So soon after a beat, a doubtful mark is the second sound of that one.

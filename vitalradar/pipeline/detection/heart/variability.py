@@ -14,7 +14,8 @@ WINDOW_S = 60.0
 MIN_INTERVALS = 20
 # If many are left out, the rest are no fair sample.
 MIN_TRUSTED_SHARE = 0.7
-RHYTHM_S, MIN_RHYTHM_INTERVALS = 15.0, 5
+RHYTHM_S = 15.0
+MIN_RHYTHM_INTERVALS = 5
 
 
 class Variability:
@@ -50,5 +51,6 @@ class Variability:
         enough = len(trusted) >= max(MIN_INTERVALS, MIN_TRUSTED_SHARE * len(intervals_ms))
         if not (regular and enough and len(changes) >= MIN_INTERVALS / 2):
             return HrvFigures(intervals=len(trusted))
-        rmssd_ms, sdnn_ms = float(np.sqrt(np.mean(changes**2))), float(np.std(trusted, ddof=1))
+        rmssd_ms = float(np.sqrt(np.mean(changes**2)))
+        sdnn_ms = float(np.std(trusted, ddof=1))
         return HrvFigures(round(rmssd_ms, 1), round(sdnn_ms, 1), len(trusted))

@@ -23,15 +23,26 @@ MAINS_HZ = (50, 60)
 
 # The columns of `Views.chest`. Those that a slow source cannot fill are zero.
 # These are levelled within a beat, so they show a rhythm through a sway.
-WAVES, SHARP, CANCELLED, RISES = slice(0, 5), 5, 6, slice(7, 12)
+WAVES = slice(0, 5)
+SHARP = 5
+CANCELLED = 6
+RISES = slice(7, 12)
 # These are levelled over several beats, so they show which beats are weak.
-ACCELERATION, PULSE, CANCELLED_PULSE, SWELLS = 12, 13, 14, slice(15, 20)
+ACCELERATION = 12
+PULSE = 13
+CANCELLED_PULSE = 14
+SWELLS = slice(15, 20)
 MISSING = 20  # one where a sample was lost or repeated
 COLUMNS = MISSING + 1
 PART_VIEWS = 3
 
 # The columns of the bands, before they are levelled. The slices of the chest follow.
-_ACCELERATION, _PULSE, _POWERS, _SPEED, _MISSING, _CLOUD = 5, 6, slice(7, 12), 12, 13, 14
+_ACCELERATION = 5
+_PULSE = 6
+_POWERS = slice(7, 12)
+_SPEED = 12
+_MISSING = 13
+_CLOUD = 14
 
 
 class Views(NamedTuple):
@@ -86,7 +97,8 @@ class PartBands:
     """
 
     def __init__(self, rate_hz: float) -> None:
-        self._steps, self._acceleration = Difference(), Filter(_acceleration(rate_hz))
+        self._steps = Difference()
+        self._acceleration = Filter(_acceleration(rate_hz))
         self._waves = [Filter(fitting(band, rate_hz)) for band in PART_BANDS_HZ]
 
     def process(self, parts: Array) -> Array:
@@ -101,9 +113,13 @@ class Viewer:
     """What happened at some time shows `delay_s` later in the views."""
 
     def __init__(self, rate_hz: float) -> None:
-        self._chest, self._parts, self._grid = ChestBands(rate_hz), PartBands(rate_hz), Grid(rate_hz)
+        self._chest = ChestBands(rate_hz)
+        self._parts = PartBands(rate_hz)
+        self._grid = Grid(rate_hz)
         self._remover = RhythmRemover()
-        self._slow, self._fast, self._fast_parts = SlowLevels(GRID_HZ), FastLevels(GRID_HZ), FastLevels(GRID_HZ)
+        self._slow = SlowLevels(GRID_HZ)
+        self._fast = FastLevels(GRID_HZ)
+        self._fast_parts = FastLevels(GRID_HZ)
         self.delay_s = self._grid.delay_s + self._chest.despiker.delay / rate_hz
 
     def seconds(self, motion: Motion) -> list[Views]:
