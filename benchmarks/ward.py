@@ -54,7 +54,15 @@ def publish(publishers):
 
 def main(count):
     publishers = [Publisher(Publish(bind="tcp://127.0.0.1:*")) for _ in range(count)]
-    command = [sys.executable, "-m", "vitalradar", "dashboard", "--port=0", *(each.endpoint for each in publishers)]
+    command = [
+        sys.executable,
+        "-m",
+        "vitalradar",
+        "dashboard",
+        "--port=0",
+        "--no-speaker",
+        *(each.endpoint for each in publishers),
+    ]
     with (
         TemporaryDirectory() as folder,
         subprocess.Popen([*command, f"--history={folder}/history"], stdout=subprocess.PIPE, text=True) as dashboard,

@@ -34,6 +34,7 @@ def pytest_xdist_auto_num_workers():
 @pytest.fixture(autouse=True)
 def own_state_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+    monkeypatch.setenv("ALSA_CONFIG_PATH", os.devnull)  # or a dashboard would sound this computer's speaker
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -121,7 +121,7 @@ def test_the_speaker_sounds_until_a_page_acknowledges(daemon, dashboard, sound_c
     def played():
         return sorted(path for path in tmp_path.glob("sound*") if path.stat().st_size)
 
-    _, address = dashboard(daemon(*SIMULATOR, "simulator.pauses=20-9999")[1], "--speaker", env=sound_card)
+    _, address = dashboard(daemon(*SIMULATOR, "simulator.pauses=20-9999")[1], env=sound_card)
     answer(address, wanted=lambda beds: any(alert["priority"] == "high" for alert in beds[0]["alerts"]))
     eventually(lambda: len(played()) > 1)
     samples = np.array(array("h", played()[0].read_bytes()[:192_000]))
@@ -131,6 +131,17 @@ def test_the_speaker_sounds_until_a_page_acknowledges(daemon, dashboard, sound_c
     count = len(played())
     time.sleep(6.5)
     assert len(played()) == count
+
+
+def test_the_speaker_is_the_output_where_there_is_a_card_and_no_other(dashboard, sound_card, tmp_path):
+    def outputs(*flags, **options):
+        return [
+            each["name"] for each in answer(dashboard(f"ipc://{tmp_path}/absent", *flags, **options)[1])[0]["outputs"]
+        ]
+
+    assert outputs(env=sound_card) == ["speaker 1"]
+    assert outputs("--on-alarm=true", env=sound_card) == ["command 1"]
+    assert outputs("--no-speaker", env=sound_card) == outputs() == []
 
 
 def test_one_command_and_one_button_test_every_output(dashboard, ntfy, service, sound_card, tmp_path):
@@ -152,13 +163,13 @@ def test_one_command_and_one_button_test_every_output(dashboard, ntfy, service, 
     assert len(service.times_s("/ping")) == 2  # and none for the bed, which is not being watched
 
 
-def test_health_can_ask_for_the_radar_too(daemon, start):
+def test_health_fails_with_the_radar(daemon, start):
     radar = start("emulate", "sixport", "--set=source.rate=200")
     _, endpoint = daemon("source.driver=sixport", "source.rate=200", f"source.port={radar.stdout.readline().strip()}")
     eventually(lambda: cli("health", "--radar", endpoint).returncode == 0)
     radar.send_signal(signal.SIGKILL)
-    eventually(lambda: cli("health", "--radar", endpoint).returncode == 1)
-    assert cli("health", endpoint).returncode == 0
+    eventually(lambda: cli("health", endpoint).returncode == 1)
+    assert cli("health", "--no-radar", endpoint).returncode == 0
 
 
 @pytest.mark.parametrize(

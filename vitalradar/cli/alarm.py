@@ -21,7 +21,9 @@ def with_alarm(command: Command) -> Command:
     """Adds the outputs, and passes the command their settings as `alarm`."""
 
     @click.option("--notify", multiple=True, metavar="URL", help="A phone or a chat, as Apprise names it.")
-    @click.option("--speaker", is_flag=True, help="Sound the alerts on this computer.")
+    @click.option(
+        "--speaker/--no-speaker", default=None, help="Sound the alerts on this computer. With no other output it does."
+    )
     @click.option("--on-alarm", multiple=True, metavar="COMMAND", help="Run it with each alert as JSON on its input.")
     @click.option("--ping", multiple=True, metavar="URL", help="Fetch it every 30 s while an alarm would be heard.")
     @click.option("--link", metavar="URL", help="The page's address as a phone reaches it, for the messages.")
@@ -32,7 +34,8 @@ def with_alarm(command: Command) -> Command:
     @click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help="The same and more, as TOML.")
     @wraps(command)
     def wrapper(config: Path | None, **options: Any) -> None:
-        from vitalradar.clients.station.settings import alarm_settings
+        from vitalradar.clients.station.settings import KINDS, Speaker, alarm_settings
+        from vitalradar.clients.station.speaker import has_sound_card
         from vitalradar.config import read_toml
 
         flags = {
@@ -40,8 +43,12 @@ def with_alarm(command: Command) -> Command:
         }
         flags |= {name: [{"url": url} for url in options.pop(name)] for name in ("notify", "ping")}
         flags["on_alarm"] = [{"command": line} for line in options.pop("on_alarm")]
-        flags["speaker"] = [{}] if options.pop("speaker") else []
-        command(alarm=alarm_settings(read_toml(config) if config else {}, flags), **options)
+        flags["speaker"] = [{}] if (speaker := options.pop("speaker")) else []
+        alarm = alarm_settings(read_toml(config) if config else {}, flags)
+        # A page is silent until it is tapped, and while its screen is off.
+        if speaker is None and not any(getattr(alarm, kind) for kind in KINDS) and has_sound_card():
+            alarm.speaker = [Speaker()]
+        command(alarm=alarm, **options)
 
     return wrapper
 

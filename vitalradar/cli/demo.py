@@ -45,7 +45,14 @@ def demo(settings: Settings, port: int | None) -> None:
     click.echo(f"A simulated patient on {daemon.endpoint}. The heart rate takes about 8 s, the breathing 15 s.")
     if story:
         click.echo(STORY)
-    page = [sys.executable, "-m", "vitalradar", "dashboard", f"--port={_usual_port() if port is None else port}"]
+    page = [
+        sys.executable,
+        "-m",
+        "vitalradar",
+        "dashboard",
+        "--no-speaker",
+        f"--port={_usual_port() if port is None else port}",
+    ]
     with (
         TemporaryDirectory() as folder,
         subprocess.Popen([*page, f"--history={folder}/history", daemon.endpoint], stdout=subprocess.PIPE) as server,

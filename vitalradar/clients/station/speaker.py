@@ -62,6 +62,10 @@ class Loudspeaker(Output):
         raise Undelivered(f"{problems[0]}. `aplay -L` lists the devices")
 
 
+def has_sound_card() -> bool:
+    return any(_aplay(device, silence(), lambda: False) is None for device in ("default", WITHOUT_A_SESSION))
+
+
 def _aplay(device: str, sound: bytes, is_over: Callable[[], bool]) -> str | None:
     """Gives what went wrong. The sound goes through a pipe, since the disk may be full."""
     command = ["aplay", "--quiet", f"--device={device}"]
@@ -69,7 +73,7 @@ def _aplay(device: str, sound: bytes, is_over: Callable[[], bool]) -> str | None
     try:
         player = subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
     except FileNotFoundError:
-        raise Undelivered("it needs the program aplay. Install it with: sudo apt install alsa-utils") from None
+        return "it needs the program aplay. Install it with: sudo apt install alsa-utils"
     with player:
         assert player.stdin is not None and player.stderr is not None
         os.set_blocking(player.stdin.fileno(), False)  # a stuck card would stop the writer
