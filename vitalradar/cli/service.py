@@ -31,18 +31,21 @@ def keygen(name: Path) -> None:
 
 
 @click.command()
-@click.option("--radar", is_flag=True, help="Also fail while a radar is lost, or its samples are of no use.")
+@click.option("--radar/--no-radar", default=True, help="With --no-radar, a lost radar is no failure.")
 @with_clients
 def health(clients: list[Client], radar: bool) -> None:
-    """Exit with 0 if each daemon is publishing, and with 1 if not."""
+    """Exit with 0 if each daemon is publishing and would notice a pause, and with 1 if not."""
     from vitalradar.clients.beds import is_watching
     from vitalradar.events import Status
 
+    def is_healthy(client: Client) -> bool:
+        return is_watching(client.latest(Status)) if radar else not client.stale
+
     deadline_s = time.monotonic() + HEALTH_WAIT_S
-    while any(client.stale for client in clients) and time.monotonic() < deadline_s:
+    while not all(map(is_healthy, clients)) and time.monotonic() < deadline_s:
         for client in clients:
             client.receive(0.05)
-    statuses = [client.latest(Status) for client in clients]
-    for client, status in zip(clients, statuses, strict=True):
+    for client in clients:
+        status = client.latest(Status)
         click.echo(f"{client.endpoint}: " + (f"source {status.source!r}" if status else "no status"))
-    sys.exit(not all(is_watching(status) if radar else status for status in statuses))
+    sys.exit(not all(map(is_healthy, clients)))
