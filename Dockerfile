@@ -14,6 +14,7 @@ RUN useradd --system --uid 10001 --groups dialout vitalradar \
 ENV PATH=/opt/vitalradar/bin:$PATH STATE_DIRECTORY=/var/lib/vitalradar
 USER 10001
 WORKDIR /var/lib/vitalradar
+VOLUME /var/lib/vitalradar
 HEALTHCHECK --interval=30s --timeout=10s --start-period=15s CMD ["vitalradar", "health"]
 ENTRYPOINT ["vitalradar"]
 CMD ["run", "--config", "/etc/vitalradar/config.toml"]
