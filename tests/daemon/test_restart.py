@@ -171,11 +171,11 @@ def test_a_wall_clock_that_was_set_does_not_age_the_state(tmp_path):
     assert run(tmp_path, 60, 62)[0][-1].alerts == ["breathing_pause"]
 
 
-def test_a_folder_that_cannot_be_written_is_one_warning(tmp_path):
+def test_a_folder_that_cannot_be_written_is_one_warning_and_an_alert(tmp_path):
     (tmp_path / "file").touch()
     events, logs, _ = run(tmp_path, 0, 60, f"state.folder={tmp_path}/file/below")
     assert warnings(logs).count("cannot be saved") == 1
-    assert events[-1].alerts == ["breathing_pause"]
+    assert events[-1].alerts == ["breathing_pause", "recording_failed"]
 
 
 def test_a_hung_disk_holds_nothing_up(tmp_path, monkeypatch):

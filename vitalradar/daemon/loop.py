@@ -181,7 +181,7 @@ class Daemon:
 
     def _report(self, reader: Reader) -> None:
         pipeline, t = self.pipeline, round(self.pipeline.t, 3)
-        failing = self._recorder is not None and self._recorder.failing
+        failing = any(part.failing for part in (self._recorder, self._state) if part)
         alerts = self._own_alerts.update(Moment(t, self._run), "recording_failed", failing, (0, 0))
         rate_hz = reader.measured_rate_hz if self._source == "running" else None
         self._metrics.status = status = Status(

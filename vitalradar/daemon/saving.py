@@ -39,7 +39,7 @@ class SavedFile:
         self.path = Path(folder) / f"{file_name(settings.bed)}.{suffix}"
         self._apart = Path(folder) / f"{file_name(settings.bed)}.{zlib.crc32(self._source.encode()):08x}.{suffix}"
         self._waiting: bytes | None = None
-        self._failing = self._closing = False
+        self.failing = self._closing = False
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._run, name=suffix, daemon=True)
         self._thread.start()
@@ -81,12 +81,12 @@ class SavedFile:
             self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
             with replacing(self.path) as file:
                 file.write(data)
-            self._failing = False
+            self.failing = False
         except (OSError, ValueError) as error:
-            if not self._failing:
+            if not self.failing:
                 why = f"{getattr(error, 'strerror', error)}. Correct state.folder, or set state.keep = false."
                 log.warning(self._consequence, file=str(self.path), why=why)
-            self._failing = True
+            self.failing = True
 
 
 def _contents(path: Path) -> bytes | None:

@@ -45,6 +45,10 @@ class StateFile:
         self._bed, self._source, self._boot = settings.bed, source_name(settings), _boot_id()
         self._due_s = 0.0
 
+    @property
+    def failing(self) -> bool:
+        return self._file.failing
+
     def restore(self, judge: Judge) -> None:
         try:
             why = None if (data := self._file.read()) is None else self._read(data, judge)
