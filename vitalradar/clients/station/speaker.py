@@ -63,7 +63,9 @@ class Loudspeaker(Output):
 
 
 def has_sound_card() -> bool:
-    return any(_aplay(device, silence(), lambda: False) is None for device in ("default", WITHOUT_A_SESSION))
+    with suppress(OSError):
+        return any(_aplay(device, silence(), lambda: False) is None for device in ("default", WITHOUT_A_SESSION))
+    return False
 
 
 def _aplay(device: str, sound: bytes, is_over: Callable[[], bool]) -> str | None:
