@@ -60,7 +60,7 @@ def test_the_same_samples_print_the_same_bytes(tmp_path):
         (["replay", "empty.usvs", "--json"], "empty"),
         (["replay", "."], "empty.usvs: it is empty"),
         (["replay", "empty.usvs", "--rate", "fast"], "source.rate"),
-        (["run", "--config", "absent.toml"], "--config"),
+        (["run", "--config", "absent.toml"], "absent.toml: No such file or directory. Check the path"),
         (["run", "--set", "bed"], "KEY=VALUE"),
         (["watch", "5556"], "no endpoint"),
         (["simulate", "empty.usvs"], "--force"),
