@@ -9,7 +9,7 @@ demo: .venv/installed
 # Each process that the tests start would compile the package anew where bytecode is not cached.
 test: .venv/installed-dev .venv/acconeer/installed
 	$(BIN)/python -m compileall -q vitalradar
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --maxschedchunk 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import re
 import socket
 from pathlib import Path
@@ -28,7 +29,17 @@ settings.load_profile("seeded")
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """More than there are cores, since many tests wait for the clock."""
-    return (os.cpu_count() or 1) + 3
+    return (os.cpu_count() or 1) + 4
+
+
+def pytest_collection_modifyitems(items):
+    """Spreads the tests that wait for the clock among those that compute, and ends on the latter. No core is idle."""
+    slow = {"daemon", "dashboard", "board", "torch"}
+    waiting = [item for item in items if slow & set(item.fixturenames)]
+    places = {item: n / len(items) for n, item in enumerate(items)}
+    places |= {item: 0.75 * n / len(waiting) for n, item in enumerate(waiting)}
+    items.sort(key=lambda item: -1 if item.get_closest_marker("longest") else places[item])
+    gc.freeze()  # or each collection would go through all that has been imported
 
 
 @pytest.fixture(autouse=True)
@@ -85,12 +96,26 @@ def daemon(start):
     return daemon
 
 
-@pytest.fixture
-def browser():
+@pytest.fixture(scope="session")
+def running_chromium():
     from browsing import chromium
 
     with chromium() as driver:
-        yield driver
+        yield driver, driver.current_window_handle
+
+
+@pytest.fixture
+def browser(running_chromium):
+    """A new window without cookies. To start Chromium anew takes longer than most tests."""
+    driver, blank = running_chromium
+    driver.switch_to.new_window("window")
+    yield driver
+    for window in set(driver.window_handles) - {blank}:
+        driver.switch_to.window(window)
+        driver.close()
+    driver.switch_to.window(blank)
+    driver.execute_cdp_cmd("Network.clearBrowserCookies", {})
+    driver.get_log("browser")
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Starts the command as a fork of a warm process, since importing SciPy takes longer than most tests."""
 
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -74,6 +75,7 @@ class Fork:
 def _main(arguments, cwd, environment, outputs):
     from vitalradar.cli.main import main
 
+    gc.freeze()  # or a collection would copy every page of the parent
     multiprocessing.set_start_method(None, force=True)
     os.chdir(cwd)
     os.environ.clear()

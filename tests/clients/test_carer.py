@@ -183,7 +183,11 @@ def test_the_page_names_a_living_body_beside_a_bed_that_is_called_empty(daemon, 
 
 def test_away_silences_the_bed_exit_alone(daemon, dashboard, carer):
     bed, endpoint = daemon(
-        *SIMULATOR, "simulator.absences=30-9999", "alerts.heart_rate_high=60", "alerts.rate_delay_s=60"
+        *SIMULATOR,
+        "source.speed=8",
+        "simulator.absences=30-9999",
+        "alerts.heart_rate_high=60",
+        "alerts.rate_delay_s=60",
     )
     carer.get(address := dashboard(endpoint)[1])
     until(carer, ".heart .value.beyond", numbers)

@@ -15,7 +15,7 @@ import pytest
 import pyvisa
 import usb_scope
 from emulating import BREATH, HEART, emulating
-from helpers import COMMAND, ROOT, cli
+from helpers import ROOT, cli, launch
 
 from vitalradar import Client, InputError, SourceError, load_settings
 from vitalradar.drivers import open_driver
@@ -50,12 +50,14 @@ class Bedside:
 
     def __init__(self, stack, device, *settings, usb=False, **emulation):
         self.emulator = stack.enter_context(emulating(device, *settings, **emulation))
-        port, command = self.emulator.port, COMMAND
-        if usb:
-            port, command = usb_scope.RESOURCE, [sys.executable, usb_scope.__file__, port.rpartition(":")[2]]
+        port = usb_scope.RESOURCE if usb else self.emulator.port
         source = [f"source.driver={device.partition('-')[0]}", f"source.port={port}", "publish.bind=tcp://127.0.0.1:*"]
-        arguments = [f"--set={setting}" for setting in (*source, *settings)]
-        self.process = subprocess.Popen([*command, "run", *arguments], stderr=subprocess.PIPE, text=True)
+        arguments = ["run", *(f"--set={setting}" for setting in (*source, *settings))]
+        if usb:
+            command = [sys.executable, usb_scope.__file__, self.emulator.port.rpartition(":")[2], *arguments]
+            self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        else:
+            self.process = launch(*arguments)
         stack.enter_context(self.process)
         stack.callback(self.process.kill)
         first_line = self.process.stderr.readline()
@@ -128,6 +130,7 @@ def with_a_wrong_clock(name):
         assert not [event for event in bedside.events if getattr(event, "value", None)]
 
 
+@pytest.mark.longest
 def test_every_driver_through_every_fault():
     """They mostly wait for the clock, so they run side by side."""
     jobs = {name: (through_all_faults, name) for name in SETUPS} | {"clock": (with_a_wrong_clock, "sixport binary")}
@@ -135,7 +138,7 @@ def test_every_driver_through_every_fault():
         outcomes = {}
         for name, job in jobs.items():
             outcomes[name] = pool.submit(*job)
-            time.sleep(1)  # starting is the costly part
+            time.sleep(0.3)  # starting is the costly part
     assert {name: repr(outcome.exception()) for name, outcome in outcomes.items() if outcome.exception()} == {}
 
 
