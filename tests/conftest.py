@@ -106,14 +106,16 @@ def running_chromium():
 
 @pytest.fixture
 def browser(running_chromium):
-    """A new window without cookies. To start Chromium anew takes longer than most tests."""
+    """A new tab without cookies. To start Chromium anew takes longer than most tests."""
     driver, blank = running_chromium
-    driver.switch_to.new_window("window")
+    driver.switch_to.new_window("tab")
+    size = driver.get_window_size()
     yield driver
     for window in set(driver.window_handles) - {blank}:
         driver.switch_to.window(window)
         driver.close()
     driver.switch_to.window(blank)
+    driver.set_window_size(**size)
     driver.execute_cdp_cmd("Network.clearBrowserCookies", {})
     driver.get_log("browser")
 
