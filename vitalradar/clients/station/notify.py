@@ -26,6 +26,7 @@ BARK_LEVELS = {"high": "critical", "medium": "timeSensitive", QUIET: "passive"}
 RECOVERED = Message("The alarm gets through again", "Messages could not be sent to you for a time.", None)
 TEST = Message("Test of the alarm", "This is how a pause in breathing would reach you. Nothing is wrong.", "high")
 TEST_RINGS_S = 60
+MAX_BODY = 4000  # ntfy takes no more, whatever an older Apprise says
 CUT = "... The page shows the rest."
 FOOTER = "vitalradar is not a medical device."
 # Without these, a phone would fetch a picture from Apprise's own site.
@@ -50,7 +51,7 @@ class Notifier(Output):
         self._arguments: dict[str, Any] = dict(service.template_args)
         self._mornings = mornings if settings.morning else None
         self._phone = hashlib.sha256(self._url.encode(errors="replace")).hexdigest()[:12]  # the address is a secret
-        self._room = int(0.9 * service.body_maxlen) - len(FOOTER)  # some services count bytes
+        self._room = int(0.9 * min(service.body_maxlen, MAX_BODY)) - len(FOOTER)  # some services count bytes
         super().__init__(settings.name or f"{service.service_name} {number}", settings)
         self._emergencies = Emergencies(service, self.name) if service.service_name == "Pushover" else None
 
