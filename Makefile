@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := edf hdf5 metrics mqtt notify pandas plot visa web wfdb
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-lowest lint clean
 
 demo: .venv/installed
 	$(BIN)/vitalradar demo
@@ -10,6 +11,14 @@ demo: .venv/installed
 test: .venv/installed-dev .venv/acconeer/installed
 	$(BIN)/python -m compileall -q vitalradar
 	$(BIN)/pytest -n auto --maxschedchunk 2
+
+# The same with the oldest release of each library that pyproject.toml allows. PyTorch is left out, for its size.
+test-lowest: .venv/installed .venv/acconeer/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv venv --quiet --seed --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct $(EXTRAS:%=--extra %) pyproject.toml > .venv/lowest/pins.txt
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/lowest --constraints .venv/lowest/pins.txt --editable '.[dev]'
+	.venv/lowest/bin/pytest -n auto --maxschedchunk 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

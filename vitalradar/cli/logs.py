@@ -60,7 +60,7 @@ def configure_logs() -> None:
     for_terminal: list[Processor] = [
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper(fmt="iso"),
-        structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), pad_event_to=0),
+        structlog.dev.ConsoleRenderer(0, colors=sys.stderr.isatty()),  # the padding has changed its name
     ]
     structlog.configure(
         processors=[RepeatLimit(), *([_for_journal] if _goes_to_journal() else for_terminal)],
