@@ -217,6 +217,11 @@ class Status(Event, kw_only=True, tag="status"):
 AnyEvent: TypeAlias = HeartRate | BreathRate | Beat | Breath | Pause | Hrv | Presence | Alert | Waveform | Aim | Status
 
 
+def state_key(event: Event) -> tuple[object, ...]:
+    """An event outdates the earlier ones with the same key."""
+    return event.type, getattr(event, "subject", None), getattr(event, "name", None)
+
+
 def goes_on(event: Event) -> bool:
     """Whether it tells of a presence, an alert or a pause that holds until the next such event."""
     if isinstance(event, Pause):

@@ -163,11 +163,12 @@ def status(source="running"):
 class Link:
     """A publisher, and a client whose subscription has arrived."""
 
-    def __init__(self, *earlier):
+    def __init__(self, *earlier, meanwhile=()):
         self.publisher, self.stamper = Publisher(Publish(bind=ANY_PORT)), Stamper("bed1", "first")
         self.send(*earlier)
         self.client = Client(self.publisher.endpoint, stale_s=1.0)
         assert self.publisher._socket.poll(10_000)
+        self.send(*meanwhile)
         self.publisher.serve()
 
     def send(self, *events):
@@ -195,6 +196,16 @@ def test_a_late_joiner_gets_the_latest_state_once(subscribe):
         link.publisher.serve()
         assert read_until(newcomer, bool)[0]["name"] == "bed_exit"
         assert link.drain() == []
+
+
+def test_a_late_joiner_gets_a_standing_alert_though_a_newer_one_came_first():
+    pause, lost = (
+        Alert(t=1, name=name, active=True, kind="physiological", priority="high", id=name, raised=1)
+        for name in ("breathing_pause", "heartbeat_lost")
+    )
+    with Link(pause, meanwhile=[lost]) as link:
+        assert [event.name for event in link.drain()] == ["heartbeat_lost", "breathing_pause"]
+        assert link.client.lost == 0
 
 
 def test_an_old_rate_is_not_sent_to_a_late_joiner(monkeypatch):

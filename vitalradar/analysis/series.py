@@ -12,7 +12,7 @@ from vitalradar.analysis.spans import Span
 from vitalradar.drivers.recording.reader import Recording, open_recording
 from vitalradar.drivers.recording.session import Session
 from vitalradar.errors import InputError
-from vitalradar.events import Alert, Event, Pause, Presence, Stamper, decode, goes_on
+from vitalradar.events import Alert, Event, Pause, Presence, Stamper, decode, goes_on, state_key
 from vitalradar.nights.dates import MAX_DRIFT_S, steady_origin
 from vitalradar.nights.pauses import AFTER_S
 from vitalradar.simulation.recordings import truth_path
@@ -63,7 +63,7 @@ class Series:
         for event in self.around_span(with_standing=self._waveforms or self.span != Span()):
             if (at_s := _at_s(event)) <= self.span.from_s:
                 if isinstance(event, Presence | Alert | Pause):
-                    earlier[event.type, event.subject, getattr(event, "name", "")] = event
+                    earlier[state_key(event)] = event
             elif at_s <= self.span.to_s or (isinstance(event, Pause) and at_s - event.t + event.start < self.span.to_s):
                 if not found:
                     yield from (each for each in earlier.values() if each.run == event.run and goes_on(each))

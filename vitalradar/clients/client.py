@@ -12,7 +12,18 @@ import msgspec
 import zmq
 
 from vitalradar.errors import InputError, excerpt
-from vitalradar.events import EPISODES_TOPIC, SCHEMA, Alert, BreathRate, Episode, Event, HeartRate, Status, decode
+from vitalradar.events import (
+    EPISODES_TOPIC,
+    SCHEMA,
+    Alert,
+    BreathRate,
+    Episode,
+    Event,
+    HeartRate,
+    Status,
+    decode,
+    state_key,
+)
 from vitalradar.keys import read_pair, read_public
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
@@ -56,7 +67,8 @@ class Client:
         self._missed = False
         self._stale_s = stale_s
         self._run: str | None = None
-        self._seqs: dict[str, int] = {}
+        self._seqs: dict[str, int] = {}  # the highest of each type
+        self._received: dict[tuple[object, ...], int] = {}  # and of each `state_key`
         self._latest: dict[tuple[type[Event], int], tuple[float, Event]] = {}
         self._heard_at = time.monotonic()
         self._idle_since: float | None = None
@@ -148,15 +160,16 @@ class Client:
             return None
         if event.run != self._run:
             self.restarts += self._run is not None
-            self._run, self._seqs, self._latest = event.run, {}, {}
-        last = self._seqs.get(event.type)
-        if last is not None and event.seq <= last:
+            self._run, self._seqs, self._received, self._latest = event.run, {}, {}, {}
+        if event.seq <= self._received.get(state_key(event), -1):
             return None  # a copy, sent for a newcomer
+        self._received[state_key(event)] = event.seq
+        last = self._seqs.get(event.type)
         # A newcomer is sent the latest of each alert and pause, which skips numbers, before its first status.
         if last is not None and (event.type not in ("alert", "pause") or (Status, 0) in self._latest):
-            self.lost += event.seq - last - 1
+            self.lost += max(0, event.seq - last - 1)
             self._missed |= isinstance(event, Status | Alert) and event.seq > last + 1
-        self._seqs[event.type] = event.seq
+        self._seqs[event.type] = max(event.seq, last or 0)
         if isinstance(event, Status):
             if self._ran_dry and STATUSES_APART_S <= now - self._status_at <= self._stale_s:
                 self._behind = False

@@ -26,6 +26,7 @@ from vitalradar.events import (
     Status,
     encode,
     goes_on,
+    state_key,
     topic,
 )
 from vitalradar.network import is_loopback
@@ -83,7 +84,7 @@ class Publisher:
         else:
             self._send(event)
         if isinstance(event, Rate | Presence | Alert | Pause | Status):
-            key = (event.type, getattr(event, "subject", None), getattr(event, "name", None))
+            key = state_key(event)
             self._latest.pop(key, None)  # keeps the dictionary in the order of sending
             self._latest[key] = (time.monotonic(), event)
 
