@@ -11,9 +11,11 @@ import msgspec
 SCHEMA = 1
 EPISODES_TOPIC = b"episodes/"  # nothing is sent under it. To subscribe to it is to ask for `Status.episodes`
 EPISODES_S = 24 * 3600
+PAUSE_S = 10.0  # a shorter rest of the chest is no pause
 
 PresenceState: TypeAlias = Literal["starting", "empty", "still", "moving", "no_signal"]
 Priority: TypeAlias = Literal["high", "medium", "low"]
+RANKS: tuple[Priority, ...] = ("high", "medium", "low")
 Why: TypeAlias = Literal[
     "breathing_resumed", "recovered", "left", "returned", "gave_way", "limit_changed", "end_not_seen"
 ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vitalradar.pipeline.judgement.rest import PAUSE_S
+from vitalradar.events import PAUSE_S
 from vitalradar.pipeline.observations import BREATH_S
 from vitalradar.samples import Array
 

@@ -7,14 +7,13 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from vitalradar.clients.client import Client, E
-from vitalradar.events import REASONS, BreathRate, Event, HeartRate, Rate, Status, SubjectStatus
+from vitalradar.events import RANKS, REASONS, BreathRate, Event, HeartRate, Rate, Status, SubjectStatus
 from vitalradar.nights.alerts import UNREACHABLE, listed_in
 
 TURN_S = 0.05
 MAX_EVENTS_PER_TURN = 200
 MAX_SUBJECTS = 8
 BLINDING = {"sensor_lost", "sample_rate_wrong", "processing_failed"}
-RANKS = ("high", "medium", "low")
 
 
 def follow(clients: list[Client], stop: threading.Event) -> Iterator[tuple[Client, Event | None]]:

@@ -8,14 +8,13 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
 
-from vitalradar.events import Breath, BreathRate, Event, Pause, Waveform
+from vitalradar.events import PAUSE_S, Breath, BreathRate, Event, Pause, Waveform
 from vitalradar.nights.alerts import EXIT, PAUSE, SAME_TIME_S
 from vitalradar.nights.records import FILLED_IN, TRACE_HZ, AlertRecord, PauseRecord
 
 BEFORE_S = 15
 AFTER_S = 10
 LONGEST_TRACE_S = 150
-PAUSE_S = 10
 ANNOUNCED_WITHIN_S = 45
 ALERT_LAG_S = 5  # a pause's end is known only once the next breath is well under way
 

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from datetime import date
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -22,7 +22,7 @@ from vitalradar.clients.history.database import (
     open_for_reading,
     unpack,
 )
-from vitalradar.events import EPISODES_S, Priority
+from vitalradar.events import EPISODES_S, RANKS
 from vitalradar.nights.assembling import NightRecords
 from vitalradar.nights.dates import bounds, is_plausible, night_of
 from vitalradar.nights.pauses import ALERT_LAG_S
@@ -119,7 +119,7 @@ class Reader:
             *(ALERT_LAG_S, within_s),
         )
         found = _undamaged(((row[:2], row[2:-1], row[-1]) for row in rows), tuple[BedKey, AlertRecord, float | None])
-        return [each for each in found if each[1].priority in get_args(Priority) and is_plausible(each[1].raised, 0)]
+        return [each for each in found if each[1].priority in RANKS and is_plausible(each[1].raised, 0)]
 
     def pauses_by_night(self, bed: BedKey, nights: int) -> dict[date, list[float]]:
         """The lengths of all pauses in the last recorded nights, the newest night first."""

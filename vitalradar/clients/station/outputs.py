@@ -6,7 +6,6 @@ import secrets
 import threading
 import time
 
-from vitalradar.clients.beds import RANKS
 from vitalradar.clients.station.command import Command
 from vitalradar.clients.station.mornings import Mornings
 from vitalradar.clients.station.output import Job, Output, Undelivered
@@ -14,6 +13,7 @@ from vitalradar.clients.station.ping import Pinger
 from vitalradar.clients.station.settings import AlarmSettings
 from vitalradar.clients.station.situation import Alarm, AlarmKey, End, Situation
 from vitalradar.clients.station.speaker import Loudspeaker
+from vitalradar.events import RANKS
 from vitalradar.nights.alerts import UNDELIVERED
 
 LINK_PATH = "/ack/"

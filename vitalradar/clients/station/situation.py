@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from vitalradar.clients.beds import RANKS
 from vitalradar.clients.station.settings import Outlet
+from vitalradar.events import RANKS
 
 
 class AlarmKey(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec import field
 
-from vitalradar.events import Alert, Priority, Why
+from vitalradar.events import RANKS, Alert, Priority, Why
 from vitalradar.pipeline.judgement.episodes import Episodes, Moment
 from vitalradar.pipeline.observations import NEVER
 from vitalradar.settings import Alerts
@@ -15,7 +15,6 @@ from vitalradar.settings import Alerts
 STEADY_SHARE = 0.7
 STEADY_S = 120
 MACHINE_SHOWS_S = 180  # within so long, even a fan that swivels slowly has shown how steady it is
-RANKS = {"low": 0, "medium": 1, "high": 2}
 
 
 class Findings(NamedTuple):
@@ -109,7 +108,7 @@ class PersonAlerts(Episodes):
         priority: Priority = "high" if failing else "medium" if driven else "low"
         # Only breathing that is seen lowers it, and no new limit or lost signal.
         breathes = rate is not None and not slow and "breathing_pause" not in self.standing and not findings.machine
-        rises = episode is not None and RANKS[priority] > RANKS[episode.priority]
+        rises = episode is not None and RANKS.index(priority) < RANKS.index(episode.priority)
         if episode and episode.priority != priority and lost is not False and (rises or breathes):
             ended = self.end(now, "heartbeat_lost", "gave_way" if rises else "breathing_resumed")
             return ended + self.begin(now, "heartbeat_lost", priority)

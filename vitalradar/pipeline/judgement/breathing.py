@@ -7,9 +7,9 @@ from statistics import median
 
 from msgspec import Struct, field
 
-from vitalradar.events import Breath, Evidence, Pause
+from vitalradar.events import PAUSE_S, Breath, Evidence, Pause
 from vitalradar.pipeline.judgement.baseline import BREATH_SHARE, FAR_DEEPER, RECENT, SETTLED_S, Baseline
-from vitalradar.pipeline.judgement.rest import ORDINARY_S, PAUSE_S, Rest
+from vitalradar.pipeline.judgement.rest import ORDINARY_S, Rest
 from vitalradar.pipeline.judgement.verdicts import (
     ADULT_LENGTH_S,
     BREATHS,

@@ -6,9 +6,9 @@ import math
 from itertools import pairwise
 from statistics import median
 
+from vitalradar.events import PAUSE_S
 from vitalradar.pipeline.judgement.baseline import Baseline, Entry
 from vitalradar.pipeline.judgement.breathing import Breathing
-from vitalradar.pipeline.judgement.rest import PAUSE_S
 from vitalradar.pipeline.judgement.verdicts import Verdict, is_pulse_rate
 from vitalradar.pipeline.observations import SAME_RATE, SLOWEST_PULSE, STARTING, WEAK, Observation, Reading
 

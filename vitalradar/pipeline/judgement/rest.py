@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from msgspec import Struct
 
-from vitalradar.events import Pause
+from vitalradar.events import PAUSE_S, Pause
 from vitalradar.pipeline.observations import BREATH_S, NEVER, Cycle
 
-PAUSE_S = 10.0
 ORDINARY_S = 6.0  # a shorter rest is a part of breathing
 
 
