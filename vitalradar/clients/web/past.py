@@ -25,7 +25,6 @@ class Past:
         self._scaled = False  # the traces have a unit
         self._aims: deque[Aim] = deque(maxlen=AIM_S)
         self._marks: dict[str, deque[float]] = {kind: deque(maxlen=50) for kind in ("beat", "breath")}
-        self._recalled: dict[str, list[tuple[int, float, int]]] = {}  # like the trends, and before them
         # By type of rate: the step of the clock, and the sum and count of its readings.
         self._trends: defaultdict[str, deque[tuple[int, float, int]]] = defaultdict(
             lambda: deque(maxlen=TREND_S // TREND_STEP_S)
@@ -70,14 +69,12 @@ class Past:
         for kind, channel in (("heart_rate", Channel.HEART), ("breath_rate", Channel.BREATH)):
             values = earlier.channels[channel]
             parts = ([v for v in values[n : n + TREND_STEP_S] if v > 0] for n in range(0, len(values), TREND_STEP_S))
-            self._recalled[kind] = [(step, sum(p) / PER_UNIT, len(p)) for step, p in enumerate(parts, first) if p]
+            recalled = [(step, sum(p) / PER_UNIT, len(p)) for step, p in enumerate(parts, first) if p]
+            trend = self._trends[kind]
+            trend.extendleft([each for each in reversed(recalled) if not trend or each[0] < trend[0][0]])
 
     def trend(self, kind: str) -> list[tuple[int, float]]:
         """Pairs of age in seconds and mean. A step without readings is left out."""
         now = math.floor(time.monotonic() / TREND_STEP_S)
-        own, oldest = self._trends[kind], now - TREND_S // TREND_STEP_S
-        steps = [
-            *(each for each in self._recalled.get(kind, []) if oldest < each[0] < (own[0][0] if own else now)),
-            *own,
-        ]
+        steps = (each for each in self._trends[kind] if each[0] > now - TREND_S // TREND_STEP_S)
         return [((now - step) * TREND_STEP_S, round(total / count, 1)) for step, total, count in steps]
