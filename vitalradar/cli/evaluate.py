@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vitalradar.cli.options import RECORDING_FLAGS, Command, new_file, with_settings
+from vitalradar.cli.options import RECORDING_FLAGS, new_file, stacked, with_settings
 from vitalradar.cli.playing import progress_bar
 from vitalradar.errors import InputError, needing
 
@@ -37,34 +37,30 @@ TABLES = {
 }
 
 
-def with_references(command: Command) -> Command:
-    """Adds the options that say where the references are, and how they are read."""
-    options = [
-        click.option(
-            "--reference",
-            "references",
-            multiple=True,
-            metavar="FILE",
-            help="Beat or breath times, an ECG or a belt, also as EDF or WFDB. One per recording, or one pattern:"
-            " {} is the recording's path, and {stem} that without its ending. The default is its .truth.json, or an"
-            " ECG in it.",
-        ),
-        click.option(
-            "--kind",
-            type=click.Choice(["beats", "breaths"]),
-            help="What a list of times holds, or all that is to be scored.",
-        ),
-        click.option("--ecg", metavar="NAME", help="The ECG's channel, column or array: its name, or number from 1."),
-        click.option("--belt", metavar="NAME", help="That of a breathing belt, likewise."),
-        click.option(
-            "--ecg-rate", type=click.FloatRange(1, 1e5), metavar="HZ", help="Their rate, where the file does not say."
-        ),
-        click.option("--offset", type=click.FloatRange(-1e10, 1e10), metavar="S", help="Add this to the reference."),
-        click.option("--subject", type=click.IntRange(0), metavar="N", help="Whom the reference is of: 0."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+# Where the references are, and how they are read.
+with_references = stacked(
+    click.option(
+        "--reference",
+        "references",
+        multiple=True,
+        metavar="FILE",
+        help="Beat or breath times, an ECG or a belt, also as EDF or WFDB. One per recording, or one pattern:"
+        " {} is the recording's path, and {stem} that without its ending. The default is its .truth.json, or an"
+        " ECG in it.",
+    ),
+    click.option(
+        "--kind",
+        type=click.Choice(["beats", "breaths"]),
+        help="What a list of times holds, or all that is to be scored.",
+    ),
+    click.option("--ecg", metavar="NAME", help="The ECG's channel, column or array: its name, or number from 1."),
+    click.option("--belt", metavar="NAME", help="That of a breathing belt, likewise."),
+    click.option(
+        "--ecg-rate", type=click.FloatRange(1, 1e5), metavar="HZ", help="Their rate, where the file does not say."
+    ),
+    click.option("--offset", type=click.FloatRange(-1e10, 1e10), metavar="S", help="Add this to the reference."),
+    click.option("--subject", type=click.IntRange(0), metavar="N", help="Whom the reference is of: 0."),
+)
 
 
 @click.command()

@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import wraps
+from functools import reduce, wraps
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -41,6 +41,11 @@ RECORDING_FLAGS = {
 ALIASES = {"variable": ["--channel"]}
 
 
+def stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several decorators as one."""
+    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
 def with_settings(
     flags: dict[str, tuple[str, str, str]], *, unbuilt: bool = False, again: bool = False
 ) -> Callable[[Command], Command]:
@@ -72,10 +77,7 @@ def with_settings(
             click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help="A TOML file of settings."),
             click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="One setting; repeatable."),
         ]
-        decorated: Command = wrapper
-        for option in reversed(options):
-            decorated = option(decorated)
-        return decorated
+        return stacked(*options)(wrapper)
 
     return decorate
 
