@@ -35,10 +35,7 @@ def filled_in(
         for subject in {alert.subject for alert in alerts}
     }
     for alert in (alert for alert in alerts if alert.name == PAUSE):
-        end_s = alert.end_s or alert.at_s
-        # One that gave way to an exit also stood while they got up.
-        left = any(each.subject == alert.subject and abs(each.at_s - end_s) < SAME_TIME_S for each in exits)
-        least_s = round(end_s - alert.at_s, 1) if alert.was_seen_to_end and not left else 0
+        least_s = _least_pause_s(alert, exits)
         own = heard[alert.subject]
         if before := bisect_right(own, alert.at_s, key=lambda numbered: numbered[1].at_s):
             n, pause = own[before - 1]
@@ -52,6 +49,13 @@ def filled_in(
         if is_unheard(alert.subject, alert.at_s - 1):
             pauses.append(PauseRecord(alert.subject, FILLED_IN, alert.at_s, alert.at_s, max(least_s, PAUSE_S), False))
     return sorted(pauses, key=lambda pause: pause.at_s)
+
+
+def _least_pause_s(alert: AlertRecord, exits: list[AlertRecord]) -> float:
+    """An alert that gave way to an exit also stood while they got up, so it proves nothing."""
+    end_s = alert.end_s or alert.at_s
+    left = any(each.subject == alert.subject and abs(each.at_s - end_s) < SAME_TIME_S for each in exits)
+    return round(end_s - alert.at_s, 1) if alert.was_seen_to_end and not left else 0
 
 
 class PauseLog:

@@ -30,21 +30,24 @@ class Places:
         self._ranges: defaultdict[int, list[Range]] = defaultdict(list)
         for each in sorted(ranges):
             self._ranges[each.subject].append(each)
-        self._centres_m = [place.range_m for place in named if place.range_m is not None]
-        by_block = _occupants_by_block(self._ranges.values())
-        commonest = Counter(tuple(occupants) for occupants in by_block.values()).most_common()
-        for ranges_m, _ in commonest:
-            self._centres_m += [own for own, centre_m in self._match(ranges_m).items() if centre_m is None]
-
-        matches = {ranges_m: self._match(ranges_m) for ranges_m, _ in commonest}
         self._at = {place.range_m: place for place in named if place.range_m is not None}
-        self._used: dict[Place, Span] = {}
-        for number, occupants in sorted(by_block.items()):
-            for range_m, subject in sorted(occupants.items(), key=lambda body: body[1]):
-                place = self._place(matches[tuple(occupants)][range_m] or range_m, subject)
-                self._used[place] = self._used.get(place, (number * BLOCK_S,))[0], (number + 1) * BLOCK_S
+        self._centres_m = list(self._at)
+        self._used: dict[Place, Span] = {}  # from its first block to its last
+        self._find_places(_occupants_by_block(self._ranges.values()))
         if not self._used:
             self._used = {self.without_range(subject): span_s for subject, span_s in heard.items()}
+
+    def _find_places(self, by_block: dict[int, dict[float, int]]) -> None:
+        """The commonest arrangements choose the centres first. Whoever is near none of them adds one."""
+        arrangements = [ranges_m for ranges_m, _ in Counter(map(tuple, by_block.values())).most_common()]
+        for ranges_m in arrangements:
+            self._centres_m += [own for own, centre_m in self._match(ranges_m).items() if centre_m is None]
+        matches = {ranges_m: self._match(ranges_m) for ranges_m in arrangements}
+        for block, occupants in sorted(by_block.items()):
+            for range_m, subject in sorted(occupants.items(), key=lambda body: body[1]):
+                place = self._place(matches[tuple(occupants)][range_m] or range_m, subject)
+                first_s = self._used[place][0] if place in self._used else block * BLOCK_S
+                self._used[place] = first_s, (block + 1) * BLOCK_S
 
     def expected(self, span_s: Span) -> list[Place]:
         """Those that have a night in that time, even if nobody was seen there."""
