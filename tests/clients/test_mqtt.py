@@ -133,3 +133,12 @@ def test_resting_rates_are_the_night_s_medians(broker, listener, daemon, start, 
     start("mqtt", endpoint, f"--broker=mqtts://127.0.0.1:{broker.port}", *login)
     state = listener.next_on("bed1/0/state", lambda s: s["resting_heart_rate"] and s["resting_breath_rate"])
     assert (state["resting_heart_rate"], state["resting_breath_rate"]) == pytest.approx((68, 14), abs=1.5)
+
+
+def test_two_beds_of_one_name_give_their_alerts_and_no_reading(broker, listener, daemon, start, tmp_path):
+    quick = ("source.driver=simulator", "source.rate=25", "source.speed=30")
+    endpoints = [daemon(*quick)[1], daemon(*quick, "simulator.pauses=40-9999")[1]]
+    login = ["--username=ward", "--password-file", tmp_path / "password", "--ca-file", broker.pem]
+    start("mqtt", *endpoints, f"--broker=mqtts://127.0.0.1:{broker.port}", *login)
+    state = listener.next_on("bed1/0/state", lambda state: state["pause"] and "bed_name_shared" in state["alerts"])
+    assert (state["priority"], state["fault"], state["heart_rate"], state["breath_rate"]) == ("high", True, None, None)

@@ -7,7 +7,7 @@ import re
 import threading
 import time
 import zlib
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +17,7 @@ import structlog
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from vitalradar.clients.beds import BLINDING, Bed, follow
+from vitalradar.clients.beds import BLINDING, Bed, follow, loudest
 from vitalradar.clients.client import Client
 from vitalradar.clients.resting import RESTING, RestingRates
 from vitalradar.errors import InputError, excerpt
@@ -27,6 +27,7 @@ PORTS = {"mqtt": 1883, "mqtts": 8883}
 EVERY_S = 1.0
 EXPIRE_S = 5
 KEEPALIVE_S = 10
+SHARED_NAME = "bed_name_shared"  # the bridge's own alert
 SENSORS: dict[str, dict[str, str]] = {
     "heart_rate": {
         "name": "Heart rate",
@@ -121,20 +122,18 @@ class Bridge:
 
     def _publish(self) -> None:
         told, retained = self._retained, {self._own_topic: "online"}
-        states = [bed.state() for bed in self._beds.values() if bed.last]
-        namesakes = Counter(state["name"] for state in states if state["online"])
+        by_name: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
+        for state in (bed.state() for bed in self._beds.values() if bed.last):
+            by_name[state["name"]].append(state)
         messages = []
-        for state in sorted(states, key=lambda state: state["online"]):
-            root = f"{self._broker.prefix}/{slug(state['name'])}"
-            if namesakes[state["name"]] > 1:
-                log.warning("two daemons have one bed name, so neither is bridged", bed=state["name"])
-            online = state["online"] and namesakes[state["name"]] == 1
-            retained[f"{root}/availability"] = "online" if online else "offline"
+        for name, states in by_name.items():
+            online, root = [state for state in states if state["online"]], f"{self._broker.prefix}/{slug(name)}"
+            state = _only_alerts(online) if len(online) > 1 else (online or states)[-1]
+            retained[f"{root}/availability"] = "online" if len(online) == 1 else "offline"
             for person in state["subjects"]:
                 retained |= self._discovery(root, state, person["subject"])
-                if online or not namesakes[state["name"]]:
-                    fields = _fields(state, person) | self._resting.of(state["name"], person["subject"])
-                    messages.append((f"{root}/{person['subject']}/state", json.dumps(fields)))
+                fields = _fields(state, person) | self._resting.of(name if len(online) < 2 else "", person["subject"])
+                messages.append((f"{root}/{person['subject']}/state", json.dumps(fields)))
         for topic, payload in retained.items():
             if told.get(topic) != payload:
                 told[topic] = payload
@@ -168,6 +167,16 @@ class Bridge:
             yield f"{self._broker.discovery_prefix}/{component}/{config['unique_id']}/config", json.dumps(config)
 
 
+def _only_alerts(states: list[dict[str, Any]]) -> dict[str, Any]:
+    """Of daemons that share a name. No reading can be told apart, but an alert of either must be heard."""
+    log.warning("two daemons have one bed name, so only their alerts are bridged", bed=states[0]["name"])
+    alerts = [(alert["name"], alert["priority"]) for state in states for alert in state["alerts"]]
+    merged = loudest([*alerts, (SHARED_NAME, "medium")])
+    nothing = {"value": None, "reason": "two beds have this name; rename one", "code": None}
+    person = {"subject": 0, "range_m": None, "presence": "unknown", "heart": nothing, "breath": nothing}
+    return states[0] | {"alerts": merged, "subjects": [person | {"alerts": merged}]}
+
+
 def _fields(state: dict[str, Any], person: dict[str, Any]) -> dict[str, Any]:
     own = {alert["name"] for alert in person["alerts"]}
     of_people = {alert["name"] for each in state["subjects"] for alert in each["alerts"]}
@@ -181,7 +190,7 @@ def _fields(state: dict[str, Any], person: dict[str, Any]) -> dict[str, Any]:
     priority = next((alert["priority"] for alert in state["alerts"] if alert["name"] in alerts), "clear")
     fields |= {"occupancy": {"still": True, "moving": True, "empty": False}.get(presence or ""), "priority": priority}
     fields |= {"pause": "breathing_pause" in own, "out_of_bed": "bed_exit" in own}
-    fields["fault"] = bool({"daemon_lost", *BLINDING}.intersection(alerts))
+    fields["fault"] = bool({"daemon_lost", SHARED_NAME, *BLINDING}.intersection(alerts))
     return fields | {"presence": presence, "alerts": ",".join(alerts) or "clear"}
 
 
