@@ -1,6 +1,7 @@
 """Logs whose clocks, rows or headers are odd read as clean ones do, and files that crash a library get a message."""
 
 import io
+import signal
 import struct
 import time
 
@@ -113,7 +114,9 @@ def test_a_matlab_file_that_crashes_its_library(tmp_path):
     assert (done.returncode, "damaged" in done.stderr) == (2, True)
 
 
-def test_an_hdf5_file_that_hangs_its_library(read):
+def test_an_hdf5_file_that_hangs_its_library(read, request):
+    earlier = signal.signal(signal.SIGPROF, lambda *_: None)  # as a profiler does
+    request.addfinalizer(lambda: signal.signal(signal.SIGPROF, earlier))
     with h5py.File(file := io.BytesIO(), "w") as written:
         written["distance"], written.attrs["fs"], written.attrs["note"] = X, 100, "a remark"
     data = bytearray(file.getvalue())
