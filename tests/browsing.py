@@ -48,7 +48,7 @@ def until(browser, selector, wanted):
     began = time.monotonic()
     while not wanted(shown := texts(browser, selector)):
         assert time.monotonic() - began < 45, f"{selector} was never as wanted: {shown}"
-        time.sleep(0.05)
+        time.sleep(0.15)
     return time.monotonic() - began
 
 
@@ -76,5 +76,5 @@ def answer(address, path="/state", wanted=lambda _: True):
     while time.monotonic() < deadline:
         if (response := ask(address, path)).status == 200 and wanted(found := json.loads(response.text)):
             return found
-        time.sleep(0.05)
+        time.sleep(0.15)
     raise AssertionError(f"{path} was never as wanted: {response.text[:2000]}")

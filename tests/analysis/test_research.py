@@ -65,7 +65,7 @@ def test_an_installed_method_is_compared_with_the_default(sine):
 def test_a_method_in_a_file_and_its_mistakes(sine):
     (sine / "mine.py").write_text(METHOD + "\nclass Broken(Welch):\n    def read(self):\n        return 1 / 0\n")
     flags = ["evaluate", "sine.usvs", "--reference=beats.txt", "--pairs=pairs.csv", "--plot=a.svg"]
-    assert cli(*flags, "--method=fused,mine:Welch", cwd=sine, fresh=True).returncode == 0
+    assert cli(*flags, "--method=fused,mine:Welch", cwd=sine).returncode == 0
     with (sine / "pairs.csv").open() as file:
         last = {row["method"]: row for row in csv.DictReader(file)}
     assert [(row["file"], row["t"], row["reference"], round(float(row["reading"]))) for row in last.values()] == [
@@ -73,7 +73,7 @@ def test_a_method_in_a_file_and_its_mistakes(sine):
     ] * 2
     assert re.findall(r"Heart rate by (\S+), all", (sine / "a.svg").read_text()) == ["fused", "mine:Welch"]
     for method, cause in (("mine:Broken", "ZeroDivisionError"), ("os:system", "no class"), ("gone:X", "No module")):
-        done = cli("replay", "sine.usvs", f"--method={method}", cwd=sine, fresh=True)
+        done = cli("replay", "sine.usvs", f"--method={method}", cwd=sine)
         assert (done.returncode, cause in done.stderr, "Traceback" in done.stderr) == (2, True, False)
 
 
