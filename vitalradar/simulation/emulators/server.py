@@ -36,7 +36,7 @@ DEVICES: dict[str, Callable[[Settings, float], Emulated]] = {
 }
 FAULTS = ("unplug", "reboot", "silence", "garbage", "lose", "double", "split", "cut", "drop-byte")
 AFFECTED_SHARE = 0.1
-TURN_S = 0.003
+TURN_S = 0.01  # a USB serial adapter holds bytes back for about as long
 
 
 class Fault(NamedTuple):
