@@ -6,6 +6,7 @@ import errno
 import fcntl
 import os
 import sqlite3
+import sys
 import zlib
 from array import array
 from collections.abc import Callable, Iterator
@@ -157,17 +158,23 @@ def nights_back(last_block_before: Callable[[int], int | None], before: date | N
 
 
 def pack(block: array[int]) -> bytes:
-    return zlib.compress(block, 1)
+    return zlib.compress(_little_endian(block), 1)
 
 
 def unpack(data: bytes) -> array[int]:
     """A damaged block counts as not watched."""
     nothing = empty_block()
     try:
-        block = array("h", zlib.decompress(data))
+        block = _little_endian(array("h", zlib.decompress(data)))
     except (zlib.error, ValueError, TypeError):
         return nothing
     return block if len(block) == len(nothing) else nothing
+
+
+def _little_endian(block: array[int]) -> array[int]:
+    if sys.byteorder == "big":
+        (block := block[:]).byteswap()
+    return block
 
 
 def _prepare(database: sqlite3.Connection, path: Path) -> None:
