@@ -82,6 +82,7 @@ def main(beds=100, nights=30):
             "vitalradar",
             "dashboard",
             "--port=0",
+            "--no-speaker",
             f"--history={path}",
             f"ipc://{folder}/bed",
         ]
