@@ -105,8 +105,8 @@ class Logbook:
         self.alerts.redate(self._began_s, self.at_s, by_s)
         for pauses in self._pauses.values():
             pauses.redate(by_s)
-        self._origin_s = self._origin_s + by_s
-        self._began_s = self._began_s + by_s
+        self._origin_s += by_s
+        self._began_s += by_s
 
     def _values(self, event: Event) -> list[tuple[Channel, int]]:
         if isinstance(event, Hrv):

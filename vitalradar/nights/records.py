@@ -79,9 +79,7 @@ class AlertRecord(NamedTuple):
     end_seen: bool = True  # or else it stood at least so long
     latched: bool = False  # it is of high priority, and ended while it was sounding. Nobody has acknowledged that
     end_pending: bool = False  # it has ended, and some phone has yet to be told so
-    overrides_away: bool = (
-        False  # it is an exit that took the place of an audible alert, so no Away or hour silences it
-    )
+    overrides_away: bool = False  # an exit that took the place of an audible alert: no Away or hour silences it
     declared_empty: bool = False  # somebody has said on the page that the bed is empty
 
     @property

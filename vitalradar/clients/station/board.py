@@ -203,7 +203,7 @@ class Board:
     def _end(self, entry: Entry, *, missed: bool) -> None:
         """One that was `missed` came and went while this station was not listening."""
         record = entry.record
-        entry.noted_s = time.monotonic() - RECONNECT_S * missed
+        entry.noted_s = time.monotonic() - (RECONNECT_S if missed else 0)
         if missed and not self.quiet(entry):
             entry.longest_s = entry.stood_s
         sounded = entry.longest_s is not None
@@ -219,9 +219,8 @@ class Board:
     def _pass_on(self, changed: Entry) -> None:
         """An alert that takes another's place is as loud as that was. Their events may come in either order."""
         own = self._of(changed.record.subject)
-        if any(each.record.name == PAUSE and each.record.declared_empty for each in own) and is_about_person(
-            changed.record
-        ):
+        declared_empty = any(each.record.name == PAUSE and each.record.declared_empty for each in own)
+        if declared_empty and is_about_person(changed.record):
             self._change(changed, declared_empty=True)
         for gone in (each for each in own if each.record.name == EXIT):
             for other in self.ended.recent if changed is gone else [changed]:

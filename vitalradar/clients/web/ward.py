@@ -168,7 +168,7 @@ class Ward:
     def _assign(self, client: Client, key: BedKey) -> None:
         """A bed that turns up at an address takes along all that is known of it, and nothing of the one before."""
         before = self._at[client]
-        bed = self._at[client].bed
+        bed = before.bed
         watch = next((each for each in self._all if each.key == key), None)
         if watch is None:
             watch = self._new_watch(bed) if before.key else before

@@ -37,8 +37,8 @@ def _survives(read: Callable[[], object], cpu_s: int) -> bool:
             faulthandler.disable()
             signal.signal(signal.SIGINT, signal.SIG_DFL)
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-            # A timer, since a service may not set its own limits.
             signal.signal(signal.SIGPROF, signal.SIG_DFL)  # a profiler's handler would let the child spin on
+            # A timer, since a service may not set its own limits.
             signal.setitimer(signal.ITIMER_PROF, cpu_s)
             with suppress(OSError, ValueError):
                 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

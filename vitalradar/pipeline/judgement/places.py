@@ -82,7 +82,7 @@ class Places(Struct):
                 other.missing_s = FORGOTTEN_S if own.vacant or own.ghost else 0
             if own and own.alive:
                 other.place_m = own.place_m
-                other.alive_s = other.alive_s + 1
+                other.alive_s += 1
         gone = [other for other in self.bystanders if other.missing_s >= FORGOTTEN_S]
         self.bystanders = [other for other in self.bystanders if other.missing_s < FORGOTTEN_S]
         for earlier, other in product(gone, self.bystanders):

@@ -18,7 +18,7 @@ UNEVEN = 0.3  # as the spread of the logs of the intervals. One that has lost a 
 EFFORT_SHARE = 0.5  # of the usual depth
 EVEN = 0.06  # by less than this share, an even rhythm's intervals stray
 OVERDUE_S = 5  # after which a breath that has not come takes the rate with it
-FEW_BREATHS = 10  # breaths. So few were judged with little to go by
+FEW_BREATHS = 10  # so few were judged with little to go by
 
 
 def breath_rate(t: float, breathing: Breathing, seen: Observation) -> Reading:

@@ -38,8 +38,8 @@ def _ellipse_centres(now: Array, earlier: Array) -> Array:
     vectors = np.linalg.eig(INVERSE_CONSTRAINT @ quadratic.mT @ (quadratic + linear @ to_linear))[1].real
     elliptic = (4 * vectors[:, 0] * vectors[:, 2] - vectors[:, 1] ** 2).argmax(axis=1)
     conics = vectors[np.arange(len(vectors)), :, elliptic]
-    ((a, b, c)) = conics.T
-    ((d, e, _)) = (to_linear @ conics[..., None])[..., 0].T
+    a, b, c = conics.T
+    d, e, _ = (to_linear @ conics[..., None])[..., 0].T
     discriminant = np.minimum(b * b - 4 * a * c, -1e-12)
     centres = ((2 * c * d - b * e) + (2 * a * e - b * d)) / (2 * discriminant)  # eq. 3.13 and 3.14
     # A still chest draws no ellipse, and the fit's centre then lies anywhere.

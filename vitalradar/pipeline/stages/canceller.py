@@ -198,7 +198,7 @@ class _SurgeWatch:
         if self._energy:
             self._seconds.append(self._energy)
         self._energy = 0.0
-        self._left_s = self._left_s - 1
+        self._left_s -= 1
         if len(self._seconds) < SURGE_OVER_S:
             return False
         surge = sum(self._seconds) > SURGE * self._least

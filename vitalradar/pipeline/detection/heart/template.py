@@ -62,7 +62,7 @@ class Template:
     def likeness(self, chest: Array, cloud: float) -> Array:
         """Of the moments `AFTER` places earlier, by group of views: about one at a clear beat, and zero in noise."""
         self._views = np.concatenate([self._views[GRID_HZ:], chest[:, :VIEWS]])
-        self._first = self._first + GRID_HZ
+        self._first += GRID_HZ
         responses = self._views.take(_WINDOWS, 0).reshape(GRID_HZ, -1).dot(self._filter)
         scores = responses - self._expected / 2
         # Where I and Q draw no arc, the waves change their sign, and would fit half a swing off.
