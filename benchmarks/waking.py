@@ -12,7 +12,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from vitalradar import Pipeline, Stream
-from vitalradar.clients.station.rests import LINGERS_S
+from vitalradar.clients.station.pause_timer import LINGERS_S
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from stationing import PHONE, SECOND_PHONE, Night
