@@ -21,7 +21,7 @@ test-lowest: .venv/installed .venv/acconeer/installed
 	.venv/lowest/bin/pytest -n auto --maxschedchunk 2
 
 lint: .venv/installed-dev
-	$(BIN)/ruff check .
+	$(BIN)/ruff check --no-cache .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
