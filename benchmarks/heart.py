@@ -35,17 +35,14 @@ def is_uneven(intervals_s):
 
 
 def measure(folder: Path, case: dict) -> tuple[np.ndarray, Counter, list[tuple[float, float]]]:
-    """Rows of t, reference, reading and confidence; and `irregular` and each RMSSD beside the ECG's."""
+    """Rows as in `Comparison.seconds`; and `irregular` and each RMSSD beside the ECG's."""
     events = replay(folder, case, "fused")
     readings = [event for event in events if event.type == "heart_rate"]
     if "beats" not in case:
         true = case.get("monitor") or [None] * STATED_FROM_S + [case["heart_rate"]] * case["seconds"]
         scored = (event for event in readings if RULE.from_s <= event.t < len(true) and true[int(event.t)])
-        return (
-            np.array([(e.t, true[int(e.t)], e.value, e.confidence) for e in scored], float).reshape(-1, 4),
-            Counter(),
-            [],
-        )
+        rows = [(e.t, true[int(e.t)], e.value, e.confidence, None, None) for e in scored]
+        return np.array(rows, float).reshape(-1, 6), Counter(), []
     beats, rmssds = np.array(case["beats"]), []
     # Its 15 s, and the delay with which a beat is announced.
     verdicts = Counter((e.irregular, is_uneven(np.diff(beats[abs(e.t - 9 - beats) < 8]))) for e in readings if e.value)
