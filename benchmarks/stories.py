@@ -90,6 +90,7 @@ class Outcome(NamedTuple):
     silent: bool  # none stood at the end
     false: list[str]
     is_exit: bool
+    heart_ratios: list[float]  # of each reading to the mean rate of a sleeper who is alone
 
 
 def stirred_stop(seed: int) -> RandomStory:
@@ -109,8 +110,12 @@ def play(seed: int, *, stirred: bool = False) -> Outcome:
     radar = SimulatedRadar(story.settings, kind, *device, stranger=story.stranger)
     pipeline, answers = Pipeline(radar.stream), ANSWERS.get(story.ending, {"breathing_pause"})
     delay_s, lapsed, false, standing = np.nan, False, [], set()
+    heart_ratios = []
     for _ in range(story.stranger.seconds):
-        for alert in pipeline.process(radar.next_second()[0]):
+        events = pipeline.process(radar.next_second()[0])
+        if not story.settings.others:
+            heart_ratios += [e.value / story.settings.heart_rate for e in events if e.type == "heart_rate" and e.value]
+        for alert in events:
             if alert.type != "alert" or alert.priority == "low":
                 continue
             (standing.add if alert.active else standing.discard)(alert.name)
@@ -120,7 +125,7 @@ def play(seed: int, *, stirred: bool = False) -> Outcome:
             elif alert.active and not (due and story.ending != "exit" and alert.name != "bed_exit"):
                 false.append(f"{alert.name} at {alert.t:.0f}")
         lapsed |= not (standing or np.isnan(delay_s))
-    return Outcome(delay_s, lapsed, not standing, false, story.ending == "exit")
+    return Outcome(delay_s, lapsed, not standing, false, story.ending == "exit", heart_ratios)
 
 
 if __name__ == "__main__":
@@ -140,9 +145,11 @@ if __name__ == "__main__":
         for seed, outcome in zip(seeds, workers.imap(partial(play, stirred=options.stirred), seeds), strict=True):
             outcomes[seed] = outcome
             if np.isnan(outcome.delay_s) or outcome.lapsed or outcome.false:
-                print(f"seed {seed}: {outcome}", file=sys.stderr)
+                print(f"seed {seed}: {outcome._replace(heart_ratios=[])}", file=sys.stderr)
     silent = sum(outcome.silent for outcome in outcomes.values())
     print(f"{len(outcomes) * story_s / 3600:g} hours; {silent} stories ended with no audible alert")
+    ratios = np.array([ratio for outcome in outcomes.values() for ratio in outcome.heart_ratios])
+    print(f"Of {len(ratios)} heart rates, {np.sum(ratios > 1.7)} were doubled and {np.sum(ratios < 0.6)} halved")
     print("| Radar | Stops missed | Median and longest delay | Exits missed | Alert lapsed | False alerts an hour |")
     for n, name in enumerate(RADARS):
         own = [outcome for seed, outcome in outcomes.items() if seed % len(RADARS) == n]
