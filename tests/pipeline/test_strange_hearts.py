@@ -187,3 +187,10 @@ def test_what_is_far_slower_than_the_last_rate_is_a_sign_of_life_and_what_is_far
 def test_no_rate_goes_on_beside_its_double_or_against_the_beats(rival, outnumbered):
     estimate = Estimate(80, 0.95 - rival, 0, 0, rival)
     assert not opened(80).opens(estimate, 80, strict=False, outnumbered=outnumbered)
+
+
+@pytest.mark.parametrize(("per_minute", "rival", "given"), [(85, 0.1, True), (170, 0.1, False), (170, 0.02, True)])
+def test_a_racing_rate_needs_more_certainty_that_it_is_not_a_calm_hearts_double(per_minute, rival, given):
+    gate = opened(per_minute)
+    assert gate.opens(Estimate(per_minute, 0.95 - rival, 0, 0, rival), per_minute, strict=False) == given
+    assert gate.beating

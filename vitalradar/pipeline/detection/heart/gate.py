@@ -12,6 +12,10 @@ from vitalradar.pipeline.observations import HEART_RATE_WINDOW_S
 TO_BEGIN = 0.5
 TO_GO_ON = 0.3
 RIVAL_RULED_OUT = 0.2  # a halved rate shows a racing heart as calm
+# Above this rate a minute, a rhythm is more often a fan's, or that of a calm heart whose valves shake the chest alike
+# twice a beat. The belief met racing hearts far more often in training than a bedside does, so it doubts too little.
+RACING = 140
+RIVAL_OF_RACING = 0.05
 RUNNER_UP = 0.23
 # Where a heartbeat is plain, the chance of a near miss comes from an irregular one that may have had a beat more.
 PLAIN = 0.02
@@ -22,7 +26,6 @@ BEATING = 0.1
 BEATING_FOR_S = 5
 RULED_OUT = 0.003
 RULED_OUT_FOR_S = 3
-FAN_RATE = 140  # a minute. A first rate above it is more often a machine's
 LONG_SILENCE_S = 60
 FAR_OFF = math.log(1.3)  # as the log ratio of two rates
 BEATING_OVER_S = 4  # as a sign of life, the mean of that chance will do
@@ -43,7 +46,7 @@ class Gate:
     def opens(self, estimate: Estimate, usual: float | None, *, strict: bool, outnumbered: bool = False) -> bool:
         """Call once a second."""
         # After a turn or a silence, what is far from this person's `usual` rate is more often a fan, or half the rate.
-        strange = not agree(estimate.per_minute, usual) if usual else estimate.per_minute > FAN_RATE
+        strange = not agree(estimate.per_minute, usual) if usual else estimate.per_minute > RACING
         strict |= strange and not self.last and estimate.per_minute > (usual or math.inf)  # a half is a sign of life
         self._recent.append(estimate)
         likely = all(each.none < BEATING for each in self._recent)
@@ -56,7 +59,8 @@ class Gate:
             firm = estimate.right > TO_BEGIN and likely
         else:
             firm = estimate.right > TO_GO_ON and estimate.none < CEASING
-        firm &= estimate.runner_up < RUNNER_UP and estimate.rival < RIVAL_RULED_OUT and not outnumbered
+        firm &= estimate.runner_up < RUNNER_UP and not outnumbered
+        firm &= estimate.rival < (RIVAL_OF_RACING if estimate.per_minute > RACING else RIVAL_RULED_OUT)
         firm &= estimate.none > PLAIN or estimate.near_miss < NEAR_MISS
         self._none += (estimate.none - self._none) / BEATING_OVER_S
         self.beating = firm or certain or (self._none < BEATING and (self.beating or not strict))
