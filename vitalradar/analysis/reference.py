@@ -96,7 +96,7 @@ def _from_table(
     rate_hz = truth.ecg_rate or table.rate_hz or (timeline and timeline.rate_hz) or shared_rate_hz
     if not rate_hz:
         raise InputError("its sample rate is unknown. Give --ecg-rate HZ.")
-    blocks = timeline.split([(rows[:, timed], rows[:, column])], rate_hz) if timeline else [rows[:, column]]
+    blocks = timeline.split([(rows[:, timed], rows[:, column])], rate_hz, path) if timeline else [rows[:, column]]
     return mark(kind, (np.full(each.samples, np.nan) if isinstance(each, Gap) else each for each in blocks), rate_hz)
 
 

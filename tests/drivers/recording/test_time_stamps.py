@@ -3,12 +3,14 @@
 import os
 import time
 from datetime import datetime, timedelta
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 from helpers import cli
 from saving import IQ, T, lines
+from structlog.testing import capture_logs
 
 from vitalradar import Gap
 from vitalradar.drivers.recording.timeline import Timeline
@@ -52,7 +54,7 @@ def test_only_samples_that_stay_missing_are_a_gap(arrival, rate_hz, lost_s):
     )
     assert timeline.rate_hz == pytest.approx(rate_hz, rel=1e-3)
     chunks = zip(np.array_split(stamps, 37), np.array_split(t, 37), strict=True)
-    blocks = list(timeline.split(chunks, timeline.rate_hz))
+    blocks = list(timeline.split(chunks, timeline.rate_hz, Path("log.csv")))
     gaps_s = [block.samples / rate_hz for block in blocks if isinstance(block, Gap)]
     assert sum(gaps_s) == pytest.approx(2 * lost_s, abs=0.05 * lost_s)
     assert len(gaps_s) <= (4 if lost_s else 0)
@@ -137,6 +139,15 @@ def test_local_stamps_through_daylight_saving(read, start):
     finally:
         time.tzset()
     assert (stream.start_time, len(rows)) == (pytest.approx(began, abs=0.01), len(T))
+
+
+def test_each_file_with_the_same_faults_is_warned_of_once_and_by_name(read, tmp_path):
+    content = "time,i,q\n" + stamped("%d/%m/%Y %H:%M:%S.%f,{},{}", START.replace(hour=22))
+    with capture_logs() as logs:
+        for name in ("a.csv", "b.csv", "b.csv"):
+            read(content, name, rate=33)
+    for words in ("is ambiguous", "overrides the file's own"):
+        assert [log["file"] for log in logs if words in log["event"]] == [str(tmp_path / f"{n}.csv") for n in "ab"]
 
 
 def test_a_report_says_when_it_has_guessed_the_date(tmp_path):

@@ -95,10 +95,7 @@ class Edf(Polygraph):
         if not self._records or (0 < stated <= self._records and left_over):
             raise ValueError("its length does not fit its header")
         if 0 < stated != self._records:
-            warn_once(
-                f"it holds {self._records} records where its header states {stated}; those are read",
-                file=str(self._path),
-            )
+            warn_once(self._path, f"it holds {self._records} records where its header states {stated}; those are read")
 
     def _pieces(self) -> Iterator[Array]:
         """With a row of bytes for each record."""

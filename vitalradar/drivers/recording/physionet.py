@@ -34,7 +34,7 @@ class Record(Polygraph):
             self._header = header = wfdb.read_header(self._path)
             signals = getattr(wfdb.read_channel_header(self._path), "signals", ())
         for doubt in doubts:
-            warn_once(str(doubt.message), file=str(self._path))
+            warn_once(self._path, str(doubt.message))
         self.start_time = unix_time(header.base_datetime)
         if path.suffix not in (".hea", ".dat"):
             self._annotations, self.channels = [path], []
@@ -100,7 +100,5 @@ class Record(Polygraph):
             return int(stated)
         frames = bisect(range(min(stated or MAX_FRAMES, MAX_FRAMES)), False, key=is_missing)
         if stated:
-            warn_once(
-                f"it was cut short, and holds {frames / stated:.0%} of what its header states", file=str(self._path)
-            )
+            warn_once(self._path, f"it was cut short, and holds {frames / stated:.0%} of what its header states")
         return frames

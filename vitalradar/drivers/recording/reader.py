@@ -117,7 +117,7 @@ class Recording:
         pieces: Iterator[Block] = (chunk[:, signal] for chunk in self.table.chunks)
         if self._timeline:
             stamped = ((chunk[:, time].real, chunk[:, signal]) for chunk in self.table.chunks)
-            pieces = self._timeline.split(stamped, self.stream.rate_hz)
+            pieces = self._timeline.split(stamped, self.stream.rate_hz, self.path)
         with naming(self.path):
             for piece in pieces:
                 for block in [piece] if isinstance(piece, Gap) else mark_gaps(piece):
@@ -128,7 +128,7 @@ class Recording:
         table, signal, time = self.table, self.columns.signal, self.columns.time
         used = signal + ([] if time is None else [time])
         if table.form.startswith("text") and (count := tidying.odd_top_rows(head[:, used])):
-            warn_once("the first rows are far from the rest, and are taken for no samples", rows=count)
+            warn_once(self.path, "the first rows are far from the rest, and are taken for no samples", rows=count)
             table.chunks, head = tidying.without_top(table.chunks, count), head[count:]
         if (share := tidying.filled_share(head[:, signal])) < 1:
             table.chunks, table.names = tidying.only_filled(table.chunks, signal), [*table.names, "row"]
@@ -193,7 +193,7 @@ class Recording:
         if stamped and own and abs(own / stamped - 1) > MAX_RATE_CHANGE and not given:
             raise InputError(f"it states {own:g} Hz, but its time column shows {stamped:g} Hz. Give --rate HZ.")
         if given and own and abs(given / own - 1) > MAX_RATE_CHANGE:
-            warn_once("the given rate overrides the file's own", given_hz=given, file_hz=own)
+            warn_once(self.path, "the given rate overrides the file's own", given_hz=given, file_hz=own)
         rate_hz = given or own or (USVS_RATE_HZ if inner_suffix(self.path) == ".usvs" else None)
         if rate_hz is None:
             why = (

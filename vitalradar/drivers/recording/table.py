@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 import structlog
 
@@ -52,5 +53,5 @@ def as_damage(form: str = "sound") -> Iterator[None]:
 
 
 @lru_cache(16)  # a command opens its file more than once
-def warn_once(words: str, **facts: object) -> None:
-    log.warning(words, **facts)
+def warn_once(path: Path, words: str, **facts: object) -> None:
+    log.warning(words, file=str(path), **facts)

@@ -67,7 +67,7 @@ def read_text(path: Path, suffix: str, columns: int | None, source: Source) -> T
     ):
         return Table(form, [""] * (columns or 1), _runs(body, layout, columns or 1), progress, layout.rate_hz)
     if doubt:
-        warn_once(doubt)
+        warn_once(path, doubt)
     table = Table(form, layout.names, _Rows(layout).chunks(body), progress, layout.rate_hz, doubt=doubt)
     fields = layout.dialect.split(lines[layout.first_line]) if "clock" in form else []
     table.clock = next((n for n, field in enumerate(fields) if field.strip(" \"'").startswith(stamps.MARK)), None)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class Timeline:
                 return (datetime(1970, 1, 1) + timedelta(seconds=local_s)).timestamp()
         return start if YEAR_2000 < start < YEAR_2100 else None
 
-    def split(self, chunks: Iterable[tuple[Array, Array]], rate_hz: float) -> Iterator[Block]:
+    def split(self, chunks: Iterable[tuple[Array, Array]], rate_hz: float, path: Path) -> Iterator[Block]:
         """Stamps and their rows to the rows, with a gap wherever samples stay missing."""
         times, rows, given = np.zeros(0), None, 0
         last, last_time, context = self._first, 0.0, None
@@ -92,7 +93,7 @@ class Timeline:
             known = np.flatnonzero(np.isfinite(stamps))
             spans, new = self._spans(stamps[known], last), np.full(len(stamps), np.nan)
             joined = more if context is None else np.concatenate([context, more])
-            self._mend_setting(spans, known + len(joined) - len(more), joined, rate_hz)
+            self._mend_setting(spans, known + len(joined) - len(more), joined, rate_hz, path)
             context = joined[-CONTEXT_ROWS:]
             new[known] = last_time + np.cumsum(spans)
             last, last_time = (stamps[known[-1]], new[known[-1]]) if len(known) else (last, last_time)
@@ -121,7 +122,7 @@ class Timeline:
         spans = unwrapped(np.diff(stamps, prepend=before), stamps, self._leap, in_seconds=self._seconds_per_unit == 1)
         return without_wild(spans, self._leap, 3 * self._leap)
 
-    def _mend_setting(self, spans: Array, places: Array, rows: Array, rate_hz: float) -> None:
+    def _mend_setting(self, spans: Array, places: Array, rows: Array, rate_hz: float, path: Path) -> None:
         """Where the time jumps and the signal does not, the clock was set. `places` are the spans' in the rows."""
         second, back = rate_hz * self._step, spans < -0.5 * self._step - 3 * self._jitter
         if back.sum() > 1 + RARE_SHARE * len(spans):
@@ -129,7 +130,7 @@ class Timeline:
         for n in np.flatnonzero(back | (spans > MAX_DELAY_S * second)).tolist():
             before, row = rows[max(0, places[n] - CONTEXT_ROWS) : places[n]], rows[places[n]]
             if goes_on(before, row, surely=0 < spans[n] <= MAX_GAP_S * second):
-                warn_once(CLOCK_WAS_SET, by_s=round(float(spans[n] / second), 1))
+                warn_once(path, CLOCK_WAS_SET, by_s=round(float(spans[n] / second), 1))
                 spans[n] = self._step * (places[n] - places[n - 1] if n else 1)
 
     def _fit(self, rows: Array, elapsed: Array) -> None:

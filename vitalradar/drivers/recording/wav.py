@@ -69,12 +69,10 @@ def _with_true_length(path: Path) -> Path | _Patched:
         present, after = path.stat().st_size - start, file.read(8)
     is_chunk = len(after) < 8 or (after[:3].isalnum() and struct.unpack(order + "I", after[4:])[0] <= present - stated)
     if present < stated < LONGEST // 2 - 0x1000:  # a longer one only says that the length was unknown
-        warn_once(
-            f"the sound was cut short, and holds {present / stated:.0%} of what its header states", file=str(path)
-        )
+        warn_once(path, f"the sound was cut short, and holds {present / stated:.0%} of what its header states")
     if is_chunk:
         return path
-    warn_once("the sound's header was never finished, so it is read to the end of the file", file=str(path))
+    warn_once(path, "the sound's header was never finished, so it is read to the end of the file")
     return _Patched(path, start - 4, struct.pack(order + "I", min(present, LONGEST)))
 
 
