@@ -16,7 +16,7 @@ QUIET = (
 
 def chromium():
     options = webdriver.ChromeOptions()
-    options.binary_location = needs("chromium")
+    options.binary_location = needs("chromium-headless-shell")  # the same engine as the browser, and far lighter
     for flag in [*QUIET.split(), "no-proxy-server", *["no-sandbox"] * (os.geteuid() == 0)]:
         options.add_argument(f"--{flag}")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
