@@ -36,8 +36,10 @@ def pytest_collection_modifyitems(items):
     """Spreads the tests that wait for the clock among those that compute, and ends on the latter. No core is idle."""
     slow = {"daemon", "dashboard", "board", "torch"}
     waiting = [item for item in items if slow & set(item.fixturenames)]
-    places = {item: n / len(items) for n, item in enumerate(items)}
-    places |= {item: 0.75 * n / len(waiting) for n, item in enumerate(waiting)}
+    computing = [item for item in items if item.path.parent.name == "pipeline"]
+    places = {}
+    for group, share in ((items, 0.9), (computing, 1), (waiting, 0.8)):
+        places |= {item: share * n / len(group) for n, item in enumerate(group)}
     items.sort(key=lambda item: -1 if item.get_closest_marker("longest") else places[item])
     gc.freeze()  # or each collection would go through all that has been imported
 
