@@ -29,6 +29,7 @@ EXTRAS = "[edf,hdf5,metrics,mqtt,notify,visa,web]"
 PACKAGES = "ca-certificates,dbus,kmod,linux-image-amd64,python3-venv,systemd-sysv,udev"
 PIP = "PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels"
 PATIENCE_S = 2400  # every instruction of the guest is emulated, and an upgrade builds a package
+CPU = "max,-avx2"  # qemu 7.2 emulates one of its gather instructions wrongly, and NumPy then crashes
 SHELL_UNIT = """[Service]
 ExecStart=/bin/sh -c 'exec <>/dev/ttyS1 >&0 2>&0; stty raw -echo; echo @@ 0; while read -r line; do \\
     (eval "$$line") </dev/null | cat; done'
@@ -93,7 +94,7 @@ class Guest:
         (kernel,), (initrd,) = (list(folder.glob(f"base/boot/{name}-*")) for name in ("vmlinuz", "initrd.img"))
         with socket.create_server(("127.0.0.1", 0)) as server:
             options = (
-                f"-accel tcg -cpu max -m 2048 -smp 2 -display none -nic none -kernel {kernel} -initrd {initrd}"
+                f"-accel tcg -cpu {CPU} -m 2048 -smp 2 -display none -nic none -kernel {kernel} -initrd {initrd}"
                 f" -append 'root=/dev/vda rw console=ttyS0' -drive file={folder}/disk,format=raw,if=virtio"
                 f" -serial file:{folder}/console.log -serial tcp:127.0.0.1:{server.getsockname()[1]}"
                 f" -chardev serial,id=radar,path={folder}/radar -device qemu-xhci -device usb-serial,chardev=radar"
