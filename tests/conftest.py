@@ -29,7 +29,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """More than there are cores, since many tests wait for the clock."""
-    return (os.cpu_count() or 1) + 4
+    return (os.cpu_count() or 1) + 6
 
 
 def pytest_collection_modifyitems(items):
