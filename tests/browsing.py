@@ -17,8 +17,12 @@ QUIET = (
 def chromium():
     options = webdriver.ChromeOptions()
     options.binary_location = needs("chromium-headless-shell")  # the same engine as the browser, and far lighter
-    for flag in [*QUIET.split(), "no-proxy-server", *["no-sandbox"] * (os.geteuid() == 0)]:
+    for flag in [*QUIET.split(), "no-proxy-server"]:
         options.add_argument(f"--{flag}")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    # Debian starts it from a script, which is all that the driver kills. The browser ends when this pipe closes.
+    options.add_argument("--remote-debugging-pipe")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     return webdriver.Chrome(options, webdriver.ChromeService(needs("chromedriver")))
 
