@@ -128,5 +128,5 @@ def test_adapting_keeps_recordings_back_and_prints_their_figures(torch, tmp_path
 
 
 def test_the_shipped_weights_are_never_overwritten(torch):
-    done = cli("train", SHIPPED, "--force", *TINY, fresh=True)
+    done = cli("train", SHIPPED, "--force", *TINY)
     assert (done.returncode, "Choose another name" in done.stderr) == (2, True)
