@@ -107,7 +107,8 @@ def _columns(recording: Recording) -> list[str]:
         values = head[:, column].real[np.isfinite(head[:, column])]
         begins = f", which begins between {values.min():.10g} and {values.max():.10g}" if len(values) else ""
         place = "channel" if recording.table.kind in CHANNELS else f"column {column + 1}"
-        return f"{role}: {place}{f' {excerpt(names[column])}' * bool(names[column])}{begins}"
+        name = f" {excerpt(names[column])}" if names[column] else ""
+        return f"{role}: {place}{name}{begins}"
 
     lines = [] if columns.time is None else [line("time", columns.time)]
     if columns.kind == "frames":

@@ -73,7 +73,7 @@ def init(path: Path, driver: str | None, only_list: bool, force: bool, **flags: 
 def _list_ports() -> None:
     from vitalradar.drivers.finding import serial_ports
 
-    lines = [f"{p.device:14} {p.description}{f' (likely {p.radar})' * bool(p.radar)}" for p in serial_ports()]
+    lines = [f"{p.device:14} {p.description}" + (f" (likely {p.radar})" if p.radar else "") for p in serial_ports()]
     click.echo("\n".join(lines) or "This computer has no serial port.")
 
 

@@ -61,7 +61,8 @@ class Lungs:
         if gasping := span_at(story.gasps, start_s, length_s):
             gasp_s = max(start_s, gasping[0]) + self._random.uniform(*GASPS_EVERY_S)
             self._next_s = min(gasp_s + GASP_S, gasping[1])
-            self._cycles.extend([Cycle(gasp_s, GASP_S, GASP_MM, is_breath=False)] * (self._next_s < gasping[1]))
+            if self._next_s < gasping[1]:
+                self._cycles.append(Cycle(gasp_s, GASP_S, GASP_MM, is_breath=False))
         elif pause := span_at(story.pauses, start_s, length_s):
             self._next_s = pause[1]
         else:

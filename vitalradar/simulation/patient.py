@@ -47,7 +47,9 @@ class Patient:
         self._traits = Traits(stranger, settings, story, rate_hz) if stranger else None
         self._lungs = Lungs(settings, story, self._traits.breath if self._traits else BreathShape())
         for start, end in self.absences:
-            self.movements += [(max(0, start - EXIT_S), start)] * (start > 0) + [(end, end + EXIT_S)]
+            if start > 0:
+                self.movements.append((max(0, start - EXIT_S), start))
+            self.movements.append((end, end + EXIT_S))
         self._body = Body(settings, self.movements, story.tugs)
         self._random = np.random.default_rng(settings.seed)
         self._beats: deque[tuple[float, float, float]] = deque()  # start, interval, size

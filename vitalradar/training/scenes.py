@@ -153,10 +153,11 @@ def record_flawless(
 def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, present: bool) -> Simulator:
     def span(share: float, shortest_s: float, longest_s: float) -> str:
         start_s = max(0, chance.between(-5, SCENE_S - 5))
-        return f"{start_s:.1f}-{start_s + chance.scale(shortest_s, longest_s):.1f}" * chance.happens(share)
+        end_s = start_s + chance.scale(shortest_s, longest_s)
+        return f"{start_s:.1f}-{end_s:.1f}" if chance.happens(share) else ""
 
     def throughout(share: float) -> str:
-        return THROUGHOUT * chance.happens(share)
+        return THROUGHOUT if chance.happens(share) else ""
 
     per_minute = _draw_heart_rate(chance, heart, asleep=asleep)
     breaths, unevenness = float(np.clip(per_minute / chance.scale(2.2, 8), 4, 70)), chance.scale(0.01, 0.25)

@@ -112,7 +112,7 @@ class Session:
             due_t, rate_hz = (None, item.rate_hz) if isinstance(item, Stream) else (t + samples / rate_hz, rate_hz)
             if t < last_t + SAME_T_S and (repeated := repeated - 1) >= 0:
                 continue
-            self._reached = t, 1 + self._reached[1] * (t < self._reached[0] + SAME_T_S)
+            self._reached = t, (self._reached[1] + 1 if t < self._reached[0] + SAME_T_S else 1)
             yield item
 
     def _item(self, topic: str, data: bytes) -> Item:

@@ -34,7 +34,8 @@ class PulsonEmulator(Emulated):
 
     def receive(self, data: bytes) -> list[bytes]:
         replies = [self._answer(request) for request in self._decoder.feed(data) if request]
-        unasked, self._fresh = [wire.message(Kind.READY, 0)] * self._fresh, False
+        unasked = [wire.message(Kind.READY, 0)] if self._fresh else []
+        self._fresh = False
         return [wire.wrap(message, self._link) for message in unasked + replies]
 
     def due(self) -> list[bytes]:
