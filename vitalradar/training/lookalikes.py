@@ -11,7 +11,7 @@ from vitalradar.simulation.chance import Chance
 from vitalradar.simulation.hearts import Kind
 from vitalradar.simulation.stranger import Stranger
 from vitalradar.training import flaws
-from vitalradar.training.scenes import CARRIERS_HZ, SCENE_S, THROUGHOUT, Scene, draw_scene, record_flawless
+from vitalradar.training.scenes import CARRIERS_HZ, SCENE_S, THROUGHOUT, Scene, draw_scene, record_flawless, throughout
 
 SLOW_HZ, FAST_HZ = (12, 16, 20, 25, 35, 50, 64), (100, 128, 160, 200, 250, 330)
 
@@ -43,7 +43,7 @@ def _beside_a_fan(chance: Chance, patient: Simulator, fan_hz: float) -> Simulato
     return replace(
         patient,
         heart_rate=chance.scale(40, 180),
-        absences=THROUGHOUT if chance.happens(0.8) else "",
+        absences=throughout(chance, 0.8),
         fan_echo=chance.scale(0.01, 0.2),
         fan_hz=fan_hz,
         noise_mm=chance.scale(0.001, 0.03),
@@ -71,14 +71,14 @@ def _no_fan(chance: Chance, patient: Simulator) -> Scene:
 def _in_bed(chance: Chance, patient: Simulator) -> Scene:
     """In any posture, and perhaps on a mattress that sinks. The breathing may have stopped, and the heart may stop."""
     patches = int(chance.random.integers(1, 6))
-    pauses = THROUGHOUT if chance.happens(0.4) else ""
+    pauses = throughout(chance, 0.4)
     arrest_s = chance.between(10, 50)
     patient = replace(
         patient,
         patches=patches,
         pauses=pauses,
         arrests=f"{arrest_s:.1f}-{2 * SCENE_S}" if chance.happens(0.3) else "",
-        drifts=THROUGHOUT if chance.happens(0.2) else "",
+        drifts=throughout(chance, 0.2),
         drift_mm_per_s=chance.scale(0.2, 2),
     )
     stranger = Stranger(SCENE_S) if chance.happens(0.7) else None
@@ -103,7 +103,7 @@ def _tone(chance: Chance, patient: Simulator) -> Scene:
 def _sine(chance: Chance, patient: Simulator) -> Scene:
     """A calm heart whose fundamental is as plain as a machine's tone."""
     per_minute = chance.scale(45, 120)
-    pauses = THROUGHOUT if chance.happens(0.5) else ""
+    pauses = throughout(chance, 0.5)
     patient = replace(patient, heart_rate=per_minute, pauses=pauses, noise_mm=chance.scale(0.002, 0.03))
     wave = np.sin(2 * np.pi * chance.cycles(per_minute / 60, chance.scale(0.0001, 0.01)))
     return record_flawless(chance, patient, None, added_mm=chance.scale(0.2, 1.5) * wave)

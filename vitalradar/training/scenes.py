@@ -150,14 +150,16 @@ def record_flawless(
     return Scene(chance.rate_hz, motion, np.array([at_s for truth in truths for at_s in truth.beats]))
 
 
+def throughout(chance: Chance, share: float) -> str:
+    """The whole scene as a span, in that share of the scenes."""
+    return THROUGHOUT if chance.happens(share) else ""
+
+
 def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, present: bool) -> Simulator:
     def span(share: float, shortest_s: float, longest_s: float) -> str:
         start_s = max(0, chance.between(-5, SCENE_S - 5))
         end_s = start_s + chance.scale(shortest_s, longest_s)
         return f"{start_s:.1f}-{end_s:.1f}" if chance.happens(share) else ""
-
-    def throughout(share: float) -> str:
-        return THROUGHOUT if chance.happens(share) else ""
 
     per_minute = _draw_heart_rate(chance, heart, asleep=asleep)
     breaths, unevenness = float(np.clip(per_minute / chance.scale(2.2, 8), 4, 70)), chance.scale(0.01, 0.25)
@@ -169,9 +171,9 @@ def _draw_settings(chance: Chance, seed: int, heart: Kind, *, asleep: bool, pres
         per_minute, breaths, unevenness = chance.between(115, 185), chance.between(45, 90), chance.scale(0.03, 0.25)
     story: dict[str, Any] = {
         # Or the lack of breathing would come to mean that there is no heart either.
-        "pauses": throughout(0.3 if heart in RINGS else 0.15) or span(0.15, 10, 120),
-        "arrests": throughout(0.09) or span(0.07, 20, 120),
-        "absences": span(0.04, 20, 120) if present else throughout(1),
+        "pauses": throughout(chance, 0.3 if heart in RINGS else 0.15) or span(0.15, 10, 120),
+        "arrests": throughout(chance, 0.09) or span(0.07, 20, 120),
+        "absences": span(0.04, 20, 120) if present else throughout(chance, 1),
         "movements": span(0.15, 1, 10),
         "restless": span(0.2, 1, 10),
         "twitches": span(0.2, 1, 40),
