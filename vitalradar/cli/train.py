@@ -49,6 +49,8 @@ def train(
     if not find_spec("torch"):
         raise InputError("Training needs PyTorch. Install it with: pip install torch")
     from vitalradar.pipeline.detection.heart.weights import SHIPPED, Model, load_model, save_model
+    from vitalradar.training.examples import fingerprint
+    from vitalradar.training.recorded import scenes_of
 
     chosen = {name: value for name in ("seed", "rounds", "scenes") if (value := options.pop(name)) is not None}
     members = members_of(recordings, references, settings, options)
@@ -57,15 +59,13 @@ def train(
     start = load_model(str(own or "")) if members or own else None
     sources = [Path(SHIPPED), *(path for each in members for path in (each.path, each.reference) if path.exists())]
     with new_file(output, sources, force=force) as file:
+        before = _figures(kept_back, own)
+        recorded = scenes_of(learnt)
         # PyTorch takes seconds to load, which no refusal should wait for.
         from vitalradar.training.course import ADAPTATION, Course, Training, from_nothing
-        from vitalradar.training.examples import fingerprint
-        from vitalradar.training.recorded import scenes_of
 
         courses = [ADAPTATION._replace(**chosen)] if start else from_nothing(Course(**chosen))
         states = [output.with_name(f"{output.name}.{number + 1}.unfinished") for number in range(len(courses))]
-        before = _figures(kept_back, own)
-        recorded = scenes_of(learnt)
         weights = start and start.weights
         for number, (course, state) in enumerate(zip(courses, states, strict=True), 1):
             click.echo(f"Course {number} of {len(courses)}", err=True)
